@@ -1,0 +1,48 @@
+cmake_minimum_required(VERSION 3.21...4.0)
+project(cdocore LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+# Link-time optimisation could move code between kernels built for different instruction sets.
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
+
+set(PYBIND11_FINDPYTHON ON)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(OpenMP COMPONENTS CXX)
+
+include_directories(cpp/include)
+if(MSVC)
+  add_compile_options(/fp:precise)
+else()
+  # One seed must give the same bits everywhere, so no fused multiply-adds. The other two flags
+  # change no value; they let loops with square roots and selections vectorise.
+  add_compile_options(-ffp-contract=off -fno-math-errno -fno-trapping-math -Wall -Wextra)
+endif()
+
+file(GLOB sources CONFIGURE_DEPENDS cpp/src/*.cpp cpp/bindings/*.cpp)
+pybind11_add_module(_core ${sources})
+target_compile_definitions(_core PRIVATE
+  CDOCORE_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
+if(OpenMP_CXX_FOUND)
+  target_link_libraries(_core PRIVATE OpenMP::OpenMP_CXX)
+endif()
+
+function(add_kernels isa)
+  add_library(kernels_${isa} OBJECT cpp/src/kernels/kernels.cpp)
+  target_compile_definitions(kernels_${isa} PRIVATE CDOCORE_ISA=${isa})
+  target_compile_options(kernels_${isa} PRIVATE ${ARGN})
+  target_link_libraries(_core PRIVATE kernels_${isa})
+endfunction()
+
+add_kernels(baseline)
+if(NOT MSVC AND CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
+  add_kernels(avx2 -mavx2)
+  add_kernels(avx512 -mavx512f -mavx512dq -mavx512bw -mavx512vl -mprefer-vector-width=512)
+  target_compile_definitions(_core PRIVATE CDOCORE_X86_KERNELS)
+endif()
+
+install(TARGETS _core DESTINATION cdocore)

@@ -1,0 +1,111 @@
+// Copulas and portfolios, and what follows from them name by name.
+#include <utility>
+
+#include "bindings.hpp"
+#include "cdocore/marginal.hpp"
+#include "cdocore/portfolio.hpp"
+#include "cdocore/steepness.hpp"
+
+namespace cdocore::bindings {
+
+namespace {
+
+std::size_t columns(const Doubles& matrix) {
+    require(matrix.ndim() == 2, "expected a matrix");
+    return static_cast<std::size_t>(matrix.shape(1));
+}
+
+Portfolio make_portfolio(const Copula& copula, const Doubles& loadings, const Doubles& residuals,
+                         const Sizes& first_loan, const Doubles& thresholds,
+                         const Doubles& notionals, const Doubles& loss_rates) {
+    require(columns(loss_rates) == 4, "loss rates have four columns");
+    const auto rows = loss_rates.unchecked<2>();
+    std::vector<LossGivenDefault> rates;
+    rates.reserve(static_cast<std::size_t>(rows.shape(0)));
+    for (py::ssize_t j = 0; j < rows.shape(0); ++j) {
+        rates.push_back({rows(j, 0), rows(j, 1), rows(j, 2), rows(j, 3)});
+    }
+    return {copula,
+            columns(loadings),
+            to_vector(loadings),
+            to_vector(residuals),
+            to_vector(first_loan),
+            columns(thresholds),
+            to_vector(thresholds),
+            to_vector(notionals),
+            std::move(rates)};
+}
+
+/// Each loan's default probability and mean loss rate, as loans x states.
+py::tuple conditional(const Portfolio& portfolio, const Doubles& scores) {
+    const std::size_t count = columns(scores);
+    const States states(portfolio.copula(), portfolio.factors(), to_vector(scores), count);
+    Doubles probabilities({portfolio.loans(), count});
+    Doubles rates({portfolio.loans(), count});
+    double* probability = probabilities.mutable_data();
+    double* rate = rates.mutable_data();
+    for (std::size_t i = 0; i < portfolio.obligors(); ++i) {
+        for (std::size_t j = portfolio.first_loan(i); j < portfolio.first_loan(i + 1); ++j) {
+            portfolio.distances(i, portfolio.last_threshold(j), states, probability + j * count);
+            for (std::size_t s = 0; s < count; ++s) {
+                rate[j * count + s] =
+                    portfolio.loss_given_default(j).mean_given(states.market()[s]);
+            }
+        }
+    }
+    portfolio.copula().probabilities(probability, portfolio.loans() * count);
+    return py::make_tuple(probabilities, rates);
+}
+
+Doubles steep_markets(const Portfolio& portfolio) {
+    return to_array(steep_points(portfolio, [&](const std::vector<double>& markets) {
+        return States(portfolio.copula(), portfolio.factors(), markets, markets.size());
+    }));
+}
+
+std::vector<Name> to_names(const Doubles& matrix) {
+    require(columns(matrix) == 5, "names have five columns");
+    const auto rows = matrix.unchecked<2>();
+    std::vector<Name> names;
+    names.reserve(static_cast<std::size_t>(rows.shape(0)));
+    for (py::ssize_t i = 0; i < rows.shape(0); ++i) {
+        names.push_back({rows(i, 0), rows(i, 1), rows(i, 2), rows(i, 3), rows(i, 4)});
+    }
+    return names;
+}
+
+Doubles marginals(const Copula& copula, const Doubles& names, std::size_t threads) {
+    return to_array(run_released(threads, [&copula, all = to_names(names)](Execution& execution) {
+        return default_probabilities(copula, all, execution);
+    }));
+}
+
+Doubles locations(const Copula& copula, const Doubles& names, const Doubles& means,
+                  const Doubles& slopes, std::size_t threads) {
+    const std::vector<Name> all = to_names(names);
+    const std::vector<double> mean = to_vector(means);
+    const std::vector<double> slope = to_vector(slopes);
+    return to_array(run_released(threads, [&](Execution& execution) {
+        return loss_locations(copula, all, mean, slope, execution);
+    }));
+}
+
+} // namespace
+
+void bind_model(py::module_& module) {
+    py::class_<Table>(module, "Table", py::is_final())
+        .def(py::init([](const Doubles& coefficients, double reach) {
+            return Table(to_vector(coefficients), reach);
+        }));
+    py::class_<Copula>(module, "Copula", py::is_final())
+        .def(py::init<Table, Table, Table, Table, Table, double>());
+    py::class_<Portfolio>(module, "Portfolio", py::is_final())
+        .def(py::init(&make_portfolio))
+        .def_property_readonly("dimensions", &Portfolio::dimensions)
+        .def("conditional", &conditional)
+        .def("steep_markets", &steep_markets);
+    module.def("default_probabilities", &marginals);
+    module.def("loss_locations", &locations);
+}
+
+} // namespace cdocore::bindings

@@ -1,0 +1,52 @@
+// Facts about the build, and the numerical building blocks, so that tests can reach them.
+#include <cstdint>
+
+#include "bindings.hpp"
+#include "cdocore/beta.hpp"
+#include "cdocore/sampler.hpp"
+
+namespace cdocore::bindings {
+
+namespace {
+
+py::dict build_info() {
+    py::list offered;
+    for (std::size_t i = 0; supported_kernels(i) != nullptr; ++i) {
+        offered.append(supported_kernels(i)->name);
+    }
+    py::dict info;
+    info["compiler"] = CDOCORE_COMPILER;
+    info["instruction_set"] = kernels().name;
+    info["instruction_sets"] = offered;
+    info["openmp"] = has_openmp();
+    info["threads"] = Execution(0).threads();
+    return info;
+}
+
+py::tuple philox(std::uint64_t seed, std::uint64_t path, std::uint32_t index,
+                 std::uint32_t purpose) {
+    Draws draws;
+    draws.request(static_cast<std::uint32_t>(path), index);
+    draws.draw({seed, static_cast<std::uint32_t>(path >> 32U), purpose});
+    return py::make_tuple(*draws.word(0), *draws.word(1), *draws.word(2), *draws.word(3));
+}
+
+template <auto Kernel> Doubles apply(const Doubles& x) {
+    std::vector<double> values = to_vector(x);
+    (kernels().*Kernel)(values.data(), values.size());
+    return to_array(values);
+}
+
+} // namespace
+
+void bind_numerics(py::module_& module) {
+    module.def("build_info", &build_info);
+    module.def("philox", &philox);
+    module.def("exp", &apply<&Kernels::exp>);
+    module.def("log", &apply<&Kernels::log>);
+    module.def("normal_cdf", &apply<&Kernels::normal_cdf>);
+    module.def("normal_quantile", &apply<&Kernels::normal_quantile>);
+    module.def("beta_cdf", &beta_cdf);
+}
+
+} // namespace cdocore::bindings

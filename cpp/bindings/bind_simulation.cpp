@@ -1,0 +1,93 @@
+#include <cmath>
+#include <cstdint>
+
+#include "bindings.hpp"
+#include "cdocore/contributions.hpp"
+#include "cdocore/tally.hpp"
+
+namespace cdocore::bindings {
+
+namespace {
+
+void add_component(Sampling& sampling, double share, const Doubles& shift, const Doubles& direction,
+                   const Doubles& log_odds) {
+    sampling.components.push_back(
+        {share, to_vector(shift), to_vector(direction), to_vector(log_odds)});
+}
+
+void add_paths(Tally& tally, const Portfolio& portfolio, const Sampling& sampling,
+               std::uint64_t first, std::uint64_t end, std::size_t threads) {
+    run_released(threads, [&](Execution& execution) {
+        tally.add_paths(portfolio, sampling, {first, end}, execution);
+    });
+}
+
+py::tuple filled_cells(const Tally& tally, std::size_t date) {
+    std::vector<const Tally::Cell*> cells;
+    for (const Tally::Cell& cell : tally.cells(date)) {
+        if (!cell.replicates.empty()) {
+            cells.push_back(&cell);
+        }
+    }
+    Doubles facts({std::size_t{4}, cells.size()});
+    Doubles sums({std::size_t{3}, tally.replicates(), cells.size()});
+    auto fact = facts.mutable_unchecked<2>();
+    auto sum = sums.mutable_unchecked<3>();
+    for (std::size_t c = 0; c < cells.size(); ++c) {
+        const Tally::Cell& cell = *cells[c];
+        fact(0, c) = cell.origin;
+        fact(1, c) = cell.lowest;
+        fact(2, c) = cell.highest;
+        fact(3, c) = cell.squared_weight;
+        for (std::size_t r = 0; r < tally.replicates(); ++r) {
+            sum(0, r, c) = cell.replicates[r].weight;
+            sum(1, r, c) = cell.replicates[r].first;
+            sum(2, r, c) = cell.replicates[r].second;
+        }
+    }
+    return py::make_tuple(facts, sums);
+}
+
+py::tuple latents(const Portfolio& portfolio, const Sampling& sampling, std::size_t paths,
+                  std::size_t threads) {
+    Doubles markets = filled({paths}, 0.0);
+    Doubles values = filled({paths, portfolio.loans()}, HUGE_VAL);
+    double* market = markets.mutable_data();
+    double* value = values.mutable_data();
+    run_released(threads, [&](Execution& execution) {
+        simulate_latents(portfolio, sampling, paths, execution, market, value);
+    });
+    return py::make_tuple(markets, values);
+}
+
+Doubles contributions(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t paths,
+                      const Doubles& edges, const Doubles& coefficients, std::size_t threads) {
+    require(coefficients.ndim() == 3, "coefficients are cells x measures x 3");
+    const Measures measures{to_vector(edges), static_cast<std::size_t>(coefficients.shape(1)),
+                            to_vector(coefficients)};
+    return to_array(run_released(threads, [&](Execution& execution) {
+        return contribute(portfolio, sampling, {0, paths}, measures, execution);
+    }));
+}
+
+} // namespace
+
+void bind_simulation(py::module_& module) {
+    module.attr("ROUND_SIZE") = round_size;
+    py::class_<Sampling>(module, "Sampling", py::is_final())
+        .def(
+            py::init([](std::uint64_t seed, std::size_t replicates, double mean, double deviation) {
+                return Sampling{seed, replicates, {mean, deviation}, {}};
+            }))
+        .def("add_component", &add_component);
+    py::class_<Tally>(module, "Tally", py::is_final())
+        .def(py::init([](const Doubles& edges, std::size_t dates, std::size_t replicates) {
+            return Tally(to_vector(edges), dates, replicates);
+        }))
+        .def("add_paths", &add_paths)
+        .def("cells", &filled_cells);
+    module.def("simulate_latents", &latents);
+    module.def("contribute", &contributions);
+}
+
+} // namespace cdocore::bindings

@@ -1,0 +1,52 @@
+// What the binding files share: arrays in, arrays out, and work done without the GIL.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <algorithm>
+#include <cstddef>
+#include <vector>
+
+#include "cdocore/parallel.hpp"
+
+namespace cdocore::bindings {
+
+namespace py = pybind11;
+
+template <typename T> using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using Doubles = Array<double>;
+using Sizes = Array<std::size_t>;
+
+template <typename T> std::vector<T> to_vector(const Array<T>& array) {
+    return {array.data(), array.data() + array.size()};
+}
+
+inline Doubles filled(const std::vector<std::size_t>& shape, double value) {
+    Doubles array(shape);
+    std::fill_n(array.mutable_data(), array.size(), value);
+    return array;
+}
+
+inline Doubles to_array(const std::vector<double>& values) {
+    return Doubles(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
+/// Calls work(execution) without the GIL. Ctrl-C stops it.
+template <typename Work> auto run_released(std::size_t threads, const Work& work) {
+    Execution execution(threads, [] {
+        const py::gil_scoped_acquire gil;
+        if (PyErr_CheckSignals() != 0) {
+            throw py::error_already_set();
+        }
+    });
+    const py::gil_scoped_release released;
+    return work(execution);
+}
+
+void bind_numerics(py::module_& module);
+void bind_model(py::module_& module);
+void bind_recursion(py::module_& module);
+void bind_simulation(py::module_& module);
+
+} // namespace cdocore::bindings

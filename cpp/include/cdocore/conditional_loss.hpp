@@ -1,0 +1,41 @@
+// The loss distribution in one state of the economy, in which obligors are independent.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "cdocore/recursion.hpp"
+
+namespace cdocore {
+
+/// Holds scratch space, so each thread needs its own.
+class ConditionalLoss {
+  public:
+    ConditionalLoss(const Portfolio& portfolio, const Lattice& lattice);
+
+    /// The law in the first of the states, without the masses below `cutoff` at its ends.
+    LatticeLaw operator()(const States& states, double cutoff);
+
+  private:
+    void find_probabilities(const States& states);
+    [[nodiscard]] double mean_units(std::size_t loan) const;
+    const Window& scatter(std::size_t loan);
+    void binomial_taps(std::size_t loan, std::size_t copies);
+    void obligor_taps(std::size_t obligor);
+    void raise_taps(std::size_t copies);
+
+    const Portfolio* portfolio_;
+    const Lattice* lattice_;
+    double market_ = 0.0;
+    double cutoff_ = 0.0;
+    std::vector<double> default_;  // by loan
+    std::vector<double> survival_; // not 1 - default_, which loses small values
+    std::vector<double> binomial_;
+    std::vector<Window> scatters_; // by loan
+    Taps taps_;
+    Taps other_taps_;
+    Convolution pool_;
+    Convolution part_;
+};
+
+} // namespace cdocore

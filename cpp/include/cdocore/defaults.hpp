@@ -1,0 +1,76 @@
+// The one generator of defaults. Everything that needs whole paths consumes its output.
+//
+// Obligor i defaults on a path when its uniform is below its conditional default probability. The
+// uniform is (head + tail) / 2^16, for a 16-bit head and a 52-bit tail. The head and cheap bounds
+// on the probability decide nearly every case; the tail and the exact probability decide the rest.
+// So the outcome does not depend on the bounds, nor on which paths share a block.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "cdocore/sampler.hpp"
+
+namespace cdocore {
+
+/// Obligors are simulated in tiles that start at multiples of this.
+constexpr std::size_t tile_size = 128;
+
+/// Obligors [first, end) on the paths of a block.
+struct Tile {
+    std::size_t first = 0;
+    std::size_t end = 0;
+    std::array<PathMask, tile_size> defaults{};
+};
+
+/// An obligor, counted from the start of its tile, on one lane of a block.
+struct Case {
+    std::uint16_t row;
+    std::uint16_t lane;
+};
+
+/// Holds scratch space, so each thread needs its own.
+class DefaultGenerator {
+  public:
+    DefaultGenerator(const Portfolio& portfolio, const Sampling& sampling);
+
+    /// Who defaults by the last date. Under twisting, the tile's part of the likelihood ratios is
+    /// added to the block's.
+    const Tile& generate(PathBlock& block, std::size_t first);
+
+    /// The defaults of the last tile, by obligor and then by lane.
+    const std::vector<Case>& cases(const PathBlock& block);
+
+    /// For each of cases(), the latent variable: the lowest threshold at which it still defaults.
+    const std::vector<double>& latents(const PathBlock& block);
+
+  private:
+    void screen_by_bounds(const PathBlock& block);
+    void screen_by_path(PathBlock& block);
+    void twist(PathBlock& block, std::size_t obligor, double* probabilities);
+    const std::uint32_t* heads(const PathBlock& block, std::size_t row);
+    void keep(std::size_t row, const std::uint32_t* words, const Screening& screening);
+    void examine(const PathBlock& block, const std::vector<Case>& cases);
+    [[nodiscard]] double odds(const PathBlock& block, std::size_t obligor, std::size_t lane) const {
+        return odds_[block.component[lane] * portfolio_->obligors() + obligor];
+    }
+
+    alignas(64) std::array<std::uint32_t, 4 * block_size> words_{};
+    const Portfolio* portfolio_;
+    const Sampling* sampling_;
+    std::vector<double> odds_;     // components x obligors
+    std::vector<double> products_; // components x block_size
+    Tile tile_;
+    std::vector<Case> open_;
+    std::vector<double> open_heads_;
+    std::vector<Case> cases_;
+    Draws draws_;
+    std::vector<double> tails_;         // the results of examine()
+    std::vector<double> probabilities_; // the real ones
+    std::vector<double> sampled_;       // the twisted ones
+    std::vector<double> latents_;
+};
+
+} // namespace cdocore

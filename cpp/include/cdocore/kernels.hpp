@@ -1,0 +1,107 @@
+// The hot loops, as a table of functions over raw arrays. src/kernels/kernels.cpp fills one table
+// per instruction set, and all tables give the same results bit for bit.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace cdocore {
+
+/// Paths are simulated in blocks, one SIMD lane a path.
+constexpr std::size_t block_size = 256;
+constexpr std::size_t mask_words = block_size / 64;
+
+/// One Philox call holds the first 16 bits, the "head", of the uniforms of eight obligors.
+constexpr std::size_t heads_per_draw = 8;
+constexpr double head_range = 65536.0;
+
+/// One bit for each path of a block.
+struct PathMask {
+    std::uint64_t word[mask_words];
+};
+
+/// Which paths default for sure, and which may: `possible` includes `certain`.
+struct Screening {
+    PathMask certain;
+    PathMask possible;
+};
+
+/// The part of a Philox key and counter that a whole batch of draws shares. The counter is
+/// (low half of the path, high half of the path, index, purpose) and the key is the seed.
+struct Stream {
+    std::uint64_t seed;
+    std::uint32_t path_high;
+    std::uint32_t purpose;
+};
+
+/// y = sinh(P(asinh(x))), for a piecewise polynomial P on equal intervals of [-reach, reach].
+struct TableView {
+    static constexpr std::size_t terms = 8;
+    const double* coefficients; ///< intervals x terms, highest power first, on [-1/2, 1/2]
+    std::size_t intervals;
+    double reach;
+};
+
+/// One term of a sparse convolution kernel.
+struct Tap {
+    std::size_t offset;
+    double weight;
+};
+constexpr std::size_t taps_per_pass = 4;
+
+struct Kernels {
+    const char* name;
+
+    /// Philox4x32-10. Word w of draw i lands in words[w * count + i]; count is a multiple of 16.
+    void (*philox)(Stream stream, const std::uint32_t* paths, const std::uint32_t* indices,
+                   std::size_t count, std::uint32_t* words);
+    /// The same for one block of paths and one index.
+    void (*philox_block)(Stream stream, const std::uint32_t* paths, std::uint32_t index,
+                         std::uint32_t* words);
+    void (*uniforms)(const std::uint32_t* high, const std::uint32_t* low, std::size_t count,
+                     double* out);
+
+    // Screening compares the heads, bits [shift, shift + 16) of a block of words, with the default
+    // probability. It is given as bounds in units of 2^-16, as a normal score, or exactly.
+    void (*screen_bounds)(const std::uint32_t* words, unsigned shift, std::int32_t lower,
+                          std::int32_t upper, Screening* out);
+    void (*screen_scores)(const std::uint32_t* words, unsigned shift, const double* scores,
+                          Screening* out);
+    void (*screen_probabilities)(const std::uint32_t* words, unsigned shift,
+                                 const double* probabilities, Screening* out);
+
+    /// totals[path] += amounts[i] for each i, in order, whose mask holds the path.
+    void (*add_where)(const PathMask* masks, const double* amounts, std::size_t count,
+                      double* totals);
+    /// out = factor * in, or out += factor * in.
+    void (*scale)(const double* in, double factor, std::size_t count, bool add, double* out);
+    /// products *= 1 + probabilities * growth, over one block.
+    void (*grow_products)(const double* probabilities, double growth, double* products);
+    /// Multiplies the odds of each probability.
+    void (*twist)(double* probabilities, const double* odds, std::size_t count);
+
+    // In place.
+    void (*exp)(double* values, std::size_t count);
+    void (*log)(double* values, std::size_t count);
+    void (*normal_cdf)(double* values, std::size_t count);
+    void (*normal_quantile)(double* values, std::size_t count);
+    void (*interpolate)(TableView table, double* values, std::size_t count);
+
+    /// One attempt each at the logarithm of a gamma variate (Marsaglia and Tsang, 2000) from the
+    /// words of `philox`. A rejected attempt gives +infinity.
+    void (*try_log_gamma)(const double* shapes, const std::uint32_t* words, std::size_t count,
+                          double* out);
+
+    /// out[x] = (add ? out[x] : 0) + sum of weight * in[x - offset], for at most taps_per_pass
+    /// taps. The caller pads `in` on both sides.
+    void (*convolve)(const double* in, const Tap* taps, std::size_t tap_count, std::size_t count,
+                     bool add, double* out);
+};
+
+/// The best table this processor runs, or the one CDOCORE_ISA names. Chosen on the first call.
+const Kernels& kernels();
+
+/// The i-th table this processor runs, baseline first, or null past the last.
+const Kernels* supported_kernels(std::size_t i);
+
+} // namespace cdocore

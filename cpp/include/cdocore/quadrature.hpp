@@ -1,0 +1,42 @@
+// Adaptive integration of a loss distribution over a standard normal variable.
+#pragma once
+
+#include <cstddef>
+#include <functional>
+#include <vector>
+
+#include "cdocore/parallel.hpp"
+#include "cdocore/window.hpp"
+
+namespace cdocore {
+
+/// A distribution on the lattice, with a less accurate twin whose distance bounds its error.
+struct LatticeLaw {
+    Window fine;
+    Window coarse;           ///< empty when nothing was integrated
+    double no_default = 0.0; ///< the part of the mass at zero that is no loss at all
+
+    [[nodiscard]] const Window& coarse_or_fine() const {
+        return coarse.mass.empty() ? fine : coarse;
+    }
+};
+
+/// Each probability is wanted within tolerance * max(probability, floor).
+struct Accuracy {
+    double tolerance;
+    double floor;
+    bool cumulative; ///< judge the probability of exceeding each point, not of hitting it
+};
+
+/// The law given the variable. Far nodes carry little weight and are asked for less accuracy.
+using Integrand = std::function<LatticeLaw(double node, Accuracy accuracy, std::size_t worker)>;
+
+/// Execution::run, or a plain loop when the integral is already inside a task.
+using Loop = std::function<void(std::size_t count, const Execution::Task& task)>;
+
+/// Gauss-Kronrod panels of 15 and 31 points, halved until the two rules agree. `breakpoints` are
+/// where the integrand jumps, or nearly. The result does not depend on the loop.
+LatticeLaw integrate_normal(const Integrand& integrand, const std::vector<double>& breakpoints,
+                            Accuracy accuracy, const Loop& loop);
+
+} // namespace cdocore

@@ -1,0 +1,51 @@
+// Distributions on the loss lattice, of which only the part that holds mass is stored.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "cdocore/kernels.hpp"
+
+namespace cdocore {
+
+struct Window {
+    std::size_t first = 0;
+    std::vector<double> mass;
+
+    [[nodiscard]] std::size_t end() const { return first + mass.size(); }
+    [[nodiscard]] double at(std::size_t point) const {
+        return point >= first && point < end() ? mass[point - first] : 0.0;
+    }
+    /// Adds weight * other, moved up by `shift` points.
+    void add(const Window& other, double weight, std::size_t shift = 0);
+};
+
+/// A sparse distribution, by rising offset.
+using Taps = std::vector<Tap>;
+
+/// Puts mass at a position between lattice points on its two neighbours, keeping its mean.
+void add_split(Taps& taps, double position, double mass);
+
+void to_taps(const Window& window, Taps& taps);
+
+/// The distribution of a sum of independent losses, built up one term at a time.
+class Convolution {
+  public:
+    /// Starts again from a certain loss of zero. Masses below `cutoff` at either end are dropped.
+    void reset(double cutoff);
+    void convolve(const Taps& taps);
+    [[nodiscard]] Window result() const;
+
+  private:
+    void pad(std::size_t reach);
+
+    double cutoff_ = 0.0;
+    std::size_t first_ = 0; // the lattice point that current_[begin_] stands for
+    std::size_t begin_ = 0;
+    std::size_t size_ = 0;
+    std::size_t margin_ = 0; // room left of the masses, for zero padding
+    std::vector<double> current_;
+    std::vector<double> next_;
+};
+
+} // namespace cdocore

@@ -1,0 +1,164 @@
+#include "cdocore/conditional_loss.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "cdocore/beta.hpp"
+
+namespace cdocore {
+
+namespace {
+
+double power(double base, std::size_t exponent) {
+    double result = 1.0;
+    for (; exponent > 0; exponent /= 2) {
+        result *= exponent % 2 == 1 ? base : 1.0;
+        base *= base;
+    }
+    return result;
+}
+
+} // namespace
+
+ConditionalLoss::ConditionalLoss(const Portfolio& portfolio, const Lattice& lattice)
+    : portfolio_(&portfolio), lattice_(&lattice), default_(portfolio.loans()),
+      survival_(portfolio.loans()), scatters_(portfolio.loans()) {}
+
+void ConditionalLoss::find_probabilities(const States& states) {
+    const Portfolio& portfolio = *portfolio_;
+    const std::size_t loans = portfolio.loans();
+    for (std::size_t i = 0; i < portfolio.obligors(); ++i) {
+        for (std::size_t j = portfolio.first_loan(i); j < portfolio.first_loan(i + 1); ++j) {
+            default_[j] = portfolio.distance(i, portfolio.last_threshold(j), states, 0);
+        }
+    }
+    portfolio.copula().link.apply(default_.data(), loans);
+    for (std::size_t j = 0; j < loans; ++j) {
+        survival_[j] = -std::abs(default_[j]);
+    }
+    kernels().normal_cdf(survival_.data(), loans);
+    for (std::size_t j = 0; j < loans; ++j) {
+        // Dropping what cannot matter keeps products clear of slow subnormal numbers.
+        const double tail = survival_[j] < 1e-9 * cutoff_ ? 0.0 : survival_[j];
+        const bool likely = default_[j] > 0.0;
+        default_[j] = likely ? 1.0 - tail : tail;
+        survival_[j] = likely ? tail : 1.0 - tail;
+    }
+}
+
+double ConditionalLoss::mean_units(std::size_t loan) const {
+    const LossGivenDefault& rate = portfolio_->loss_given_default(loan);
+    return lattice_->units[loan] * (rate.fixed() ? 1.0 : rate.mean_given(market_));
+}
+
+const Window& ConditionalLoss::scatter(std::size_t loan) {
+    const LossGivenDefault& rate = portfolio_->loss_given_default(loan);
+    if (rate.slope != 0.0 || scatters_[loan].mass.empty()) {
+        scatters_[loan] =
+            beta_on_lattice(rate.mean_given(market_), rate.concentration, lattice_->units[loan]);
+    }
+    return scatters_[loan];
+}
+
+void ConditionalLoss::binomial_taps(std::size_t loan, std::size_t copies) {
+    // Ratios of neighbouring terms, outward from the mode, cannot overflow.
+    const double p = default_[loan];
+    const double q = survival_[loan];
+    const auto n = static_cast<double>(copies);
+    const std::size_t mode = std::min(copies, static_cast<std::size_t>((n + 1.0) * p));
+    binomial_.assign(1, 1.0);
+    std::size_t lowest = mode;
+    for (; lowest > 0 && binomial_.back() > cutoff_; --lowest) {
+        const auto k = static_cast<double>(lowest);
+        binomial_.push_back(binomial_.back() * (k * q) / ((n - k + 1.0) * p));
+    }
+    std::reverse(binomial_.begin(), binomial_.end());
+    for (std::size_t highest = mode; highest < copies && binomial_.back() > cutoff_; ++highest) {
+        const auto k = static_cast<double>(highest);
+        binomial_.push_back(binomial_.back() * ((n - k) * p) / ((k + 1.0) * q));
+    }
+    const double total = std::accumulate(binomial_.begin(), binomial_.end(), 0.0);
+    const double units = mean_units(loan);
+    for (std::size_t k = 0; k < binomial_.size(); ++k) {
+        add_split(taps_, static_cast<double>(lowest + k) * units, binomial_[k] / total);
+    }
+}
+
+/// An obligor's loans come by falling threshold, so the ones that are lost are always the first
+/// few.
+void ConditionalLoss::obligor_taps(std::size_t obligor) {
+    const std::size_t first = portfolio_->first_loan(obligor);
+    const std::size_t end = portfolio_->first_loan(obligor + 1);
+    add_split(taps_, 0.0, survival_[first]);
+    double fixed_units = 0.0;
+    bool scattered = false;
+    for (std::size_t loan = first; loan < end; ++loan) {
+        if (portfolio_->loss_given_default(loan).scatters()) {
+            if (!scattered) {
+                part_.reset(cutoff_);
+            }
+            scattered = true;
+            to_taps(scatter(loan), other_taps_);
+            part_.convolve(other_taps_);
+        } else {
+            fixed_units += mean_units(loan);
+        }
+        const double chance = default_[loan] - (loan + 1 < end ? default_[loan + 1] : 0.0);
+        if (!scattered) {
+            add_split(taps_, fixed_units, chance);
+        } else if (chance > 0.0) {
+            const Window random = part_.result();
+            for (std::size_t x = random.first; x < random.end(); ++x) {
+                add_split(taps_, fixed_units + static_cast<double>(x), chance * random.at(x));
+            }
+        }
+    }
+}
+
+/// Turns the law of one obligor into that of the sum of its copies, by repeated squaring.
+void ConditionalLoss::raise_taps(std::size_t copies) {
+    std::size_t bit = 1;
+    while (2 * bit <= copies) {
+        bit *= 2;
+    }
+    part_.reset(cutoff_ / static_cast<double>(copies)); // squaring doubles what was dropped
+    for (; bit > 0; bit /= 2) {
+        to_taps(part_.result(), other_taps_);
+        part_.convolve(other_taps_);
+        if ((copies & bit) != 0) {
+            part_.convolve(taps_);
+        }
+    }
+    to_taps(part_.result(), taps_);
+}
+
+LatticeLaw ConditionalLoss::operator()(const States& states, double cutoff) {
+    market_ = states.market()[0];
+    cutoff_ = cutoff;
+    find_probabilities(states);
+    pool_.reset(cutoff);
+    double no_default = 1.0;
+    for (std::size_t i = 0; i < portfolio_->obligors(); ++i) {
+        const std::size_t loan = portfolio_->first_loan(i);
+        if (default_[loan] == 0.0) {
+            continue;
+        }
+        const std::size_t copies = lattice_->copies[i];
+        no_default = no_default > cutoff ? no_default * power(survival_[loan], copies) : 0.0;
+        taps_.clear();
+        if (copies > 1 && portfolio_->first_loan(i + 1) == loan + 1 &&
+            !portfolio_->loss_given_default(loan).scatters()) {
+            binomial_taps(loan, copies);
+        } else {
+            obligor_taps(i);
+            if (copies > 1) {
+                raise_taps(copies);
+            }
+        }
+        pool_.convolve(taps_);
+    }
+    return {pool_.result(), {}, no_default};
+}
+
+} // namespace cdocore

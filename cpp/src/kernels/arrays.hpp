@@ -1,0 +1,100 @@
+// Kernels that apply a function to every element of an array, and the convolution step.
+#pragma once
+
+#include "cdocore/kernels.hpp"
+#include "cdocore/special.hpp"
+
+namespace cdocore::kernel {
+
+#define CDOCORE_IN_PLACE(function)                                                                 \
+    static void function(double* values, std::size_t count) {                                      \
+        for (std::size_t i = 0; i < count; ++i) {                                                  \
+            values[i] = special::function(values[i]);                                              \
+        }                                                                                          \
+    }
+CDOCORE_IN_PLACE(exp)
+CDOCORE_IN_PLACE(log)
+CDOCORE_IN_PLACE(normal_cdf)
+CDOCORE_IN_PLACE(normal_quantile)
+#undef CDOCORE_IN_PLACE
+
+static void scale(const double* in, double factor, std::size_t count, bool add, double* out) {
+    if (add) {
+        for (std::size_t i = 0; i < count; ++i) {
+            out[i] += factor * in[i];
+        }
+    } else {
+        for (std::size_t i = 0; i < count; ++i) {
+            out[i] = factor * in[i];
+        }
+    }
+}
+
+/// Beyond the table the function is constant, except that infinities stay infinite.
+static void interpolate(TableView table, double* __restrict values, std::size_t count) {
+    const auto intervals = static_cast<double>(table.intervals);
+    const double per_unit = 0.5 * intervals / table.reach;
+    const double* __restrict coefficients = table.coefficients;
+    for (std::size_t i = 0; i < count; ++i) {
+        const double x = values[i];
+        const double size = special::clamp(::fabs(x), 0.0, 1e150);
+        const double stretched = special::log(size + ::sqrt(size * size + 1.0));
+        const double place = special::clamp(
+            (x < 0.0 ? -stretched : stretched) * per_unit + 0.5 * intervals, 0.0, intervals);
+        const auto interval = static_cast<std::int32_t>(special::clamp(place, 0.0, intervals - 1));
+        const double local = place - interval - 0.5;
+        constexpr auto terms = static_cast<std::int32_t>(TableView::terms);
+        const std::int32_t row = interval * terms;
+        double sum = 0.0;
+        CDOCORE_UNROLL
+        for (std::int32_t k = 0; k < terms; ++k) {
+            sum = sum * local + coefficients[row + k];
+        }
+        const double growth = special::exp(sum);
+        const double value = 0.5 * (growth - 1.0 / growth);
+        values[i] = ::fabs(x) < HUGE_VAL ? value : x;
+    }
+}
+
+template <std::size_t Taps, bool Add>
+CDOCORE_INLINE void convolve_pass(const double* __restrict in, const Tap* taps, std::size_t count,
+                                  double* __restrict out) {
+    const double* source[Taps];
+    double weight[Taps];
+    CDOCORE_UNROLL
+    for (std::size_t t = 0; t < Taps; ++t) {
+        source[t] = in - taps[t].offset;
+        weight[t] = taps[t].weight;
+    }
+    for (std::size_t x = 0; x < count; ++x) {
+        double sum = weight[0] * source[0][x];
+        CDOCORE_UNROLL
+        for (std::size_t t = 1; t < Taps; ++t) {
+            sum += weight[t] * source[t][x];
+        }
+        out[x] = Add ? out[x] + sum : sum;
+    }
+}
+
+template <std::size_t Taps>
+CDOCORE_INLINE void convolve_taps(const double* in, const Tap* taps, std::size_t tap_count,
+                                  std::size_t count, bool add, double* out) {
+    if constexpr (Taps > 1) {
+        if (tap_count < Taps) {
+            convolve_taps<Taps - 1>(in, taps, tap_count, count, add, out);
+            return;
+        }
+    }
+    if (add) {
+        convolve_pass<Taps, true>(in, taps, count, out);
+    } else {
+        convolve_pass<Taps, false>(in, taps, count, out);
+    }
+}
+
+static void convolve(const double* in, const Tap* taps, std::size_t tap_count, std::size_t count,
+                     bool add, double* out) {
+    convolve_taps<taps_per_pass>(in, taps, tap_count, count, add, out);
+}
+
+} // namespace cdocore::kernel

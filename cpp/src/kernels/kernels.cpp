@@ -1,0 +1,36 @@
+// Compiled once per instruction set, with CDOCORE_ISA set to its name. The table is the only
+// symbol this file exports: it must use no template or inline function of the standard library.
+#include "cdocore/kernels.hpp"
+
+#include "arrays.hpp"
+#include "random.hpp"
+#include "screening.hpp"
+
+#define CDOCORE_TEXT(name) #name
+#define CDOCORE_NAME(name) CDOCORE_TEXT(name)
+
+namespace cdocore::CDOCORE_ISA {
+
+extern const Kernels table;
+const Kernels table = {
+    CDOCORE_NAME(CDOCORE_ISA),
+    kernel::philox,
+    kernel::philox_block,
+    kernel::uniforms,
+    kernel::screen_bounds,
+    kernel::screen_scores,
+    kernel::screen_probabilities,
+    kernel::add_where,
+    kernel::scale,
+    kernel::grow_products,
+    kernel::twist,
+    kernel::exp,
+    kernel::log,
+    kernel::normal_cdf,
+    kernel::normal_quantile,
+    kernel::interpolate,
+    kernel::try_log_gamma,
+    kernel::convolve,
+};
+
+} // namespace cdocore::CDOCORE_ISA

@@ -1,0 +1,105 @@
+// Kernels that decide defaults from 16 random bits, and add up what the defaults cost.
+#pragma once
+
+#include "cdocore/kernels.hpp"
+#include "simd.hpp"
+
+namespace cdocore::kernel {
+
+/// `lower` and `upper` give the bounds of the vector of paths that starts at a lane.
+template <typename Lower, typename Upper>
+CDOCORE_INLINE void screen(const std::uint32_t* words, unsigned shift, Lower lower, Upper upper,
+                           Screening* out) {
+    for (std::size_t w = 0; w < mask_words; ++w) {
+        alignas(64) std::uint32_t heads[64];
+        for (std::size_t j = 0; j < 64; ++j) {
+            heads[j] = (words[64 * w + j] >> shift) & 0xffffU;
+        }
+        std::uint64_t certain = 0;
+        std::uint64_t possible = 0;
+        CDOCORE_UNROLL
+        for (std::size_t j = 0; j < 64; j += simd::lanes) {
+            const simd::Words head = simd::load(heads + j);
+            certain |= simd::less(head, lower(64 * w + j)) << j;
+            possible |= simd::less(head, upper(64 * w + j)) << j;
+        }
+        out->certain.word[w] = certain;
+        out->possible.word[w] = possible;
+    }
+}
+
+static void screen_bounds(const std::uint32_t* words, unsigned shift, std::int32_t lower,
+                          std::int32_t upper, Screening* out) {
+    const simd::Words low = simd::broadcast(static_cast<std::uint32_t>(lower));
+    const simd::Words high = simd::broadcast(static_cast<std::uint32_t>(upper));
+    screen(words, shift, [&](std::size_t) { return low; }, [&](std::size_t) { return high; }, out);
+}
+
+CDOCORE_INLINE void screen_lanes(const std::uint32_t* words, unsigned shift,
+                                 const std::int32_t* lower, const std::int32_t* upper,
+                                 Screening* out) {
+    screen(
+        words, shift, [&](std::size_t j) { return simd::load(lower + j); },
+        [&](std::size_t j) { return simd::load(upper + j); }, out);
+}
+
+static void screen_scores(const std::uint32_t* words, unsigned shift, const double* scores,
+                          Screening* out) {
+    alignas(64) std::int32_t lower[block_size];
+    alignas(64) std::int32_t upper[block_size];
+    for (std::size_t j = 0; j < block_size; ++j) {
+        // Abramowitz and Stegun's 26.2.19 in single precision is within 0.2 units of 2^-16.
+        const auto score = static_cast<float>(scores[j]);
+        const float size = ::fabsf(score);
+        const float x = size < 6.0F ? size : 6.0F;
+        float base = 0.0000053830F * x + 0.0000488906F;
+        base = base * x + 0.0000380036F;
+        base = base * x + 0.0032776263F;
+        base = base * x + 0.0211410061F;
+        base = base * x + 0.0498673470F;
+        base = base * x + 1.0F;
+        base *= base;
+        base *= base;
+        base *= base;
+        const float tail = 32768.0F / (base * base);
+        const float units = score > 0.0F ? 65536.0F - tail : tail;
+        lower[j] = static_cast<std::int32_t>(units - 0.5F);
+        upper[j] = static_cast<std::int32_t>(units + 1.5F);
+    }
+    screen_lanes(words, shift, lower, upper, out);
+}
+
+static void screen_probabilities(const std::uint32_t* words, unsigned shift,
+                                 const double* probabilities, Screening* out) {
+    alignas(64) std::int32_t lower[block_size];
+    alignas(64) std::int32_t upper[block_size];
+    for (std::size_t j = 0; j < block_size; ++j) {
+        lower[j] = static_cast<std::int32_t>(probabilities[j] * head_range);
+        upper[j] = lower[j] + 1;
+    }
+    screen_lanes(words, shift, lower, upper, out);
+}
+
+static void add_where(const PathMask* masks, const double* amounts, std::size_t count,
+                      double* totals) {
+    for (std::size_t w = 0; w < mask_words; ++w) {
+        simd::add_where(&masks->word[w], mask_words, amounts, count, totals + 64 * w);
+    }
+}
+
+static void grow_products(const double* __restrict probabilities, double growth,
+                          double* __restrict products) {
+    for (std::size_t j = 0; j < block_size; ++j) {
+        products[j] *= 1.0 + probabilities[j] * growth;
+    }
+}
+
+static void twist(double* __restrict probabilities, const double* __restrict odds,
+                  std::size_t count) {
+    for (std::size_t j = 0; j < count; ++j) {
+        const double raised = probabilities[j] * odds[j];
+        probabilities[j] = raised / (raised + (1.0 - probabilities[j]));
+    }
+}
+
+} // namespace cdocore::kernel

@@ -1,0 +1,128 @@
+#include "cdocore/losses.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace cdocore {
+
+LossGenerator::LossGenerator(const Portfolio& portfolio, const Sampling& sampling,
+                             bool with_latents)
+    : defaults_(portfolio, sampling), portfolio_(&portfolio),
+      timed_(with_latents || portfolio.dates() > 1), obligor_losses_(portfolio.obligors(), 0.0) {
+    for (std::size_t i = 0; i < portfolio.obligors(); ++i) {
+        for (std::size_t j = portfolio.first_loan(i); j < portfolio.first_loan(i + 1); ++j) {
+            obligor_losses_[i] += portfolio.notional(j) * portfolio.loss_given_default(j).mean;
+            timed_ = timed_ || portfolio.last_threshold(j) != portfolio.obligor_threshold(i);
+            fixed_rates_ = fixed_rates_ && portfolio.loss_given_default(j).fixed();
+        }
+    }
+}
+
+/// Replaces each shape in gammas_ by the logarithm of a gamma variate.
+void LossGenerator::draw_log_gammas(const PathBlock& block) {
+    pending_.resize(gammas_.size());
+    std::iota(pending_.begin(), pending_.end(), std::size_t{0});
+    for (std::uint32_t attempt = 0; !pending_.empty(); ++attempt) {
+        draws_.clear();
+        shapes_.clear();
+        for (const std::size_t k : pending_) {
+            const LoanLoss& loss = losses_[scattered_[k / 2]];
+            draws_.request(block.paths[loss.lane], 2 * std::size_t{loss.loan} + k % 2);
+            shapes_.push_back(gammas_[k]);
+        }
+        draws_.draw(block.stream(Purpose::recovery, attempt));
+        shapes_.resize(draws_.size(), 1.0);
+        attempts_.resize(draws_.size());
+        kernels().try_log_gamma(shapes_.data(), draws_.word(0), draws_.size(), attempts_.data());
+        std::size_t rejected = 0;
+        for (std::size_t k = 0; k < pending_.size(); ++k) {
+            if (attempts_[k] < HUGE_VAL) {
+                gammas_[pending_[k]] = attempts_[k];
+            } else {
+                pending_[rejected++] = pending_[k];
+            }
+        }
+        pending_.resize(rejected);
+    }
+}
+
+void LossGenerator::draw_rates(const PathBlock& block) {
+    rates_.clear();
+    for (const LoanLoss& loss : losses_) {
+        const LossGivenDefault& rate = portfolio_->loss_given_default(loss.loan);
+        rates_.push_back(rate.location - rate.slope * block.states.market()[loss.lane]);
+    }
+    kernels().normal_cdf(rates_.data(), rates_.size());
+    scattered_.clear();
+    gammas_.clear();
+    for (std::size_t k = 0; k < losses_.size(); ++k) {
+        const LossGivenDefault& rate = portfolio_->loss_given_default(losses_[k].loan);
+        rates_[k] = rate.slope == 0.0 ? rate.mean : rates_[k];
+        if (rate.scatters() && rates_[k] > 1e-100 && rates_[k] < 1.0) {
+            scattered_.push_back(k);
+            gammas_.push_back(rates_[k] * rate.concentration);
+            gammas_.push_back((1.0 - rates_[k]) * rate.concentration);
+        }
+    }
+    // Beta(a, b) = Gamma(a) / (Gamma(a) + Gamma(b)), in logarithms because small shapes underflow.
+    draw_log_gammas(block);
+    attempts_.resize(scattered_.size());
+    for (std::size_t k = 0; k < scattered_.size(); ++k) {
+        attempts_[k] = std::min(gammas_[2 * k + 1] - gammas_[2 * k], 300.0);
+    }
+    kernels().exp(attempts_.data(), attempts_.size());
+    for (std::size_t k = 0; k < scattered_.size(); ++k) {
+        rates_[scattered_[k]] = 1.0 / (1.0 + attempts_[k]);
+    }
+    for (std::size_t k = 0; k < losses_.size(); ++k) {
+        losses_[k].amount = portfolio_->notional(losses_[k].loan) * rates_[k];
+    }
+}
+
+const std::vector<LoanLoss>& LossGenerator::losses(PathBlock& block, std::size_t first) {
+    const Portfolio& portfolio = *portfolio_;
+    defaults_.generate(block, first);
+    const std::vector<Case>& cases = defaults_.cases(block);
+    const double* latents = timed_ ? defaults_.latents(block).data() : nullptr;
+    losses_.clear();
+    for (std::size_t k = 0; k < cases.size(); ++k) {
+        const std::size_t i = first + cases[k].row;
+        const double latent = latents != nullptr ? latents[k] : -HUGE_VAL;
+        for (std::size_t j = portfolio.first_loan(i); j < portfolio.first_loan(i + 1); ++j) {
+            const double* thresholds = portfolio.thresholds(j);
+            const auto date = static_cast<std::size_t>(
+                std::lower_bound(thresholds, thresholds + portfolio.dates(), latent) - thresholds);
+            if (date < portfolio.dates()) {
+                losses_.push_back(
+                    {static_cast<std::uint32_t>(j), cases[k].lane, static_cast<std::uint32_t>(date),
+                     portfolio.notional(j) * portfolio.loss_given_default(j).mean, latent});
+            }
+        }
+    }
+    if (!fixed_rates_) {
+        draw_rates(block);
+    }
+    return losses_;
+}
+
+const std::vector<double>& LossGenerator::pool_losses(PathBlock& block) {
+    totals_.assign(portfolio_->dates() * block_size, 0.0);
+    for (std::size_t first = 0; first < portfolio_->obligors(); first += tile_size) {
+        if (fixed_rates_ && !timed_) { // the masks say it all
+            const Tile& tile = defaults_.generate(block, first);
+            kernels().add_where(tile.defaults.data(), &obligor_losses_[first], tile.end - first,
+                                totals_.data());
+        } else {
+            for (const LoanLoss& loss : losses(block, first)) {
+                totals_[loss.date * block_size + loss.lane] += loss.amount;
+            }
+        }
+    }
+    for (std::size_t k = block_size; k < totals_.size(); ++k) {
+        totals_[k] += totals_[k - block_size];
+    }
+    return totals_;
+}
+
+} // namespace cdocore

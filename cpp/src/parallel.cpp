@@ -1,0 +1,102 @@
+#include "cdocore/parallel.hpp"
+
+#include <algorithm>
+#include <exception>
+
+#ifdef _OPENMP
+#include <omp.h>
+#if __has_include(<pthread.h>)
+#include <pthread.h>
+#define CDOCORE_CAN_FORK
+#endif
+#endif
+
+namespace cdocore {
+
+namespace {
+
+struct Stopped : std::exception {};
+
+#ifdef CDOCORE_CAN_FORK
+// libgomp's threads do not survive a fork, and a child that waits for them hangs.
+std::atomic<bool> in_forked_child{false};
+[[maybe_unused]] const int fork_handler =
+    pthread_atfork(nullptr, nullptr, [] { in_forked_child = true; });
+#endif
+
+std::size_t usable_threads([[maybe_unused]] std::size_t wanted) {
+#ifdef CDOCORE_CAN_FORK
+    if (in_forked_child) {
+        return 1;
+    }
+#endif
+#ifdef _OPENMP
+    return wanted > 0 ? wanted : static_cast<std::size_t>(omp_get_max_threads());
+#else
+    return 1;
+#endif
+}
+
+std::size_t worker_number() {
+#ifdef _OPENMP
+    return static_cast<std::size_t>(omp_get_thread_num());
+#else
+    return 0;
+#endif
+}
+
+} // namespace
+
+Execution::Execution(std::size_t threads, std::function<void()> poll)
+    : threads_(usable_threads(threads)), poll_(std::move(poll)),
+      last_poll_(std::chrono::steady_clock::now()) {}
+
+void Execution::checkpoint(std::size_t worker) {
+    if (stopped_.load(std::memory_order_relaxed)) {
+        throw Stopped();
+    }
+    if (worker == 0 && poll_) {
+        const auto now = std::chrono::steady_clock::now();
+        if (now - last_poll_ > std::chrono::milliseconds(50)) {
+            last_poll_ = now;
+            poll_();
+        }
+    }
+}
+
+void Execution::run(std::size_t count, const Task& task) {
+    std::atomic<std::size_t> next{0};
+    std::exception_ptr failure;
+    const auto work = [&](std::size_t worker) {
+        try {
+            for (std::size_t index = next++; index < count; index = next++) {
+                checkpoint(worker);
+                task(index, worker);
+            }
+        } catch (...) {
+            if (!stopped_.exchange(true)) {
+                failure = std::current_exception();
+            }
+        }
+    };
+    const auto team = static_cast<int>(std::min(threads_, count));
+    if (team <= 1) {
+        work(0);
+    } else {
+#pragma omp parallel num_threads(team)
+        work(worker_number());
+    }
+    if (failure) {
+        std::rethrow_exception(failure);
+    }
+}
+
+bool has_openmp() {
+#ifdef _OPENMP
+    return true;
+#else
+    return false;
+#endif
+}
+
+} // namespace cdocore

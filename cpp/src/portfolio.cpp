@@ -1,0 +1,66 @@
+#include "cdocore/portfolio.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <stdexcept>
+#include <utility>
+
+#include "cdocore/special.hpp"
+
+namespace cdocore {
+
+void require(bool condition, const char* message) {
+    if (!condition) {
+        throw std::invalid_argument(message);
+    }
+}
+
+double invert_residual(double residual) { return 1.0 / std::max(residual, 1e-100); }
+
+double LossGivenDefault::mean_given(double market) const {
+    return slope == 0.0 ? mean : special::normal_cdf(location - slope * market);
+}
+
+bool LossGivenDefault::scatters() const { return std::isfinite(concentration); }
+
+Portfolio::Portfolio(Copula copula, std::size_t factors, const std::vector<double>& loadings,
+                     const std::vector<double>& residuals, std::vector<std::size_t> first_loan,
+                     std::size_t dates, std::vector<double> thresholds,
+                     std::vector<double> notionals,
+                     std::vector<LossGivenDefault> loss_given_default)
+    : copula_(std::move(copula)), factors_(factors), dates_(dates), first_exposure_{0},
+      first_loan_(std::move(first_loan)), thresholds_(std::move(thresholds)),
+      notionals_(std::move(notionals)), loss_given_default_(std::move(loss_given_default)) {
+    require(factors > 0 && loadings.size() == residuals.size() * factors, "malformed loadings");
+    require(dates > 0 && thresholds_.size() == loans() * dates, "malformed thresholds");
+    require(loss_given_default_.size() == loans(), "malformed losses given default");
+    require(first_loan_.size() == residuals.size() + 1 && first_loan_.front() == 0 &&
+                first_loan_.back() == loans() &&
+                std::adjacent_find(first_loan_.begin(), first_loan_.end(),
+                                   std::greater_equal<>()) == first_loan_.end(),
+            "every obligor needs a loan");
+    for (std::size_t i = 0; i < residuals.size(); ++i) {
+        for (std::size_t f = 0; f < factors; ++f) {
+            if (loadings[i * factors + f] != 0.0) {
+                exposures_.push_back({f, loadings[i * factors + f]});
+            }
+        }
+        first_exposure_.push_back(exposures_.size());
+        market_loadings_.push_back(loadings[i * factors]);
+        inverse_residuals_.push_back(invert_residual(residuals[i]));
+    }
+}
+
+void Portfolio::distances(std::size_t obligor, double threshold, const States& states,
+                          double* out) const {
+    const auto scale = kernels().scale;
+    scale(states.scale(), threshold, states.size(), false, out);
+    for (std::size_t e = first_exposure_[obligor]; e < first_exposure_[obligor + 1]; ++e) {
+        scale(states.factor(exposures_[e].factor), -exposures_[e].loading, states.size(), true,
+              out);
+    }
+    scale(out, inverse_residuals_[obligor], states.size(), false, out);
+}
+
+} // namespace cdocore

@@ -1,0 +1,143 @@
+#include "cdocore/quadrature.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <iterator>
+#include <numeric>
+#include <utility>
+
+#include "cdocore/special.hpp"
+
+namespace cdocore {
+
+namespace {
+
+// From cpp/tools/fit_coefficients.py.
+constexpr double nodes[] = {
+    -0.9980022986933971,  -0.9879925180204854,  -0.9677390756791391, -0.937273392400706,
+    -0.8972645323440819,  -0.8482065834104272,  -0.790418501442466,  -0.7244177313601701,
+    -0.650996741297417,   -0.5709721726085388,  -0.4850818636402397, -0.3941513470775634,
+    -0.29918000715316884, -0.20119409399743451, -0.1011420669187175, 0.0,
+    0.1011420669187175,   0.20119409399743451,  0.29918000715316884, 0.3941513470775634,
+    0.4850818636402397,   0.5709721726085388,   0.650996741297417,   0.7244177313601701,
+    0.790418501442466,    0.8482065834104272,   0.8972645323440819,  0.937273392400706,
+    0.9677390756791391,   0.9879925180204854,   0.9980022986933971};
+constexpr double kronrod_weights[] = {
+    0.005377479872923349, 0.015007947329316122, 0.02546084732671532, 0.03534636079137585,
+    0.04458975132476488,  0.05348152469092809,  0.06200956780067064, 0.06985412131872826,
+    0.07684968075772038,  0.08308050282313302,  0.08856444305621176, 0.09312659817082532,
+    0.09664272698362368,  0.09917359872179196,  0.10076984552387559, 0.10133000701479154,
+    0.10076984552387559,  0.09917359872179196,  0.09664272698362368, 0.09312659817082532,
+    0.08856444305621176,  0.08308050282313302,  0.07684968075772038, 0.06985412131872826,
+    0.06200956780067064,  0.05348152469092809,  0.04458975132476488, 0.03534636079137585,
+    0.02546084732671532,  0.015007947329316122, 0.005377479872923349};
+constexpr double gauss_weights[] = {
+    0.0, 0.03075324199611727, 0.0, 0.07036604748810812, 0.0, 0.10715922046717194,
+    0.0, 0.13957067792615432, 0.0, 0.16626920581699392, 0.0, 0.1861610000155622,
+    0.0, 0.19843148532711158, 0.0, 0.2025782419255613,  0.0, 0.19843148532711158,
+    0.0, 0.1861610000155622,  0.0, 0.16626920581699392, 0.0, 0.13957067792615432,
+    0.0, 0.10715922046717194, 0.0, 0.07036604748810812, 0.0, 0.03075324199611727,
+    0.0};
+
+constexpr std::size_t first_panels = 4;
+/// Smooth integrands need far fewer. A rough one stops here, and its coarse twin shows the error.
+constexpr std::size_t most_halvings = 600;
+
+struct Panel {
+    double lower;
+    double upper;
+    LatticeLaw law;
+    Window gauss; // the lower-order rule on the same values as law.fine
+};
+
+void evaluate(Panel& panel, const Integrand& integrand, Accuracy accuracy, std::size_t worker) {
+    const double middle = 0.5 * (panel.lower + panel.upper);
+    const double half = 0.5 * (panel.upper - panel.lower);
+    for (std::size_t k = 0; k < std::size(nodes); ++k) {
+        const double node = middle + half * nodes[k];
+        const double density = special::normal_density(node);
+        Accuracy needed = accuracy;
+        needed.floor = std::min(1.0, 0.1 * accuracy.floor / density);
+        const LatticeLaw law = integrand(node, needed, worker);
+        const double weight = half * density;
+        panel.law.fine.add(law.fine, weight * kronrod_weights[k]);
+        panel.law.no_default += weight * kronrod_weights[k] * law.no_default;
+        if (gauss_weights[k] > 0.0) {
+            panel.gauss.add(law.fine, weight * gauss_weights[k]);
+            panel.law.coarse.add(law.coarse_or_fine(), weight * gauss_weights[k]);
+        }
+    }
+}
+
+/// `scale` holds the whole integral, in the form that the accuracy judges.
+bool settled(const Panel& panel, const Window& scale, Accuracy accuracy) {
+    const Window& fine = panel.law.fine;
+    double error = 0.0;
+    for (std::size_t x = fine.end(); x-- > fine.first;) {
+        error = (accuracy.cumulative ? error : 0.0) + (fine.at(x) - panel.gauss.at(x));
+        // A few panels contribute to each point, and share its tolerance.
+        if (std::abs(error) > 0.25 * accuracy.tolerance * std::max(scale.at(x), accuracy.floor)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+std::vector<Panel> first_partition(const std::vector<double>& breakpoints, Accuracy accuracy) {
+    // Whatever lies beyond is lost from the total probability, so it must be below rounding too.
+    const double negligible = std::clamp(0.01 * accuracy.tolerance * accuracy.floor, 1e-80, 1e-16);
+    const double reach = -special::normal_quantile(negligible);
+    std::vector<double> edges;
+    for (std::size_t k = 0; k <= first_panels; ++k) {
+        edges.push_back(reach * (2.0 * static_cast<double>(k) / first_panels - 1.0));
+    }
+    std::copy_if(breakpoints.begin(), breakpoints.end(), std::back_inserter(edges),
+                 [&](double point) { return std::abs(point) < reach; });
+    std::sort(edges.begin(), edges.end());
+    std::vector<Panel> panels;
+    for (std::size_t k = 1; k < edges.size(); ++k) {
+        if (edges[k] > edges[k - 1]) {
+            panels.push_back({edges[k - 1], edges[k], {}, {}});
+        }
+    }
+    return panels;
+}
+
+} // namespace
+
+LatticeLaw integrate_normal(const Integrand& integrand, const std::vector<double>& breakpoints,
+                            Accuracy accuracy, const Loop& loop) {
+    LatticeLaw total;
+    std::vector<Panel> open = first_partition(breakpoints, accuracy);
+    std::size_t halvings = 0;
+    while (!open.empty()) {
+        loop(open.size(), [&](std::size_t index, std::size_t worker) {
+            evaluate(open[index], integrand, accuracy, worker);
+        });
+        Window scale = total.fine;
+        for (const Panel& panel : open) {
+            scale.add(panel.law.fine, 1.0);
+        }
+        if (accuracy.cumulative) {
+            std::partial_sum(scale.mass.rbegin(), scale.mass.rend(), scale.mass.rbegin());
+        }
+        const bool exhausted = halvings > most_halvings;
+        std::vector<Panel> halves;
+        for (const Panel& panel : open) {
+            if (exhausted || settled(panel, scale, accuracy)) {
+                total.fine.add(panel.law.fine, 1.0);
+                total.coarse.add(panel.law.coarse, 1.0);
+                total.no_default += panel.law.no_default;
+            } else {
+                const double middle = 0.5 * (panel.lower + panel.upper);
+                halves.push_back({panel.lower, middle, {}, {}});
+                halves.push_back({middle, panel.upper, {}, {}});
+                ++halvings;
+            }
+        }
+        open = std::move(halves);
+    }
+    return total;
+}
+
+} // namespace cdocore

@@ -1,0 +1,74 @@
+#include "cdocore/tally.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "cdocore/special.hpp"
+
+namespace cdocore {
+
+namespace {
+
+// The guide has 256 entries for each power of two from 2^-24 up to 1.
+constexpr unsigned guide_shift = 44;
+constexpr std::uint64_t guide_first = std::uint64_t{1023 - 24} << 8U;
+constexpr std::uint64_t guide_last = std::uint64_t{1023} << 8U;
+
+} // namespace
+
+Cells::Cells(std::vector<double> edges) : edges_(std::move(edges)), guide_{0} {
+    require(std::is_sorted(edges_.begin(), edges_.end()), "edges must rise");
+    edges_.push_back(HUGE_VAL);
+    std::uint32_t cell = 0;
+    for (std::uint64_t key = guide_first + 1; key <= guide_last; ++key) {
+        while (edges_[cell] < special::from_bits(key << guide_shift)) {
+            ++cell;
+        }
+        guide_.push_back(cell);
+    }
+}
+
+std::size_t Cells::find(double loss) const {
+    const std::uint64_t key = special::to_bits(loss) >> guide_shift;
+    std::size_t cell = guide_[std::clamp(key, guide_first, guide_last) - guide_first];
+    while (loss > edges_[cell]) {
+        ++cell;
+    }
+    return cell;
+}
+
+Tally::Tally(std::vector<double> edges, std::size_t dates, std::size_t replicates)
+    : cells_(std::move(edges)), replicates_(replicates),
+      dates_(dates, std::vector<Cell>(cells_.size())) {}
+
+void Tally::add_paths(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
+                      Execution& execution) {
+    require(portfolio.dates() == dates_.size() && sampling.replicates == replicates_,
+            "the paths do not fit the tally");
+    simulate(portfolio, sampling, paths, execution,
+             [&](const Round& round, const RoundLosses& out) {
+                 execution.run(dates_.size(), [&](std::size_t date, std::size_t) {
+                     std::size_t replicate = 0;
+                     for (std::size_t slot = 0; slot < round.size(); ++slot) {
+                         const double loss = out.losses[date * round.size() + slot];
+                         const double weight = out.weights[slot];
+                         Cell& cell = dates_[date][cells_.find(loss)];
+                         if (cell.replicates.empty()) {
+                             cell = {loss, loss, loss, 0.0, std::vector<Sums>(replicates_)};
+                         }
+                         cell.lowest = std::min(cell.lowest, loss);
+                         cell.highest = std::max(cell.highest, loss);
+                         cell.squared_weight += weight * weight;
+                         const double offset = loss - cell.origin;
+                         Sums& sums = cell.replicates[replicate];
+                         sums.weight += weight;
+                         sums.first += weight * offset;
+                         sums.second += weight * offset * offset;
+                         replicate = replicate + 1 < replicates_ ? replicate + 1 : 0;
+                     }
+                 });
+             });
+}
+
+} // namespace cdocore
