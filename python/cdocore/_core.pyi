@@ -1,0 +1,111 @@
+"""The compiled core. Arguments are flat arrays; the C++ headers say what they mean."""
+
+from typing import Any, TypeAlias, final, type_check_only
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats: TypeAlias = NDArray[np.float64]
+_Integers: TypeAlias = NDArray[np.intp]
+
+ROUND_SIZE: int
+
+def build_info() -> dict[str, Any]: ...
+def philox(seed: int, path: int, index: int, purpose: int, /) -> tuple[int, int, int, int]: ...
+def exp(x: _Floats, /) -> _Floats: ...
+def log(x: _Floats, /) -> _Floats: ...
+def normal_cdf(x: _Floats, /) -> _Floats: ...
+def normal_quantile(p: _Floats, /) -> _Floats: ...
+def beta_cdf(x: float, a: float, b: float, /) -> float: ...
+
+# pybind11's metaclass, which has no public name.
+@type_check_only
+class _Bound(type): ...
+
+@final
+class Table(metaclass=_Bound):
+    def __init__(self, coefficients: _Floats, reach: float, /) -> None: ...
+
+@final
+class Copula(metaclass=_Bound):
+    def __init__(
+        self,
+        market: Table,
+        link: Table,
+        inverse_link: Table,
+        log_scale: Table,
+        log_chi: Table,
+        market_offset: float,
+        /,
+    ) -> None: ...
+
+@final
+class Portfolio(metaclass=_Bound):
+    def __init__(
+        self,
+        copula: Copula,
+        loadings: _Floats,
+        residuals: _Floats,
+        first_loan: _Integers,
+        thresholds: _Floats,
+        notionals: _Floats,
+        loss_rates: _Floats,
+        /,
+    ) -> None: ...
+    @property
+    def dimensions(self) -> int: ...
+    def conditional(self, scores: _Floats, /) -> tuple[_Floats, _Floats]:
+        """Default probabilities and mean loss rates, loans x states, from dimensions x states."""
+
+    def steep_markets(self) -> _Floats: ...
+
+def default_probabilities(copula: Copula, names: _Floats, threads: int, /) -> _Floats: ...
+def loss_locations(
+    copula: Copula, names: _Floats, means: _Floats, slopes: _Floats, threads: int, /
+) -> _Floats: ...
+
+@final
+class Accuracy(metaclass=_Bound):
+    def __init__(self, tolerance: float, floor: float, cumulative: bool, /) -> None: ...
+
+def recurse(
+    portfolio: Portfolio,
+    units: _Floats,
+    copies: _Integers,
+    means: _Floats,
+    deviation: float,
+    accuracy: Accuracy,
+    threads: int,
+    /,
+) -> tuple[_Floats, _Floats]:
+    """Masses as (fine, coarse) x economies x lattice, and the chance of no default by economy."""
+
+@final
+class Sampling(metaclass=_Bound):
+    def __init__(self, seed: int, replicates: int, mean: float, deviation: float, /) -> None: ...
+    def add_component(
+        self, share: float, shift: _Floats, direction: _Floats, log_odds: _Floats, /
+    ) -> None: ...
+
+@final
+class Tally(metaclass=_Bound):
+    def __init__(self, edges: _Floats, dates: int, replicates: int, /) -> None: ...
+    def add_paths(
+        self, portfolio: Portfolio, sampling: Sampling, first: int, end: int, threads: int, /
+    ) -> None: ...
+    def cells(self, date: int, /) -> tuple[_Floats, _Floats]:
+        """The cells that hold a path: (origin, lowest, highest, squared weight) x cells, and
+        (weight, first, second) x replicates x cells."""
+
+def simulate_latents(
+    portfolio: Portfolio, sampling: Sampling, paths: int, threads: int, /
+) -> tuple[_Floats, _Floats]: ...
+def contribute(
+    portfolio: Portfolio,
+    sampling: Sampling,
+    paths: int,
+    edges: _Floats,
+    coefficients: _Floats,
+    threads: int,
+    /,
+) -> _Floats: ...

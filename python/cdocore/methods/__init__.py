@@ -1,0 +1,1 @@
+"""The loss engines. They answer the questions in `seam`, and only they touch the C++ core."""

@@ -1,0 +1,117 @@
+"""A pool under a copula, at given dates, as the flat arrays that the core takes."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from cdocore import _core
+from cdocore.methods.latent import Latent
+from cdocore.methods.recovery import CONCENTRATION, MEAN, SLOPE, loss_rates
+from cdocore.model.arrays import Flags, Floats, Integers, distinct_rows
+from cdocore.model.pool import Pool
+
+
+@dataclass(frozen=True)
+class Book:
+    """Every array has one row per loan. An obligor's loans are together, the longest first."""
+
+    latent: Latent
+    row: Integers  # in the pool
+    obligor: Integers
+    loadings: Floats
+    residual: Floats
+    thresholds: Floats  # loans x dates
+    notional: Floats  # as a fraction of the pool
+    rates: Floats  # see `loss_rates`; they hold for the last date
+
+    @classmethod
+    def of(cls, pool: Pool, latent: Latent, times: Floats | None, threads: int) -> Self:
+        """The pool at rising times, or at its horizon."""
+        probabilities = pool._loss_probability(times)
+        correlation = np.repeat(pool.correlation, probabilities.shape[1])
+        thresholds = latent.quantile(probabilities.ravel(), correlation, threads)
+        thresholds = np.maximum.accumulate(thresholds.reshape(probabilities.shape), axis=1)
+        book = cls(
+            latent=latent,
+            row=np.arange(len(pool)),
+            obligor=np.arange(len(pool)),
+            loadings=pool._independent_loadings,
+            residual=np.sqrt(1 - pool.correlation),
+            thresholds=thresholds,
+            notional=pool.notional / pool.total_notional,
+            rates=loss_rates(pool, latent, thresholds[:, -1], threads),
+        )
+        if pool.obligor is None:
+            return book
+        _, first, member = np.unique(pool.obligor, return_index=True, return_inverse=True)
+        obligor = first[member]
+        return replace(book, obligor=obligor).take(np.lexsort((-thresholds[:, -1], obligor)))
+
+    def take(self, loans: Integers | Flags) -> Self:
+        arrays = {name: value for name, value in vars(self).items() if name != "latent"}
+        return replace(self, **{name: value[loans] for name, value in arrays.items()})
+
+    @property
+    def first_loans(self) -> Integers:
+        """Where each obligor's loans start."""
+        return np.flatnonzero(np.diff(self.obligor, prepend=-1))
+
+    @property
+    def loan_counts(self) -> Integers:
+        return np.diff(self.first_loans, append=len(self.row))
+
+    @property
+    def fixed(self) -> Flags:
+        """Which loans lose a known amount on default."""
+        fixed: Flags = np.isinf(self.rates[:, CONCENTRATION]) & (self.rates[:, SLOPE] == 0)
+        return fixed
+
+    @property
+    def exposure(self) -> Floats:
+        """The most each loan can lose."""
+        return self.notional * np.where(self.fixed, self.rates[:, MEAN], 1.0)
+
+    def loss_range(self, date: int = -1) -> tuple[float, float]:
+        """The smallest and the largest loss that the pool can make."""
+        thresholds = self.thresholds[:, date]
+        certain = self.exposure[(thresholds == np.inf) & self.fixed]
+        possible = self.exposure[thresholds > -np.inf]
+        return math.fsum(certain.tolist()), math.fsum(possible.tolist())
+
+    def grouped(self) -> tuple[Self, Integers]:
+        """One of each kind of obligor that can lose, smallest first, and how many there are of it.
+
+        The order depends on values alone, so permuting a pool of single loans changes no bit.
+        """
+        matters = (self.exposure > 0) & (self.thresholds[:, -1] > -np.inf)
+        if not matters.any():
+            idle = self.take(np.array([0]))
+            return replace(idle, thresholds=np.full((1, 1), -np.inf)), np.array([1])
+        book = self.take(matters)
+        counts = book.loan_counts
+        alone = np.repeat(counts == 1, counts)
+        single = book.take(alone)
+        first, place = distinct_rows(
+            single.exposure,
+            single.thresholds[:, -1],
+            single.residual,
+            *single.loadings.T,
+            *single.rates.T,
+        )
+        loans = np.concatenate([np.flatnonzero(alone)[first], np.flatnonzero(~alone)])
+        copies = np.concatenate([np.bincount(place), np.ones((counts > 1).sum(), dtype=np.intp)])
+        return book.take(loans), copies
+
+    def core(self) -> _core.Portfolio:
+        first = self.first_loans
+        return _core.Portfolio(
+            self.latent.core,
+            self.loadings[first],
+            self.residual[first],
+            np.append(first, len(self.row)),
+            self.thresholds,
+            self.notional,
+            self.rates,
+        )

@@ -1,0 +1,191 @@
+"""The distribution of a name's latent variable under each copula.
+
+The core knows a copula only as a few increasing maps between normal scores and its variables.
+They are tabulated here, from SciPy.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from cdocore import _core
+from cdocore.model.arrays import Floats, distinct_rows, floats
+from cdocore.model.copulas import Copula, DoubleT, Gaussian, StudentT
+from cdocore.model.errors import InputError
+
+#: Tables cover normal scores this far out, where probabilities are below 1e-88.
+_REACH = 20.0
+_TERMS = 8
+_NODES = 0.5 * np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
+
+
+def student_quantile(probability: Floats, df: float) -> Floats:
+    """The Student t quantile, from the incomplete beta function, which stays accurate far out."""
+    tails = 2 * np.minimum(probability, 1 - probability)
+    near = special.betainccinv(0.5, df / 2, tails)  # t^2 / (df + t^2)
+    far = special.betaincinv(df / 2, 0.5, tails)  # df / (df + t^2)
+    with np.errstate(divide="ignore", over="ignore"):
+        size = np.where(tails > 0, np.sqrt(df * near / far), np.inf)
+    return np.where(probability < 0.5, -size, size)
+
+
+def _table(function: Callable[[Floats], Floats], reach: float = _REACH) -> _core.Table:
+    """Interpolates asinh(function(sinh(u))), which is gentle however fat the tails are."""
+    stretched = float(np.arcsinh(reach))
+    intervals = 2 * int(np.ceil(16 * stretched))
+    points = (np.arange(intervals)[:, None] + 0.5 + _NODES) * (2 * stretched / intervals)
+    values = np.arcsinh(function(np.sinh(points - stretched)))
+    return _core.Table(floats(np.linalg.solve(np.vander(_NODES), values.T).T), stretched)
+
+
+def _identity() -> _core.Table:
+    return _core.Table(np.empty(0), 1.0)
+
+
+def _log_chi(score: Floats, df: float) -> Floats:
+    tail = special.ndtr(-abs(score))
+    low, high = special.gammaincinv(df / 2, tail), special.gammainccinv(df / 2, tail)
+    return floats(0.5 * np.log(2 * np.where(score < 0, low, high)))
+
+
+@dataclass(frozen=True)
+class _UnitStudent:
+    """The Student t distribution scaled to unit variance, against normal scores."""
+
+    df: float
+
+    def quantile(self, probability: Floats) -> Floats:
+        return student_quantile(probability, self.df) * float(np.sqrt(1 - 2 / self.df))
+
+    def from_score(self, score: Floats) -> Floats:
+        return -np.sign(score) * self.quantile(special.ndtr(-abs(score)))
+
+    def to_score(self, x: Floats) -> Floats:
+        tail = special.stdtr(self.df, -abs(x) / np.sqrt(1 - 2 / self.df))
+        return floats(-np.sign(x) * np.maximum(special.ndtri(tail), -40.0))
+
+
+class Latent:
+    """The Gaussian copula, and the interface of the others."""
+
+    #: Whether a shock besides the factors is common to all names.
+    has_common_shock = False
+
+    @cached_property
+    def core(self) -> _core.Copula:
+        return _core.Copula(*self._tables(), self._market_offset())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "core"}
+
+    def _tables(self) -> tuple[_core.Table, _core.Table, _core.Table, _core.Table, _core.Table]:
+        return _identity(), _identity(), _identity(), _identity(), _identity()
+
+    def _market_offset(self) -> float:
+        return 0.0
+
+    def _market_score(self, factor: Floats) -> Floats:
+        return factor
+
+    def quantile(self, probability: Floats, correlation: Floats, threads: int) -> Floats:
+        """The thresholds that give names of these correlations these default probabilities."""
+        return special.ndtri(probability)
+
+    def cdf(self, latent: Floats, correlation: Floats, threads: int) -> Floats:
+        return special.ndtr(latent)
+
+    def names(self, threshold: Floats, market_loading: Floats, correlation: Floats) -> Floats:
+        """Rows for the core's integrals over the economy; see ``Name`` in marginal.hpp."""
+        other = np.sqrt(np.maximum(correlation - market_loading**2, 0.0))
+        with np.errstate(over="ignore"):
+            pivot = self._market_score(
+                threshold / np.where(market_loading == 0, 1.0, market_loading)
+            )
+        return np.column_stack([threshold, market_loading, other, np.sqrt(1 - correlation), pivot])
+
+
+class _StudentLatent(Latent):
+    has_common_shock = True
+
+    def __init__(self, copula: StudentT) -> None:
+        self.df = copula.df
+
+    def _tables(self) -> tuple[_core.Table, _core.Table, _core.Table, _core.Table, _core.Table]:
+        log_scale = _table(lambda score: _log_chi(score, self.df) - 0.5 * np.log(self.df))
+        return _identity(), _identity(), _identity(), log_scale, _identity()
+
+    def quantile(self, probability: Floats, correlation: Floats, threads: int) -> Floats:
+        distinct, place = np.unique(probability, return_inverse=True)
+        return student_quantile(distinct, self.df)[place]
+
+    def cdf(self, latent: Floats, correlation: Floats, threads: int) -> Floats:
+        return floats(special.stdtr(self.df, latent))
+
+
+class _DoubleLatent(Latent):
+    """Several factors are jointly t, so that any mix of them is t like the market alone."""
+
+    def __init__(self, copula: DoubleT, factors: int) -> None:
+        self.factor = _UnitStudent(copula.factor_df)
+        self.noise = _UnitStudent(copula.name_df)
+        self.one_factor = self if factors == 1 else _DoubleLatent(copula, 1)
+
+    def _tables(self) -> tuple[_core.Table, _core.Table, _core.Table, _core.Table, _core.Table]:
+        widest = float(self.noise.from_score(np.array([_REACH]))[0])
+        several = self.one_factor is not self
+        return (
+            _table(self.factor.from_score),
+            _table(self.noise.to_score, widest),
+            _table(self.noise.from_score),
+            _identity(),
+            _table(lambda score: _log_chi(score, self.factor.df + 1)) if several else _identity(),
+        )
+
+    def _market_offset(self) -> float:
+        return self.factor.df - 2
+
+    def _market_score(self, factor: Floats) -> Floats:
+        return self.factor.to_score(factor)
+
+    def cdf(self, latent: Floats, correlation: Floats, threads: int) -> Floats:
+        names = self.names(-abs(latent), np.sqrt(correlation), correlation)
+        names[:, 2] = 0.0
+        tail = _core.default_probabilities(self.one_factor.core, names, threads)
+        return np.where(latent > 0, 1 - tail, tail)
+
+    def quantile(self, probability: Floats, correlation: Floats, threads: int) -> Floats:
+        from scipy.optimize.elementwise import find_root
+
+        first, place = distinct_rows(probability, correlation)
+        p, rho = probability[first], correlation[first]
+        tail = np.clip(np.minimum(p, 1 - p), 1e-60, 0.5)
+        # A sum is below the sum of two quantiles only when one of its terms is below its own.
+        lowest = np.sqrt(rho) * self.factor.quantile(tail / 4)
+        lowest += np.sqrt(1 - rho) * self.noise.quantile(tail / 4)
+
+        def miss(stretched: Floats, rho: Floats, score: Floats) -> Floats:
+            found = self.cdf(np.sinh(stretched), rho, threads)
+            return special.ndtri(np.maximum(found, 1e-300)) - score
+
+        bracket = (np.arcsinh(lowest), np.full(len(p), 0.01))
+        tolerances = {"xatol": 1e-14, "xrtol": 1e-14, "fatol": 1e-14}
+        root = find_root(miss, bracket, args=(rho, special.ndtri(tail)), tolerances=tolerances)  # type: ignore[call-overload]
+        size = np.where((p > 0) & (p < 1), -np.sinh(root.x), np.inf)
+        return np.where(p < 0.5, -size, size)[place]
+
+
+def latent_for(copula: Copula | None, factors: int) -> Latent:
+    match copula:
+        case None | Gaussian():
+            return Latent()
+        case StudentT():
+            return _StudentLatent(copula)
+        case DoubleT():
+            return _DoubleLatent(copula, factors)
+    raise InputError(
+        f"copula is {copula!r}; it must be Gaussian(), StudentT(df) or DoubleT(factor_df, name_df)"
+    )

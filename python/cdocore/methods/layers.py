@@ -1,0 +1,89 @@
+"""A loss distribution cut into layers, from which every tranche's statistics follow exactly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cdocore.model.arrays import Floats, floats, ratio
+
+#: A loss within this relative distance of a cut equals it.
+TIE = 1e-10
+
+
+def edges_of(cuts: Floats) -> Floats:
+    """The largest losses that are not above the cuts."""
+    return cuts * (1 + TIE)
+
+
+@dataclass(frozen=True)
+class Layers:
+    """The probability of each layer, and the mean and variance of the pool's loss within it.
+
+    Layer j holds the losses above ``cuts[j - 1]`` and up to ``cuts[j]``, so there is one more layer
+    than there are cuts. Arrays are variants x ... x layers; `seam` explains the variants. The
+    methods take tranches whose points are among the cuts, and return variants x ... x tranches.
+    """
+
+    cuts: Floats
+    probability: Floats
+    mean: Floats
+    variance: Floats
+
+    @classmethod
+    def join(cls, parts: Sequence[Self], axis: int) -> Self:
+        probability, mean, variance = (
+            np.concatenate([getattr(part, name) for part in parts], axis=axis)
+            for name in ("probability", "mean", "variance")
+        )
+        return cls(parts[0].cuts, probability, mean, variance)
+
+    def _above(self, points: Floats) -> Floats:
+        """Points x layers: one where the layer lies above the point."""
+        floors = np.concatenate([[-np.inf], self.cuts])
+        return (floors >= points[:, None]).astype(np.float64)
+
+    def _expect(self, values: Floats) -> Floats:
+        weights = self.probability[..., None, :]
+        total = weights.sum(axis=-1)  # so that what is certain comes out as exactly 1
+        return floats((weights * values).sum(axis=-1) / total)
+
+    def _losses(self, attachment: Floats, detachment: Floats) -> tuple[Floats, Floats]:
+        """Each tranche's mean loss within each layer, and the slope of its loss there."""
+        width = (detachment - attachment)[:, None]
+        lost = self._above(detachment)
+        losing = self._above(attachment) - lost
+        share = np.clip((self.mean[..., None, :] - attachment[:, None]) / width, 0, 1)
+        return lost + losing * share, losing / width
+
+    def hit_probability(self, attachment: Floats) -> Floats:
+        return self._expect(self._above(attachment))
+
+    def expected_loss(self, attachment: Floats, detachment: Floats) -> Floats:
+        return self._expect(self._losses(attachment, detachment)[0])
+
+    def loss_std(self, attachment: Floats, detachment: Floats) -> Floats:
+        losses, slopes = self._losses(attachment, detachment)
+        between = (losses - self._expect(losses)[..., None]) ** 2
+        return np.sqrt(self._expect(between + slopes**2 * self.variance[..., None, :]))
+
+    def excess(self, points: Floats) -> Floats:
+        """The expected part of the pool's loss that lies above each point."""
+        beyond = np.maximum(self.mean[..., None, :] - points[:, None], 0)
+        return self._expect(self._above(points) * beyond)
+
+    def with_mass_at(self, loss: float, mass: float) -> Self:
+        """The layers with a little more mass, at one loss."""
+        added = mass * (np.arange(len(self.cuts) + 1) == np.searchsorted(edges_of(self.cuts), loss))
+        probability = self.probability + added
+        mean = self.mean + (loss - self.mean) * ratio(added, probability)
+        return type(self)(self.cuts, probability, mean, self.variance)
+
+    def with_mass_moved_up(self, masses: Floats) -> Self:
+        """The layers if this much of the mass that sits right at each cut were above it."""
+        masses = np.minimum(masses, self.probability[..., :-1])
+        padding = [(0, 0)] * (masses.ndim - 1) + [(1, 1)]
+        probability = self.probability - np.diff(np.pad(masses, padding))
+        moment = self.probability * self.mean - np.diff(np.pad(masses * self.cuts, padding))
+        return type(self)(self.cuts, probability, ratio(moment, probability), self.variance)

@@ -1,0 +1,117 @@
+"""The simulation's answers, and their standard errors.
+
+The variants are the estimate; the jackknife estimates that each leave one replicate out; and two
+that add one path with the smallest and the largest possible loss. The last two speak only when the
+sample shows no spread at all, so that no figure looks certain merely because nothing happened.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cdocore import _core
+from cdocore.methods.histogram import Histogram
+from cdocore.methods.layers import TIE, Layers, edges_of
+from cdocore.methods.seam import Law, Method, deviations
+from cdocore.model.arrays import Floats, ratio
+
+_NORMAL_95 = 1.959964
+
+
+def jackknife_error(variants: Floats) -> Floats:
+    spread = deviations(variants)[:-2]
+    count = len(spread)
+    with np.errstate(invalid="ignore"):
+        error = np.sqrt((count - 1) * spread.var(axis=0))
+    return np.where(np.isfinite(spread).all(axis=0), error, np.inf)
+
+
+def standard_error(variants: Floats) -> Floats:
+    error = jackknife_error(variants)
+    noise = 1e-13 * abs(np.nan_to_num(variants[0], posinf=0.0))
+    one_more_path = abs(deviations(variants)[-2:]).max(axis=0)
+    return np.where(error > noise, error, np.where(one_more_path > noise, one_more_path, 0.0))
+
+
+def with_jackknife(sums: Floats) -> Floats:
+    """Sums by replicate, on the first axis, become sums by variant."""
+    total = sums.sum(axis=0, keepdims=True)
+    return np.concatenate([total, total - sums, total, total])
+
+
+@dataclass(frozen=True)
+class SimulatedLaw(Law):
+    """The first and the last cell of the histogram hold the two added paths."""
+
+    method: Method
+    loss_range: tuple[float, float]
+    histogram: Histogram
+    weight: Floats  # by variant, without the added paths
+    squared_weight: Floats  # by cell, of weights that add up to one
+
+    @classmethod
+    def of(
+        cls, method: Method, loss_range: tuple[float, float], tally: _core.Tally, date: int
+    ) -> Self:
+        (origin, lowest, highest, squared), sums = tally.cells(date)
+        weight, first, second = (with_jackknife(part) for part in sums)
+        weight = np.maximum(weight, 0.0)
+        offset = ratio(first, weight)
+        mean = np.clip(origin + offset, lowest, highest)
+        variance = np.clip(ratio(second, weight) - offset**2, 0.0, (highest - lowest) ** 2 / 4)
+        point = highest - lowest <= TIE * highest  # one loss, reached by sums in several orders
+        lowest = np.where(point, highest, lowest)
+
+        ends = min(loss_range[0], lowest[0]), max(loss_range[1], highest[-1])
+        totals = weight.sum(axis=1)
+
+        def framed(values: Floats, before: float, after: float) -> Floats:
+            padding = [(0, 0)] * (values.ndim - 1) + [(1, 1)]
+            return np.pad(values, padding, constant_values=(before, after))
+
+        mass = framed(weight, 0.0, 0.0)
+        mass[-2, 0] = mass[-1, -1] = 1.0  # importance weights average one, too
+        histogram = Histogram(
+            framed(lowest, *ends),
+            framed(highest, *ends),
+            mass / mass.sum(axis=1, keepdims=True),
+            framed(mean, *ends),
+            framed(np.where(point, 0.0, variance), 0.0, 0.0),
+        )
+        return cls(
+            method, loss_range, histogram, totals, framed(squared / totals[0] ** 2, 0.0, 0.0)
+        )
+
+    def layers(self, cuts: Floats) -> Layers:
+        return self.histogram.layers(cuts, edges_of(cuts))
+
+    def quantile(self, levels: Floats) -> Floats:
+        """Leaving replicates out says little about a quantile, least of all on a lattice.
+
+        So the 95% band of the exceedance probability is mapped to losses (Woodruff, 1952), and the
+        variants are given that spread, in the pattern of the probability's own variants.
+        """
+        tails = 1 - levels
+        survival = self.histogram.survival()
+        band = _NORMAL_95 * jackknife_error(survival)
+        estimate = self.histogram.quantile(survival[0], tails)
+        low = self.histogram.quantile(np.minimum.accumulate(survival[0] - band), tails)
+        upper_curve = np.maximum(survival[0] + band, survival[-1])
+        high = self.histogram.quantile(np.maximum.accumulate(upper_curve[::-1])[::-1], tails)
+        error = np.maximum(high - estimate, estimate - low) / _NORMAL_95
+
+        cell = np.minimum(np.searchsorted(self.histogram.upper, estimate), len(band) - 2)
+        nearby = survival[:, cell] + survival[:, cell + 1]
+        variants = estimate + error * ratio(nearby - nearby[0], jackknife_error(nearby))
+        variants[-2:] = low, high
+        return variants
+
+    def support(self) -> tuple[Floats, Floats]:
+        return self.histogram.mean[0, 1:-1], self.histogram.probability[:, 1:-1]
+
+    def paths_above(self, losses: Floats) -> Floats:
+        above = self.histogram.upper > edges_of(losses)[:, None]
+        mass = (above * self.histogram.probability[0]).sum(axis=1)
+        paths = ratio(mass**2, (above * self.squared_weight).sum(axis=1))
+        return np.where(edges_of(losses) >= self.loss_range[1], np.inf, paths)

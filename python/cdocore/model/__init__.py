@@ -1,0 +1,1 @@
+"""Immutable values that check themselves: pools, tranches, curves, copulas and markets."""

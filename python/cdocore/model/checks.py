@@ -1,0 +1,119 @@
+"""Argument checks. Each is written so that NaN fails it."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from cdocore.model.arrays import Flags, Floats, Labels
+from cdocore.model.errors import InputError
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Range:
+    """The values an argument may take, and how to say so."""
+
+    words: str
+    lowest: float = -math.inf
+    highest: float = math.inf
+    with_lowest: bool = True
+    with_highest: bool = True
+
+    def holds(self, values: Floats) -> Flags:
+        above = values >= self.lowest if self.with_lowest else values > self.lowest
+        below = values <= self.highest if self.with_highest else values < self.highest
+        return above & below & np.isfinite(values)
+
+
+FRACTION = Range("a fraction from 0 to 1", 0, 1)
+OPEN_FRACTION = Range("a fraction above 0 and below 1", 0, 1, with_lowest=False, with_highest=False)
+SIGNED_FRACTION = Range("a fraction from -1 to 1", -1, 1)
+NOT_NEGATIVE = Range("a finite number that is not negative", 0)
+YEARS = Range("a time in years, above 0 and at most 200", 0, 200, with_lowest=False)
+FACTOR = Range("a number of standard deviations from -15 to 15", -15, 15)
+
+
+def array(name: str, value: object, allowed: Range, dimensions: tuple[int, ...]) -> Floats:
+    """A checked copy of the value, which must have one of the given numbers of dimensions."""
+    try:
+        raw = np.asarray(value)
+        if raw.dtype.kind not in "iufO" or value is None:
+            raise TypeError
+        values = raw.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} is {reprlib.repr(value)}; it must be {allowed.words}") from None
+    if values.ndim not in dimensions:
+        shapes = ("a single number", "a list of numbers", "a table of numbers")
+        wanted = " or ".join(shapes[d] for d in dimensions)
+        raise InputError(f"{name} has shape {values.shape}; it must be {wanted}")
+    if values.size == 0:
+        raise InputError(f"{name} is empty")
+    require(name, values, allowed.holds(values), allowed.words)
+    return values
+
+
+def require(name: str, values: Floats, good: Flags, words: str) -> None:
+    """Name the first value that is not good."""
+    if not good.all():
+        bad = np.argwhere(~good)
+        place = f"[{', '.join(map(str, bad[0]))}]" if values.ndim else ""
+        others = f" ({len(bad) - 1:,} more like it)" if len(bad) > 1 else ""
+        value = float(values[tuple(bad[0])])
+        raise InputError(f"{name}{place} is {value:.15g}; it must be {words}{others}")
+
+
+def number(name: str, value: object, allowed: Range) -> float:
+    return float(array(name, value, allowed, (0,)))
+
+
+def rising(name: str, value: object, allowed: Range) -> Floats:
+    """A list in strictly rising order."""
+    values = array(name, value, allowed, (1,))
+    require(name, values, np.diff(values, prepend=-np.inf) > 0, "above the value before it")
+    return values
+
+
+def whole_number(name: str, value: object, lowest: int, highest: int) -> int:
+    """Floats such as 1e6 count when they are whole."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if whole and lowest <= (checked := int(value)) <= highest:  # type: ignore[call-overload]
+        return int(checked)
+    raise InputError(
+        f"{name} is {reprlib.repr(value)}; it must be a whole number from {lowest:,} to {highest:,}"
+    )
+
+
+def labels(name: str, value: object) -> Labels:
+    """One piece of text per name. Numbers are welcome and become text; gaps are not."""
+    items = np.asarray(value, dtype=object)
+    if items.ndim != 1:
+        raise InputError(f"{name} is {reprlib.repr(value)}; it must be a list, one entry per name")
+    texts = items.astype(np.str_)
+    for row in np.flatnonzero(np.isin(texts, ["nan", "None", "<NA>"])):
+        if not isinstance(items[row], str):
+            raise InputError(f"{name}[{row}] is missing; every name needs one")
+    return texts
+
+
+def label_column(columns: Mapping[str, T], heading: str) -> T:
+    """The column under a heading, in any letter case."""
+    matches = [heading] if heading in columns else []
+    matches += [name for name in columns if name.casefold() == heading.casefold()]
+    if not matches:
+        offer = f"its labels are {', '.join(map(repr, columns))}" if columns else "it has no labels"
+        raise InputError(f"the pool has no label {heading!r}; {offer}")
+    return columns[matches[0]]
+
+
+def instance(name: str, value: object, kind: type[T], words: str) -> T:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} is {reprlib.repr(value)}; it must be {words}")
+    return value

@@ -1,0 +1,115 @@
+"""Loadings on independent factors, from the ways in which users state correlation."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdocore.model import checks
+from cdocore.model.arrays import Floats, Labels
+from cdocore.model.errors import InputError
+
+BySector: TypeAlias = float | Mapping[str, float]
+
+#: Eigenvalues and asymmetries below this are rounding.
+ROUNDING = 1e-10
+_MOST_GROUPS = 5000
+
+
+def correlation_matrix(name: str, value: ArrayLike) -> Floats:
+    """A checked correlation matrix."""
+    matrix = checks.array(
+        name, value, checks.Range("from -1 to 1", -1 - ROUNDING, 1 + ROUNDING), (2,)
+    )
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"{name} has shape {matrix.shape}; it must be square")
+    off_diagonal = ~np.eye(len(matrix), dtype=bool)
+    checks.require(name, matrix, off_diagonal | (abs(matrix - 1) <= ROUNDING), "1, on the diagonal")
+    checks.require(name, matrix, abs(matrix - matrix.T) <= ROUNDING, "symmetric")
+    _require_semidefinite(name, matrix, [f"row {k}" for k in range(len(matrix))])
+    return matrix
+
+
+def _require_semidefinite(what: str, matrix: Floats, rows: list[str]) -> None:
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < -ROUNDING:
+        weight = abs(vectors[:, 0])
+        culprits = np.argsort(-weight, kind="stable")[:4]
+        names = ", ".join(rows[k] for k in sorted(culprits[weight[culprits] > 0.2 * weight.max()]))
+        raise InputError(
+            f"{what} is not positive semi-definite: its smallest eigenvalue is {values[0]:.3g}, so "
+            f"no random variables have these correlations. The conflict is mostly among {names}"
+        )
+
+
+def triangular_root(matrix: Floats) -> Floats:
+    """L with L L' = matrix, without its zero columns. Unlike Cholesky's it takes singular input.
+
+    The first variable stays the first factor, and independent blocks stay apart.
+    """
+    left = matrix.copy()
+    columns = [np.zeros((len(matrix), 0))]
+    pivot = 0
+    for _ in range(len(matrix)):
+        if left[pivot, pivot] > ROUNDING:
+            column = left[:, pivot, None] / np.sqrt(left[pivot, pivot])
+            left -= column * column.T
+            columns.append(np.where(abs(column) > 1e-15, column, 0.0))
+        pivot = int(np.argmax(left.diagonal()))
+    return np.hstack(columns)
+
+
+def matrix_loadings(value: ArrayLike) -> Floats:
+    """Principal components, largest first, after the noise has taken all the variance it can."""
+    values, vectors = np.linalg.eigh(correlation_matrix("matrix", value))
+    shared = (values - max(values[0], 0.0))[::-1]
+    count = max(1, int((shared > ROUNDING).sum()))
+    loadings: Floats = vectors[:, ::-1][:, :count] * np.sqrt(np.maximum(shared[:count], 0.0))
+    return loadings * np.where(loadings.sum(axis=0) < 0, -1.0, 1.0)
+
+
+def sector_loadings(
+    sector: Labels,
+    region: Labels,
+    within: tuple[BySector, BySector],
+    between: tuple[BySector, BySector],
+) -> Floats:
+    """From correlations within and between sectors, each as (same region, across regions)."""
+    groups, member = np.unique(np.stack([sector, region], axis=1), axis=0, return_inverse=True)
+    if len(groups) > _MOST_GROUPS:
+        raise InputError(
+            f"there are {len(groups):,} combinations of sector and region; the limit is "
+            f"{_MOST_GROUPS:,}"
+        )
+    sectors, regions = groups.T
+    same_sector = sectors[:, None] == sectors
+    same_region = regions[:, None] == regions
+
+    def pairs(suffix: str, side: int) -> tuple[Floats, Floats]:
+        inside = _by_sector("within_sector" + suffix, within[side], sectors)
+        root = np.sqrt(_by_sector("between_sectors" + suffix, between[side], sectors))
+        return np.where(same_sector, inside[:, None], np.outer(root, root)), root
+
+    matrix = np.where(same_region, pairs("", 0)[0], pairs("_across_regions", 1)[0])
+    rows = [repr(str(s)) + (f" in {str(r)!r}" if r else "") for s, r in groups]
+    _require_semidefinite("the table of sector correlations", matrix, rows)
+
+    # The market is what names of different sectors and regions share, or as much of it as leaves
+    # the rest positive semi-definite.
+    market = pairs("_across_regions", 1)[1]
+    solution = np.linalg.lstsq(matrix, market, rcond=ROUNDING)[0]
+    if not np.allclose(matrix @ solution, market, rtol=0, atol=1e-8):
+        market = np.zeros_like(market)
+    market = market / np.sqrt(max(1.0, float(market @ solution)))
+    others = triangular_root(matrix - np.outer(market, market))
+    return np.column_stack([market, others])[member.ravel()]
+
+
+def _by_sector(name: str, value: BySector, sectors: Labels) -> Floats:
+    if not isinstance(value, Mapping):
+        return np.full(len(sectors), checks.number(name, value, checks.FRACTION))
+    given = {str(k): checks.number(f"{name}[{k!r}]", v, checks.FRACTION) for k, v in value.items()}
+    if missing := sorted(set(sectors.tolist()) - set(given)):
+        raise InputError(f"{name} has no entry for sector {missing[0]!r}")
+    return np.array([given[sector] for sector in sectors])

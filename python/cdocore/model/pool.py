@@ -1,0 +1,223 @@
+"""A pool of loans, bonds or credit default swaps."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdocore.model import checks, factors
+from cdocore.model.arrays import Floats, Labels, ReadOnlyArrays, ratio
+from cdocore.model.curves import HazardCurve
+from cdocore.model.errors import InputError
+from cdocore.model.factors import BySector
+from cdocore.model.pool_fields import pool_fields
+
+_MOST_NAMES = 50_000_000
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False, match_args=False)
+class Pool(ReadOnlyArrays):
+    """Names with their size, default risk, recovery and dependence on the economy.
+
+    Every per-name argument takes one number for all names, or one entry per name.
+
+    Args:
+        horizon: The time in years at which losses are counted.
+        pd: The probability of default by the horizon. It implies a flat hazard at other times.
+        hazard: In place of ``pd``: a default intensity per year, or a `HazardCurve`.
+        recovery: The mean fraction of notional that is recovered on default.
+        correlation: The asset correlation, which is the squared loading on the market.
+        loadings: In place of ``correlation``: a table of names by factors. Factor 0 is the market.
+        factor_correlation: The correlation matrix of those factors, if they are not independent.
+        notional: Amounts in any one unit of money.
+        recovery_std: Makes recovery beta-distributed, with this standard deviation.
+        recovery_correlation: The share of the recovery's variance that comes from the market.
+            Recoveries are then low in a bad economy, and each name keeps its expected loss.
+        maturity: A name that defaults after its maturity costs nothing. Without it, none matures.
+        obligor: Names with the same entry are loans to one borrower and default together.
+        ids: What to call the names in results.
+        labels: More columns to group by, such as ``{"sector": [...], "rating": [...]}``.
+    """
+
+    horizon: float
+    pd: Floats
+    hazard: HazardCurve
+    notional: Floats
+    recovery: Floats
+    recovery_std: Floats
+    recovery_correlation: Floats
+    correlation: Floats
+    loadings: Floats
+    factor_correlation: Floats | None
+    maturity: Floats | None
+    obligor: Labels | None
+    ids: Labels | None
+    _labels: dict[str, Labels]
+    _pd_given: bool
+    _correlation_given: bool
+    _independent_loadings: Floats
+
+    def __init__(
+        self,
+        *,
+        horizon: float,
+        pd: ArrayLike | None = None,
+        hazard: ArrayLike | HazardCurve | None = None,
+        recovery: ArrayLike,
+        correlation: ArrayLike | None = None,
+        loadings: ArrayLike | None = None,
+        factor_correlation: ArrayLike | None = None,
+        notional: ArrayLike = 1.0,
+        recovery_std: ArrayLike = 0.0,
+        recovery_correlation: ArrayLike = 0.0,
+        maturity: ArrayLike | None = None,
+        obligor: ArrayLike | None = None,
+        ids: ArrayLike | None = None,
+        labels: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        arguments = dict(locals())
+        del arguments["self"]
+        self._assign(**pool_fields(arguments))
+
+    @classmethod
+    def homogeneous(cls, names: int, *, notional: float = 1.0, **arguments: Any) -> Self:
+        """That many equal names, each of the given notional. Other arguments are as for `Pool`."""
+        count = checks.whole_number("names", names, 1, _MOST_NAMES)
+        size = checks.number("notional", notional, checks.NOT_NEGATIVE)
+        return cls(notional=np.full(count, size), **arguments)
+
+    @classmethod
+    def from_sectors(
+        cls,
+        sector: ArrayLike,
+        region: ArrayLike | None = None,
+        *,
+        within_sector: BySector,
+        between_sectors: BySector,
+        within_sector_across_regions: BySector | None = None,
+        between_sectors_across_regions: BySector | None = None,
+        **arguments: Any,
+    ) -> Self:
+        """A pool in which two names' asset correlation depends on their sectors and regions.
+
+        The first two correlations hold inside a region, and the other two, which ``region`` needs,
+        across regions. Each is one number or a mapping by sector; between two sectors the
+        geometric mean of their entries applies. The market factor is what names of different
+        sectors and regions share. Other arguments are as for `Pool`.
+        """
+        labels = {"sector": checks.labels("sector", sector)}
+        if region is not None:
+            labels["region"] = checks.labels("region", region)
+        across = (within_sector_across_regions, between_sectors_across_regions)
+        if any((value is None) != (region is None) for value in across):
+            raise InputError(
+                "region, within_sector_across_regions and between_sectors_across_regions go "
+                "together; give all three or none"
+            )
+        count = len(labels["sector"])
+        regions = labels.get("region", np.full(count, ""))
+        if count == 0 or len(regions) != count:
+            raise InputError(
+                f"sector has {count} entries and region {len(regions)}; each name needs one"
+            )
+        loadings = factors.sector_loadings(
+            labels["sector"],
+            regions,
+            (within_sector, within_sector if across[0] is None else across[0]),
+            (between_sectors, between_sectors if across[1] is None else across[1]),
+        )
+        arguments["labels"] = {**labels, **(arguments.get("labels") or {})}
+        return cls(loadings=loadings, **arguments)
+
+    @classmethod
+    def from_correlation_matrix(cls, matrix: ArrayLike, **arguments: Any) -> Self:
+        """A pool whose names have exactly these asset correlations.
+
+        The market factor is the matrix's first principal component. Other arguments are as for
+        `Pool`.
+        """
+        return cls(loadings=factors.matrix_loadings(matrix), **arguments)
+
+    def __len__(self) -> int:
+        return len(self.notional)
+
+    @property
+    def labels(self) -> Mapping[str, Labels]:
+        """The columns to group by."""
+        return MappingProxyType(self._labels)
+
+    @property
+    def total_notional(self) -> float:
+        """The sum of the notionals, rounded once, so that it does not depend on their order."""
+        return math.fsum(self.notional.tolist())
+
+    @property
+    def expected_loss(self) -> float:
+        """The mean loss by the horizon, as a fraction of the total notional."""
+        losses = self.notional * (1 - self.recovery) * self._loss_probability(None)[:, 0]
+        return math.fsum(losses.tolist()) / self.total_notional
+
+    def _names(self) -> Labels:
+        return np.arange(len(self)).astype(np.str_) if self.ids is None else self.ids
+
+    def _loss_probability(self, times: Floats | None) -> Floats:
+        """Names x times: the probability of default by then and before maturity."""
+        ends = np.array([[self.horizon]]) if times is None else times[None, :]
+        if self.maturity is not None:
+            ends = np.minimum(ends, self.maturity[:, None])
+        return np.where(ends == self.horizon, self.pd[:, None], self.hazard._probability(ends))
+
+    def _arguments(self) -> dict[str, Any]:
+        same = ("horizon", "notional", "recovery", "recovery_std", "recovery_correlation")
+        names = [*same, "maturity", "obligor", "ids", "pd" if self._pd_given else "hazard"]
+        names += ["correlation"] if self._correlation_given else ["loadings", "factor_correlation"]
+        return {name: getattr(self, name) for name in names} | {"labels": self._labels}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some arguments changed.
+
+        ``pd`` and ``hazard`` displace each other. A new ``horizon`` keeps whichever of the two was
+        given, so to move a pool along its curve use ``replace(horizon=3, hazard=pool.hazard)``.
+        A new ``correlation`` stretches each name's loadings and keeps their proportions.
+        """
+        arguments = self._arguments()
+        if "pd" in changes or "hazard" in changes:
+            arguments |= {"pd": None, "hazard": None}
+        if "loadings" in changes:
+            arguments["correlation"] = None
+        elif "correlation" in changes and not self._correlation_given:
+            target = self._one_factor(changes.pop("correlation"))
+            stretch = np.sqrt(ratio(target, self.correlation))[:, None]
+            bare = (self.correlation == 0)[:, None] & (np.arange(self.loadings.shape[1]) == 0)
+            changes["loadings"] = np.where(bare, np.sqrt(target)[:, None], self.loadings * stretch)
+        return type(self)(**(arguments | changes))
+
+    def _one_factor(self, correlation: ArrayLike) -> Floats:
+        plain = Pool(horizon=1, pd=0, recovery=0, notional=self.notional, correlation=correlation)
+        return plain.correlation
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Pool) and _equal(self._arguments(), other._arguments())
+
+    def _summary(self) -> tuple[str, str]:
+        def count(number: float, noun: str) -> str:
+            return f"{number:,.10g} {noun}{'s' * (number != 1)}"
+
+        names, factor_count = count(len(self), "name"), count(self.loadings.shape[1], "factor")
+        return (
+            f"{names}, {factor_count}, notional {self.total_notional:,.2f}",
+            f"expected loss {100 * self.expected_loss:.6g}% in {count(self.horizon, 'year')}",
+        )
+
+    def __repr__(self) -> str:
+        return f"<Pool of {', '.join(self._summary())}>"
+
+
+def _equal(first: Any, second: Any) -> bool:
+    if isinstance(first, dict):
+        return first.keys() == second.keys() and all(_equal(v, second[k]) for k, v in first.items())
+    return bool(np.array_equal(first, second))

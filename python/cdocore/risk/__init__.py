@@ -1,0 +1,1 @@
+"""Analyses of a pool and its tranches, written once on the seam in `methods`."""

@@ -1,0 +1,87 @@
+"""The main job in one call."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from cdocore.methods.seam import Method
+from cdocore.model import checks
+from cdocore.model.copulas import Copula, Gaussian
+from cdocore.model.market import Market
+from cdocore.model.pool import Pool
+from cdocore.model.tranche import Tranche
+from cdocore.risk.bond import BondRepresentation, bond_of, fit_bonds
+from cdocore.risk.distribution import LossDistribution, distribution_of
+from cdocore.risk.prices import ZeroCouponPrices, check_pricing, prices_of
+from cdocore.risk.profile import LossProfile, profile_of
+from cdocore.risk.results import Tabular
+from cdocore.risk.study import Study, factor_values
+from cdocore.risk.tranche_risk import TrancheRisk, risk_of
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Analysis(Tabular):
+    """The inputs and every result of `analyze`. Its frame has one row per tranche."""
+
+    pool: Pool
+    tranches: tuple[Tranche, ...]
+    market: Market
+    copula: Copula
+    method: Method
+    distribution: LossDistribution
+    risk: TrancheRisk
+    profile: LossProfile
+    bond: BondRepresentation
+    prices: ZeroCouponPrices
+
+    def _index(self) -> tuple[str, Any]:
+        return self.risk._index()
+
+    def _columns(self) -> dict[Any, Any]:
+        return self.risk._columns() | self.bond._columns() | self.prices._columns()
+
+    def _caption(self) -> list[str]:
+        return [
+            f"Analysis of {self.pool!r}",
+            f"{self.market!r}, {self.copula!r}, {self.method!r}",
+            ", ".join(self.risk._caption()[1:] + self.prices._caption()[1:]),
+        ]
+
+
+def analyze(
+    pool: Pool,
+    stack: Tranche | Iterable[Tranche],
+    market: Market | None = None,
+    *,
+    confidence: float = 0.99,
+    reference_correlation: float = 0.1,
+    factor: ArrayLike | None = None,
+    copula: Copula | None = None,
+    method: Method | None = None,
+) -> Analysis:
+    """The loss distribution and each tranche's risk, loss profile, fitted bond and prices.
+
+    This is quicker than calling the five analyses one by one. Without a market, prices are neither
+    discounted nor charged for systematic risk.
+    """
+    market = Market() if market is None else market
+    reference = check_pricing(market, reference_correlation)
+    level = checks.number("confidence", confidence, checks.OPEN_FRACTION)
+    values = factor_values(factor)
+    study = Study(pool, stack, copula, method, [level])
+    layers = study.given_market(values)
+    fit = fit_bonds(study, values, layers)
+    return Analysis(
+        pool=pool,
+        tranches=study.stack,
+        market=market,
+        copula=copula or Gaussian(),
+        method=study.method,
+        distribution=distribution_of(study.law, pool.horizon),
+        risk=risk_of(study),
+        profile=profile_of(study, values, layers),
+        bond=bond_of(study, fit),
+        prices=prices_of(study, fit, market, reference),
+    )

@@ -1,0 +1,118 @@
+"""The single bond whose losses follow the economy most nearly as a tranche's do."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from cdocore.methods.layers import Layers
+from cdocore.methods.seam import Method
+from cdocore.model.arrays import Flags, Floats, floats, ratio
+from cdocore.model.copulas import Copula
+from cdocore.model.pool import Pool
+from cdocore.model.tranche import Tranche
+from cdocore.risk.results import TrancheResult
+from cdocore.risk.study import Study, factor_values
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BondRepresentation(TrancheResult):
+    """One-factor Gaussian bonds fitted to the loss profiles (Hamerle et al., 2009, eqs. 19-21).
+
+    Attributes:
+        pd: The default probability that gives the bond the tranche's expected loss.
+        correlation: The fitted asset correlation, the measure of systematic risk. Ordinary bonds
+            have about 0.1 to 0.2. It is 0 for a tranche whose loss is certain.
+        lgd: The most the tranche can lose.
+        mse: The mean squared residual of the fit, in conditional default probability.
+        reliable: False where too few simulated paths hit the tranche to trust its figures.
+    """
+
+    pd: Floats
+    correlation: Floats
+    lgd: Floats
+    mse: Floats
+    reliable: Flags
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Variants x tranches."""
+
+    pd: Floats
+    correlation: Floats
+    mse: Floats
+
+
+def fit_bonds(study: Study, factor: Floats, layers: Layers) -> Fit:
+    lgd = study.largest_loss
+    pd = np.minimum(ratio(study.expected_loss, lgd), 1.0)
+    profile = layers.expected_loss(study.focus.attachment, study.focus.detachment)
+    implied = ratio(profile, lgd).swapaxes(1, 2)
+    threshold = special.ndtri(pd)[..., None]
+
+    # The loading is the sine of an angle, which resolves correlations near 0 and near 1 alike.
+    def residual(angle: Floats, rows: slice = slice(None)) -> Floats:
+        angle = angle[..., None]
+        bond = special.ndtr((threshold[rows] - np.sin(angle) * factor) / np.cos(angle))
+        return floats(np.square(bond - implied[rows]).mean(axis=-1))
+
+    # The residual can have several dips, so a grid finds the right one first.
+    grid, step = np.linspace(0, np.pi / 2, 129, retstep=True)
+    on_grid = residual(grid[:, None], slice(1))
+    best = on_grid.argmin(axis=0)
+    lower = np.broadcast_to(np.maximum(grid[best] - 4 * step, 0), pd.shape)
+    upper = np.broadcast_to(np.minimum(grid[best] + 4 * step, np.pi / 2), pd.shape)
+    angle = _golden_section(residual, lower, upper)
+    # Where an end of the range fits no worse, the search only came close to it.
+    for end in (np.pi / 2, 0.0):
+        at_end = (residual(np.full(pd.shape, end)) <= residual(angle)) & (abs(angle - end) < 0.1)
+        angle = np.where(at_end, end, angle)
+    angle = np.where((pd == 0) | (pd == 1), 0.0, angle)
+    return Fit(pd, np.sin(angle) ** 2, residual(angle))
+
+
+def _golden_section(function: Callable[[Floats], Floats], lower: Floats, upper: Floats) -> Floats:
+    """Minimises each element within bounds; SciPy's array minimiser needs interior brackets."""
+    golden = (np.sqrt(5) - 1) / 2
+    kept = lower + golden * (upper - lower)
+    value = function(kept)
+    for _ in range(32):  # `kept` is always nearer to `upper`, which may be the smaller end
+        probe = upper - golden * (upper - lower)
+        probed = function(probe)
+        better = probed < value
+        lower, upper = np.where(better, lower, upper), np.where(better, kept, probe)
+        kept, value = np.where(better, probe, kept), np.where(better, probed, value)
+    return floats(kept)
+
+
+def bond_of(study: Study, fit: Fit) -> BondRepresentation:
+    variants = {
+        "pd": fit.pd,
+        "correlation": fit.correlation,
+        "lgd": np.broadcast_to(study.largest_loss, fit.pd.shape),
+        "mse": fit.mse,
+    }
+    return BondRepresentation._of(
+        study.method, variants, tranches=study.stack, reliable=study.reliable
+    )
+
+
+def bond_representation(
+    pool: Pool,
+    stack: Tranche | Iterable[Tranche],
+    *,
+    factor: ArrayLike | None = None,
+    copula: Copula | None = None,
+    method: Method | None = None,
+) -> BondRepresentation:
+    """Each tranche as a bond with the same expected loss and the nearest loss profile.
+
+    The fit gives equal weight to each value of ``factor``: 201 from -10 to 10 by default. The grid
+    hardly matters for thin tranches, but a narrower one raises a senior tranche's correlation.
+    """
+    study = Study(pool, stack, copula, method)
+    values = factor_values(factor)
+    return bond_of(study, fit_bonds(study, values, study.given_market(values)))

@@ -1,0 +1,177 @@
+"""Which names, sectors or ratings the risk comes from."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdocore.methods.choice import simulating
+from cdocore.methods.layers import TIE, edges_of
+from cdocore.methods.monte_carlo import ENOUGH_HITS, REPLICATES, MonteCarlo, Simulation
+from cdocore.methods.seam import Focus, Law, Method, Model
+from cdocore.methods.simulated_law import with_jackknife
+from cdocore.model import checks
+from cdocore.model.arrays import Floats, Integers, Labels, floats, ratio
+from cdocore.model.copulas import Copula
+from cdocore.model.errors import InputError
+from cdocore.model.pool import Pool
+from cdocore.model.tranche import Tranche, as_stack
+from cdocore.risk.distribution import mean_and_std, shortfall
+from cdocore.risk.results import Result
+from cdocore.risk.study import checked_quantile, enough_hits
+
+_ONE, _LOSS, _AT_QUANTILE, _IN_TAIL, _TRANCHES = range(5)
+_MOST_SUMS = 2**24
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RiskContributions(Result):
+    """Each group's part in the pool's risk. Every field adds up over the groups to its total.
+
+    Attributes:
+        group: The names, or the values of the label, in order of first appearance.
+        expected_loss: The group's mean loss. This and the next three are fractions of the pool.
+        std: The covariance of its loss with the pool's, over the pool's standard deviation.
+        value_at_risk: Its mean loss when the pool loses its value at risk.
+        expected_shortfall: Its mean loss over the pool's worst ``1 - confidence`` of outcomes.
+        tranche_expected_loss: Tranches x groups, as fractions of each tranche. On every path a
+            tranche's loss is shared among the names in proportion to what they lost.
+    """
+
+    group: Labels
+    expected_loss: Floats
+    std: Floats
+    value_at_risk: Floats
+    expected_shortfall: Floats
+    tranches: tuple[Tranche, ...]
+    tranche_expected_loss: Floats
+    confidence: float
+
+    def _index(self) -> tuple[str, Any]:
+        return "group", self.group
+
+    def _columns(self) -> dict[Any, Any]:
+        columns = {name: value for name, value in super()._columns().items() if name != "group"}
+        rows = zip(self.tranches, self.tranche_expected_loss, strict=True)
+        return columns | {f"expected_loss {tranche}": row for tranche, row in rows}
+
+
+def _groups(pool: Pool, by: str | ArrayLike | None) -> tuple[Labels, Integers]:
+    if by is None:
+        return pool._names(), np.arange(len(pool))
+    if isinstance(by, str):
+        obligors = {} if pool.obligor is None else {"obligor": pool.obligor}
+        labels = checks.label_column({**pool.labels, **obligors}, by)
+    else:
+        labels = checks.labels("by", by)
+        if len(labels) != len(pool):
+            raise InputError(
+                f"by has {len(labels):,} entries, but the pool has {len(pool):,} names"
+            )
+    names, first, member = np.unique(labels, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return names[order], np.argsort(order)[member]
+
+
+def _near_quantile(law: Law, quantile: float, level: float) -> tuple[float, float]:
+    """The losses that count as the value at risk: itself if enough paths lose just that."""
+    around = np.array([quantile * (1 - 2 * TIE), quantile])
+    at_least, beyond = law.layers(around).hit_probability(around)[0]
+    paths = float(np.nan_to_num(law.paths_above(around[:1])[0], posinf=0.0))
+    if paths * (at_least - beyond) >= ENOUGH_HITS * at_least:
+        return quantile, quantile
+    reach = min(0.5, 2 / np.cbrt(max(paths, 1.0))) * min(level, 1 - level)
+    low, high = law.quantile(np.array([level - reach, level + reach]))[0]
+    return low, high
+
+
+def _measures(law: Law, focus: Focus, quantile: float) -> tuple[Floats, Floats]:
+    """Edges, and cells x measures x (a, b, c) for g(L) = a / L + b + c L; see contributions.hpp."""
+    level = float(focus.levels[0])
+    low, high = _near_quantile(law, quantile, level)
+    under, low = quantile * (1 - 2 * TIE), low * (1 - 2 * TIE)
+    cuts = focus.cuts([low, under, quantile, high])
+    floors = np.concatenate([[-1.0], cuts])  # each cell lies just above its floor
+    terms = np.zeros((len(floors), _TRANCHES + len(focus.attachment), 3))
+    terms[:, _ONE, 1] = terms[:, _LOSS, 2] = 1.0
+    terms[:, _AT_QUANTILE, 0] = (floors >= low) & (floors < high)
+
+    # Of the paths that lose exactly the quantile, the tail takes the part it still has room for.
+    at_least, beyond = law.layers(cuts).hit_probability(np.array([under, quantile]))[0]
+    room = np.clip(ratio(np.array(1 - level - beyond), np.array(at_least - beyond)), 0, 1)
+    terms[:, _IN_TAIL, 1] = np.where(floors >= quantile, 1.0, room * (floors >= under))
+
+    width = focus.detachment - focus.attachment
+    lost = floors[:, None] >= focus.detachment
+    losing = (floors[:, None] >= focus.attachment) & ~lost
+    terms[:, _TRANCHES:, 0] = lost - losing * focus.attachment / width
+    terms[:, _TRANCHES:, 1] = losing / width
+    return edges_of(cuts), terms
+
+
+def risk_contributions(
+    pool: Pool,
+    stack: Tranche | Iterable[Tranche] | None = None,
+    *,
+    by: str | ArrayLike | None = None,
+    confidence: float = 0.99,
+    copula: Copula | None = None,
+    method: Method | None = None,
+) -> RiskContributions:
+    """Splits the pool's risk, and the expected loss of any tranches, among its names.
+
+    ``by`` groups the names: one of the pool's labels, ``"obligor"``, or one label per name. The
+    method must be `MonteCarlo`; by default it samples by importance.
+    """
+    model = Model.of(pool, copula)
+    tranches = () if stack is None else as_stack(stack)
+    level = checks.number("confidence", confidence, checks.OPEN_FRACTION)
+    focus = Focus.on(tranches, [level])
+    group, member = _groups(pool, by)
+    chosen = simulating("risk contributions", method, MonteCarlo(importance_sampling=True))
+
+    replicates = REPLICATES
+    while replicates > 16 and replicates * len(pool) * (_TRANCHES + len(tranches)) > _MOST_SUMS:
+        replicates //= 2
+    simulation = Simulation(chosen, model.book(None, chosen.threads), focus, 0.0, replicates)
+    law = simulation.laws()[0]
+    assert isinstance(law.method, MonteCarlo)
+    enough_hits(law, tranches)
+    quantile = checked_quantile(law, focus.levels)
+    sums = simulation.loan_sums(law.method._paths, *_measures(law, focus, quantile[0, 0]))
+    order = np.argsort(member, kind="stable")
+    starts = np.searchsorted(member[order], np.arange(len(group)))
+    parts = with_jackknife(np.add.reduceat(sums[:, order], starts, axis=1))
+    parts /= law.weight[:, None, None]
+
+    mean, std = mean_and_std(law)
+    parts[..., _LOSS] -= parts[..., _ONE] * parts[..., _ONE].sum(axis=1, keepdims=True)
+    for measure, stand_in in ((_AT_QUANTILE, _ONE), (_IN_TAIL, _AT_QUANTILE)):
+        empty = parts[..., measure].sum(axis=1, keepdims=True) == 0  # no path fell there
+        parts[..., measure] = np.where(empty, parts[..., stand_in], parts[..., measure])
+    tranche_totals = law.layers(focus.cuts()).expected_loss(focus.attachment, focus.detachment)
+    tail = shortfall(law, quantile[0], focus.levels)
+    totals = np.column_stack([mean, std, quantile, tail, tranche_totals])
+    shares = ratio(parts, parts.sum(axis=1, keepdims=True))
+    # The last variant adds a path on which everything is lost. For a group that lost nothing in
+    # the sample, its part of that path is the only honest error.
+    exposure = floats(np.bincount(member[simulation.book.row], _possible_losses(simulation)))
+    figures = shares * totals[:, None, :]
+    figures[-1] = figures[0] + ratio(exposure, exposure.sum())[:, None] * (totals[-1] - totals[0])
+    variants = {
+        "expected_loss": figures[..., _ONE],
+        "std": figures[..., _LOSS],
+        "value_at_risk": figures[..., _AT_QUANTILE],
+        "expected_shortfall": figures[..., _IN_TAIL],
+        "tranche_expected_loss": figures[..., _TRANCHES:].swapaxes(1, 2),
+    }
+    return RiskContributions._of(
+        law.method, variants, group=group, tranches=tranches, confidence=level
+    )
+
+
+def _possible_losses(simulation: Simulation) -> Floats:
+    book = simulation.book
+    return book.exposure * (book.thresholds[:, -1] > -np.inf)

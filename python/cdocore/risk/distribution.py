@@ -1,0 +1,121 @@
+"""The distribution of the pool's loss."""
+
+from dataclasses import dataclass
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdocore.methods.choice import choose
+from cdocore.methods.seam import Focus, Law, Method, Model
+from cdocore.model import checks
+from cdocore.model.arrays import Floats
+from cdocore.model.copulas import Copula
+from cdocore.model.pool import Pool
+from cdocore.risk.results import Result, reported
+from cdocore.risk.study import checked_quantile
+
+_USUAL_LEVELS = (0.99, 0.999)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LossDistribution(Result):
+    """The pool's loss at one time, as a fraction of its notional.
+
+    Attributes:
+        time: In years.
+        losses: Rising losses: the points of the recursion's lattice, the means of narrow bins of
+            simulated losses, or quadrature nodes of the large-pool limit.
+        probabilities: The probability of each.
+        mean: The expected loss.
+        std: The standard deviation of the loss.
+    """
+
+    time: float
+    losses: Floats
+    probabilities: Floats
+    mean: float
+    std: float
+    _law: Law
+
+    @overload
+    def value_at_risk(self, confidence: float) -> float: ...
+    @overload
+    def value_at_risk(self, confidence: ArrayLike) -> Floats: ...
+    def value_at_risk(self, confidence: ArrayLike) -> Any:
+        """The smallest loss that is not exceeded with this probability, such as 0.99."""
+        levels = _levels(confidence)
+        return self._report(checked_quantile(self._law, levels.ravel()), levels)
+
+    @overload
+    def expected_shortfall(self, confidence: float) -> float: ...
+    @overload
+    def expected_shortfall(self, confidence: ArrayLike) -> Floats: ...
+    def expected_shortfall(self, confidence: ArrayLike) -> Any:
+        """The mean loss over the worst ``1 - confidence`` of outcomes."""
+        levels = _levels(confidence)
+        points = checked_quantile(self._law, levels.ravel())[0]
+        return self._report(shortfall(self._law, points, levels.ravel()), levels)
+
+    def _report(self, variants: Floats, levels: Floats) -> Any:
+        return reported(self.method, variants.reshape(-1, *levels.shape), self._kind)
+
+    def _index(self) -> tuple[str, Any]:
+        return "point", range(len(self.losses))
+
+
+def _levels(confidence: ArrayLike) -> Floats:
+    return checks.array("confidence", confidence, checks.OPEN_FRACTION, (0, 1))
+
+
+def shortfall(law: Law, quantiles: Floats, levels: Floats) -> Floats:
+    """Rockafellar and Uryasev's form: right on a lattice, and flat in the quantile's own error."""
+    excess = law.layers(np.unique(quantiles)).excess(quantiles)
+    return np.minimum(quantiles + excess / (1 - levels), law.loss_range[1])
+
+
+def mean_and_std(law: Law) -> tuple[Floats, Floats]:
+    whole = law.layers(np.empty(0))
+    return whole.mean[:, 0], np.sqrt(whole.variance[:, 0])
+
+
+def distribution_of(law: Law, time: float) -> LossDistribution:
+    losses, probabilities = law.support()
+    mean, std = mean_and_std(law)
+    variants = {"probabilities": probabilities, "mean": mean, "std": std}
+    return LossDistribution._of(law.method, variants, time=time, losses=losses, _law=law)
+
+
+def loss_distribution(
+    pool: Pool,
+    *,
+    confidence: ArrayLike = _USUAL_LEVELS,
+    copula: Copula | None = None,
+    method: Method | None = None,
+) -> LossDistribution:
+    """The distribution of the pool's loss at its horizon.
+
+    ``confidence`` names the quantiles that importance sampling and tolerances aim at. The result
+    answers for any other too.
+    """
+    model = Model.of(pool, copula)
+    law = choose(model, method)._laws(model, Focus.on((), _levels(confidence).ravel()))[0]
+    return distribution_of(law, pool.horizon)
+
+
+def loss_distributions(
+    pool: Pool,
+    times: ArrayLike,
+    *,
+    confidence: ArrayLike = _USUAL_LEVELS,
+    copula: Copula | None = None,
+    method: Method | None = None,
+) -> tuple[LossDistribution, ...]:
+    """The distribution of the pool's cumulative loss at each time, in the order given.
+
+    Times may lie past the horizon. A simulation serves all of them from one set of paths.
+    """
+    model = Model.of(pool, copula)
+    dates, place = np.unique(checks.array("times", times, checks.YEARS, (1,)), return_inverse=True)
+    laws = choose(model, method)._laws(model, Focus.on((), _levels(confidence).ravel()), dates)
+    return tuple(distribution_of(laws[k], float(dates[k])) for k in place)

@@ -1,0 +1,131 @@
+"""What tranches are worth as zero-coupon claims, and what a rating alone would make of them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from cdocore.methods.seam import Focus, Method
+from cdocore.model import checks
+from cdocore.model.arrays import Flags, Floats
+from cdocore.model.copulas import Copula
+from cdocore.model.market import Market
+from cdocore.model.pool import Pool
+from cdocore.model.tranche import Tranche
+from cdocore.risk.bond import Fit, fit_bonds
+from cdocore.risk.distribution import mean_and_std
+from cdocore.risk.results import TrancheResult
+from cdocore.risk.study import Study, enough_hits, factor_values
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ZeroCouponPrices(TrancheResult):
+    """Prices per 100 of face, paid at the horizon less losses (Hamerle et al., 2009, section 4).
+
+    Each price has a ``_spread`` over the risk-free rate: a fraction per year, continuously
+    compounded, and infinite for a claim that is lost for certain.
+
+    Attributes:
+        fair: The discounted risk-neutral mean payoff. Weighted by size, these add up to
+            ``pool_price``.
+        bond_representation: The price of the fitted bond.
+        rating_based: The price of an ordinary bond with the same expected loss.
+        cheapest_to_supply: The price of a bond with that expected loss and a correlation of 1.
+        pool_price: The fair price of the whole pool.
+        arranger_gain: The gain, per 100 of the pool, from selling every tranche but the equity at
+            its rating-based price instead of its fair one.
+        residual_equity: What the equity then costs its holder: the pool's price less those sales,
+            per 100 of equity. This and the gain are None unless the tranches make up the pool.
+        reliable: False where too few simulated paths hit the tranche to trust its figures.
+    """
+
+    fair: Floats
+    bond_representation: Floats
+    rating_based: Floats
+    cheapest_to_supply: Floats
+    fair_spread: Floats
+    bond_representation_spread: Floats
+    rating_based_spread: Floats
+    cheapest_to_supply_spread: Floats
+    reliable: Flags
+    pool_price: float
+    arranger_gain: float | None
+    residual_equity: float | None
+
+
+def check_pricing(market: Market, reference_correlation: float) -> float:
+    checks.instance(
+        "market", market, Market, "a Market, such as Market(rate=0.04, sharpe_ratio=0.4)"
+    )
+    return checks.number("reference_correlation", reference_correlation, checks.FRACTION)
+
+
+def _is_whole_pool(focus: Focus) -> bool:
+    order = np.argsort(focus.attachment)
+    starts = np.append(focus.attachment[order], 1.0)
+    return bool(np.allclose(starts, np.append(0.0, focus.detachment[order]), rtol=0, atol=1e-12))
+
+
+def prices_of(study: Study, fit: Fit, market: Market, reference: float) -> ZeroCouponPrices:
+    focus, horizon = study.focus, study.model.pool.horizon
+    shift = market.sharpe_ratio * math.sqrt(horizon)
+    neutral, reliable = study.law, study.reliable
+    if shift != 0:
+        neutral = study.method._laws(study.model, focus, market_mean=-shift)[0]
+        if reliable.all():
+            reliable = enough_hits(neutral, study.stack, "risk-neutral ")
+
+    def bond_loss(correlation: Floats | float) -> Floats:  # eq. 11
+        score = special.ndtri(fit.pd) + np.sqrt(correlation) * shift
+        return study.largest_loss * special.ndtr(score)
+
+    losses = {
+        "fair": neutral.layers(focus.cuts()).expected_loss(focus.attachment, focus.detachment),
+        "bond_representation": bond_loss(fit.correlation),
+        "rating_based": bond_loss(reference),
+        "cheapest_to_supply": bond_loss(1.0),
+    }
+    riskless = 100 * math.exp(-market.rate * horizon)
+    prices = {name: riskless * (1 - loss) for name, loss in losses.items()}
+    with np.errstate(divide="ignore"):
+        spreads = {f"{k}_spread": -np.log1p(-loss) / horizon for k, loss in losses.items()}
+
+    gain = residual = None
+    if _is_whole_pool(focus):
+        width = focus.detachment - focus.attachment
+        equity = int(focus.attachment.argmin())
+        premiums = width * (prices["rating_based"] - prices["fair"])
+        gain = np.delete(premiums, equity, axis=1).sum(axis=1)
+        residual = prices["fair"][:, equity] - gain / width[equity]
+    whole = {
+        "pool_price": riskless * (1 - mean_and_std(neutral)[0]),
+        "arranger_gain": gain,
+        "residual_equity": residual,
+    }
+    return ZeroCouponPrices._of(
+        study.method, prices | spreads | whole, tranches=study.stack, reliable=reliable
+    )
+
+
+def zero_coupon_prices(
+    pool: Pool,
+    stack: Tranche | Iterable[Tranche],
+    market: Market,
+    *,
+    reference_correlation: float = 0.1,
+    factor: ArrayLike | None = None,
+    copula: Copula | None = None,
+    method: Method | None = None,
+) -> ZeroCouponPrices:
+    """Each tranche's fair price, beside three prices of bonds with its expected loss.
+
+    ``reference_correlation`` is the asset correlation of the ordinary bond behind the rating-based
+    price. ``factor`` is the grid of the bond fit, as in `bond_representation`.
+    """
+    reference = check_pricing(market, reference_correlation)
+    study = Study(pool, stack, copula, method)
+    values = factor_values(factor)
+    return prices_of(study, fit_bonds(study, values, study.given_market(values)), market, reference)

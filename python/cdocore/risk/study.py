@@ -1,0 +1,105 @@
+"""One pool, copula, method and stack, with the answers that several analyses share."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdocore.methods.choice import choose
+from cdocore.methods.layers import Layers, edges_of
+from cdocore.methods.monte_carlo import ENOUGH_HITS
+from cdocore.methods.seam import Focus, Law, Method, Model
+from cdocore.model import checks
+from cdocore.model.arrays import Flags, Floats
+from cdocore.model.copulas import Copula
+from cdocore.model.errors import warn
+from cdocore.model.pool import Pool
+from cdocore.model.tranche import Tranche, as_stack
+
+_ADVICE = "use more paths or importance sampling"
+
+
+def factor_values(factor: ArrayLike | None) -> Floats:
+    """By default, the grid on which the fit reproduces Hamerle et al. (2009) and Rajani (2011)."""
+    if factor is None:
+        return np.arange(-100, 101) / 10
+    return np.atleast_1d(checks.array("factor", factor, checks.FACTOR, (0, 1)))
+
+
+def enough_hits(law: Law, stack: Sequence[Tranche], measure: str = "") -> Flags:
+    """Which tranches' figures rest on enough paths, with a warning about the others."""
+    hits = law.paths_above(Focus.on(stack).attachment)
+    enough = hits > ENOUGH_HITS - 0.5
+    if not enough.all():
+        few = ", ".join(
+            f"{t} ({n:.0f})" for t, n, ok in zip(stack, hits, enough, strict=True) if not ok
+        )
+        warn(
+            f"too few {measure}paths hit {few}. With fewer than {ENOUGH_HITS} hits a tranche's "
+            f"figures and their standard errors are unreliable; {_ADVICE}"
+        )
+    return enough
+
+
+def checked_quantile(law: Law, levels: Floats) -> Floats:
+    """The law's quantiles, with a warning if too few paths lie at or beyond one."""
+    variants = law.quantile(levels)
+    paths = law.paths_above(variants[0] * (1 - 1e-9))
+    if (few := (paths < ENOUGH_HITS - 0.5) & (law.loss_range[1] > 0)).any():
+        worst = int(np.argmax(few))
+        warn(
+            f"too few paths ({paths[worst]:.0f}) lie beyond the {100 * levels[worst]:g}% quantile. "
+            f"Value at risk, expected shortfall and their standard errors are unreliable; {_ADVICE}"
+        )
+    return variants
+
+
+class Study:
+    """Lives for one call of an analysis, so that nothing is computed twice within it."""
+
+    def __init__(
+        self,
+        pool: Pool,
+        stack: Tranche | Iterable[Tranche],
+        copula: Copula | None,
+        method: Method | None,
+        levels: Sequence[float] = (),
+    ) -> None:
+        self.model = Model.of(pool, copula)
+        self.stack = as_stack(stack)
+        self.focus = Focus.on(self.stack, levels)
+        self.asked = choose(self.model, method)
+
+    @cached_property
+    def law(self) -> Law:
+        return self.asked._laws(self.model, self.focus)[0]
+
+    @cached_property
+    def reliable(self) -> Flags:
+        return enough_hits(self.law, self.stack)
+
+    @property
+    def method(self) -> Method:
+        """The method as it ran: a simulation to a tolerance has found its number of paths."""
+        return self.asked if self.asked._is_settled else self.law.method
+
+    @cached_property
+    def expected_loss(self) -> Floats:
+        layers = self.law.layers(self.focus.cuts())
+        return layers.expected_loss(self.focus.attachment, self.focus.detachment)
+
+    @cached_property
+    def largest_loss(self) -> Floats:
+        """The most that each tranche can lose."""
+        return self.tranche_loss(np.array(self.law.loss_range[1]))
+
+    def tranche_loss(self, pool_loss: Floats) -> Floats:
+        """What each tranche loses, on a new last axis, when the pool loses this much."""
+        attachment, detachment = self.focus.attachment, self.focus.detachment
+        loss = pool_loss[..., None]
+        share = np.clip((loss - attachment) / (detachment - attachment), 0, 1)
+        return np.where(loss > edges_of(attachment), share, 0.0)
+
+    def given_market(self, factor: Floats) -> Layers:
+        return self.method._given_market(self.model, self.focus, factor)

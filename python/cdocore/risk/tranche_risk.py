@@ -1,0 +1,86 @@
+"""How often and how much each tranche loses."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdocore.methods.seam import Method
+from cdocore.model import checks
+from cdocore.model.arrays import Flags, Floats, ratio
+from cdocore.model.copulas import Copula
+from cdocore.model.pool import Pool
+from cdocore.model.tranche import Tranche
+from cdocore.risk.results import TrancheResult
+from cdocore.risk.study import Study, checked_quantile
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TrancheRisk(TrancheResult):
+    """Losses by the horizon, as fractions of each tranche's own size.
+
+    Attributes:
+        hit_probability: The probability of any loss.
+        expected_loss: The mean loss.
+        loss_std: The standard deviation of the loss.
+        loss_given_hit: The mean loss if there is one, and 0 for a tranche that is never hit.
+        unexpected_loss: The mean plus one standard deviation, at most 1 (Hussain, 2006).
+        value_at_risk: The smallest loss that is not exceeded with probability ``confidence``.
+        expected_shortfall: The mean loss over the worst ``1 - confidence`` of outcomes.
+        reliable: False where too few simulated paths hit the tranche to trust its figures.
+    """
+
+    hit_probability: Floats
+    expected_loss: Floats
+    loss_std: Floats
+    loss_given_hit: Floats
+    unexpected_loss: Floats
+    value_at_risk: Floats
+    expected_shortfall: Floats
+    reliable: Flags
+    confidence: float
+
+
+def risk_of(study: Study) -> TrancheRisk:
+    """The study's first level is the confidence."""
+    attachment, detachment = study.focus.attachment, study.focus.detachment
+    confidence = float(study.focus.levels[0])
+    reliable = study.reliable
+    quantile = checked_quantile(study.law, study.focus.levels[:1])[:, 0]
+    layers = study.law.layers(study.focus.cuts(quantile[:1]))
+    hit = layers.hit_probability(attachment)
+    mean = study.expected_loss
+    std = study.law.layers(study.focus.cuts()).loss_std(attachment, detachment)
+
+    # A tranche's loss rises with the pool's, so its quantile is its loss at the pool's. What it
+    # loses beyond that is the loss on its part above the pool's quantile.
+    rest = quantile[0] < detachment
+    floor = np.where(rest, np.maximum(attachment, quantile[0]), attachment)
+    beyond = layers.expected_loss(floor, detachment) * (detachment - floor) * rest
+    tail = study.tranche_loss(quantile[:1]) + beyond / (detachment - attachment) / (1 - confidence)
+    at_risk = study.tranche_loss(quantile)
+    variants = {
+        "hit_probability": hit,
+        "expected_loss": mean,
+        "loss_std": std,
+        "loss_given_hit": np.minimum(ratio(mean, hit), 1.0),
+        "unexpected_loss": np.minimum(mean + std, 1.0),
+        "value_at_risk": at_risk,
+        "expected_shortfall": np.minimum(np.where(rest, tail, at_risk), study.largest_loss),
+    }
+    return TrancheRisk._of(
+        study.method, variants, tranches=study.stack, reliable=reliable, confidence=confidence
+    )
+
+
+def tranche_risk(
+    pool: Pool,
+    stack: Tranche | Iterable[Tranche],
+    *,
+    confidence: float = 0.99,
+    copula: Copula | None = None,
+    method: Method | None = None,
+) -> TrancheRisk:
+    """Each tranche's hit probability, expected loss, and spread and tail of loss."""
+    level = checks.number("confidence", confidence, checks.OPEN_FRACTION)
+    return risk_of(Study(pool, stack, copula, method, [level]))
