@@ -1,0 +1,3 @@
+from cdocore.cli.main import main
+
+main()

@@ -1,0 +1,146 @@
+"""The options that every command shares, and the pool, copula and method they describe."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cdocore.io.pool_file import read_pool_with_notes
+from cdocore.io.table import read_matrix
+from cdocore.methods.choice import choose
+from cdocore.methods.large_pool import LargePool
+from cdocore.methods.monte_carlo import MonteCarlo
+from cdocore.methods.recursion import Recursion
+from cdocore.methods.seam import Method, Model
+from cdocore.model.copulas import Copula, DoubleT, Gaussian, StudentT
+from cdocore.model.errors import InputError
+from cdocore.model.pool import Pool
+
+_COPULAS = ("gaussian", "student-t", "double-t")
+_METHODS = ("auto", "recursion", "monte-carlo", "large-pool")
+
+
+def _option(text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, show_default=False, **more)
+
+
+_Number = float | None
+
+
+@dataclass(frozen=True)
+class PoolOptions:
+    pool: Annotated[Path, typer.Argument(help="A CSV file, one row per name.", metavar="POOL")]
+    horizon: Annotated[float, _option("In years. A plain PD column is for this horizon.")]
+    recovery: Annotated[_Number, _option("For a file without a recovery or LGD column.")] = None
+    recovery_std: Annotated[_Number, _option("Makes recoveries beta-distributed.")] = None
+    recovery_correlation: Annotated[
+        _Number, _option("The market's share in the variance of recoveries.")
+    ] = None
+    maturity: Annotated[_Number, _option("In years, for a file without that column.")] = None
+    correlation: Annotated[
+        _Number, _option("The asset correlation, for a file without that column.")
+    ] = None
+    sector: Annotated[str | None, _option("The column of sectors.", metavar="COLUMN")] = None
+    within_sector: Annotated[_Number, _option("The correlation within a sector.")] = None
+    between_sectors: Annotated[_Number, _option("The correlation between sectors.")] = None
+    region: Annotated[str | None, _option("The column of regions.", metavar="COLUMN")] = None
+    within_sector_across_regions: Annotated[_Number, _option("Goes with --region.")] = None
+    between_sectors_across_regions: Annotated[_Number, _option("Goes with --region.")] = None
+    correlation_matrix: Annotated[
+        Path | None, _option("A CSV file of all names' correlations, in the pool's order.")
+    ] = None
+    factor_correlation: Annotated[
+        Path | None, _option("A CSV file of the correlations of the loadings' factors.")
+    ] = None
+
+    def read(self) -> tuple[Pool, list[str]]:
+        keywords = {f.name: getattr(self, f.name) for f in fields(self)[2:]}
+        matrices = {k: read_matrix(v) for k, v in keywords.items() if isinstance(v, Path)}
+        return read_pool_with_notes(self.pool, self.horizon, keywords | matrices)
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    copula: Annotated[str, _option("gaussian (default), student-t or double-t.")] = "gaussian"
+    df: Annotated[_Number, _option("Degrees of freedom of a t copula.")] = None
+    name_df: Annotated[_Number, _option("Those of double-t's noise, if they differ.")] = None
+    method: Annotated[str, _option("auto (default), recursion, monte-carlo or large-pool.")] = (
+        "auto"
+    )
+    paths: Annotated[int | None, _option("Paths to simulate; 100,000 by default.")] = None
+    seed: Annotated[int | None, _option("The simulation's seed; 0 by default.")] = None
+    importance_sampling: Annotated[
+        bool, _option("Steer the simulation toward rare losses.", "--importance-sampling")
+    ] = False
+    tolerance: Annotated[_Number, _option("The relative error to reach.")] = None
+    threads: Annotated[int | None, _option("All cores by default.")] = None
+
+    def chosen_copula(self) -> Copula:
+        name = _choice("--copula", self.copula, _COPULAS)
+        if (self.df is None) != (name == "gaussian"):
+            raise InputError("--df and --copula student-t or double-t go together")
+        if self.name_df is not None and name != "double-t":
+            raise InputError("--name-df needs --copula double-t")
+        if self.df is None:
+            return Gaussian()
+        if name == "student-t":
+            return StudentT(self.df)
+        return DoubleT(self.df, self.df if self.name_df is None else self.name_df)
+
+    def chosen_method(self, pool: Pool, notes: list[str], default: Method | None = None) -> Method:
+        """Under `auto`, asking for paths or importance sampling asks for a simulation."""
+        name = _choice("--method", self.method, _METHODS)
+        simulation = {"paths": self.paths, "seed": self.seed}
+        simulation |= {"importance_sampling": self.importance_sampling or None}
+        given = simulation | {"tolerance": self.tolerance, "threads": self.threads}
+        settings: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+        method: Any
+        if name != "auto":
+            kinds = {"recursion": Recursion, "monte-carlo": MonteCarlo, "large-pool": LargePool}
+            method = kinds[name]()
+        elif default is None and (self.paths is not None or self.importance_sampling):
+            method = MonteCarlo()
+        else:
+            method = default or choose(Model.of(pool, self.chosen_copula()), None)
+        for key in sorted(settings.keys() - {f.name for f in fields(method)}):
+            notes.append(f"--{key.replace('_', '-')} has no effect on {type(method).__name__}")
+            del settings[key]
+        if isinstance(method, MonteCarlo) and "tolerance" in settings:
+            settings.setdefault("paths", None)
+        return replace(method, **settings)  # type: ignore[no-any-return]
+
+
+def _choice(flag: str, value: str, names: tuple[str, ...]) -> str:
+    """Matches in any case, with or without the hyphen."""
+    for name in names:
+        if name.replace("-", "") == value.casefold().replace("-", "").replace("_", ""):
+            return name
+    raise InputError(f"{flag} is {value!r}; it must be one of {', '.join(names)}")
+
+
+def number_list(flag: str, text: str) -> list[float]:
+    try:
+        return [float(item) for item in text.split(",")]
+    except ValueError:
+        raise InputError(f"{flag} is {text!r}; it must be numbers between commas") from None
+
+
+def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Spreads a command's first two parameters, the two groups above, into one option a field."""
+    groups = (PoolOptions, ModelOptions)
+    shared = [p for group in groups for p in inspect.signature(group).parameters.values()]
+    own = list(inspect.signature(command).parameters.values())[len(groups) :]
+
+    @functools.wraps(command)
+    def spread(**values: Any) -> None:
+        built = [group(**{f.name: values.pop(f.name) for f in fields(group)}) for group in groups]
+        command(*built, **values)
+
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in shared[:2] + own + shared[2:]]
+    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    spread.__annotations__ = {p.name: p.annotation for p in parameters}
+    return spread

@@ -1,0 +1,158 @@
+"""Results as terminal tables that fit 80 columns. Users' text is never read as markup."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from rich import box
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from cdocore.cli.documents import distribution_figures
+from cdocore.methods.monte_carlo import MonteCarlo
+from cdocore.methods.seam import Method
+from cdocore.model.arrays import Floats, ratio
+from cdocore.model.copulas import Copula
+from cdocore.model.pool import Pool
+from cdocore.risk.analysis import Analysis
+from cdocore.risk.contributions import RiskContributions
+from cdocore.risk.distribution import LossDistribution
+from cdocore.risk.results import Result, printable
+
+#: A heading, the figures, their standard errors, and how to write one.
+Column: TypeAlias = tuple[str, Floats, Floats, Callable[[float], str]]
+Output: TypeAlias = Iterator[RenderableType]
+
+
+def _scaled(factor: float, decimals: int) -> Callable[[float], str]:
+    """Writes small figures with an exponent, so that none looks like zero unless it is."""
+
+    def write(value: float) -> str:
+        value *= factor
+        return (
+            f"{value:.{decimals}f}"
+            if value == 0 or abs(value) >= 10 ** (1 - decimals)
+            else f"{value:.1e}"
+        )
+
+    return write
+
+
+_percent, _plain, _basis_points = _scaled(100, 3), _scaled(1, 3), _scaled(10_000, 2)
+
+
+def _table(title: str, first: str, labels: Sequence[str], columns: Sequence[Column]) -> Output:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table.add_column(first, overflow="fold")
+    for heading, *_ in columns:
+        table.add_column(Text(heading), justify="right", no_wrap=True)
+    for row, label in enumerate(labels):
+        table.add_row(Text(printable(label)), *(write(v[row]) for _, v, _, write in columns))
+        if any(errors[row] for _, _, errors, _ in columns):
+            table.add_row("  +/-", *(write(e[row]) for _, _, e, write in columns), style="dim")
+    yield Text(f"\n{title}", style="bold")
+    yield table
+
+
+def _field(result: Result, heading: str, name: str, write: Callable[[float], str]) -> Column:
+    return heading, getattr(result, name), getattr(result.standard_error, name), write
+
+
+def header(pool: Pool, copula: Copula, method: Method) -> Output:
+    size, risk = pool._summary()
+    yield Text(f"Pool    {size}\n        {risk}")
+    words = type(method).__name__
+    if isinstance(method, MonteCarlo):
+        words += f", {method.paths:,} paths, seed {method.seed}"
+        words += ", importance sampling" * method.importance_sampling
+        words += "\n        Rows marked +/- are standard errors."
+    yield Text(f"Model   {repr(copula).removesuffix('()')} copula; {words}")
+
+
+def analysis_tables(analysis: Analysis) -> Output:
+    risk, bond, prices, market = analysis.risk, analysis.bond, analysis.prices, analysis.market
+    labels = [
+        f"{t}{'' if ok else ' *'}" for t, ok in zip(risk.tranches, prices.reliable, strict=True)
+    ]
+    yield Text(f"Market  rate {100 * market.rate:g}%, Sharpe ratio {market.sharpe_ratio:g}")
+    level = f"{100 * risk.confidence:g}%"
+    columns = [
+        _field(risk, "Hit\nprob.", "hit_probability", _percent),
+        _field(risk, "Expected\nloss", "expected_loss", _percent),
+        _field(risk, "Std.\ndev.", "loss_std", _percent),
+        _field(risk, "Loss\nif hit", "loss_given_hit", _percent),
+        _field(risk, "Unexp.\nloss", "unexpected_loss", _percent),
+        _field(risk, f"VaR\n{level}", "value_at_risk", _percent),
+        _field(risk, f"ES\n{level}", "expected_shortfall", _percent),
+    ]
+    yield from _table("Risk, in % of each tranche", "Tranche", labels, columns)
+    columns = [
+        _field(bond, "PD %", "pd", _percent),
+        _field(bond, "LGD %", "lgd", _percent),
+        _field(bond, "Correlation", "correlation", _plain),
+        _field(bond, "Fit error (MSE)", "mse", "{:.1e}".format),
+    ]
+    title = "Systematic risk: the bond that behaves most like each tranche"
+    yield from _table(title, "Tranche", labels, columns)
+    columns = [
+        _field(prices, "Fair", "fair", _plain),
+        _field(prices, "Fitted\nbond", "bond_representation", _plain),
+        _field(prices, "Rating\nbased", "rating_based", _plain),
+        _field(prices, "Cheapest\nto supply", "cheapest_to_supply", _plain),
+        _field(prices, "Fair\nspread", "fair_spread", _basis_points),
+        _field(prices, "Rating\nspread", "rating_based_spread", _basis_points),
+    ]
+    yield from _table("Zero-coupon prices per 100, spreads in bp", "Tranche", labels, columns)
+    yield Text(f"\nThe pool is worth {prices.pool_price:.3f}.")
+    if market.sharpe_ratio == 0:
+        yield Text("No premium for systematic risk is priced; set one with --sharpe-ratio 0.4.")
+    elif prices.arranger_gain is not None and len(labels) > 1:
+        yield Text(
+            f"Selling all but the equity at rating-based prices gains {prices.arranger_gain:.3f} "
+            f"per 100 of the pool, and leaves the equity costing {prices.residual_equity:.3f}."
+        )
+    errors = ratio(risk.numerical_error.expected_loss, np.maximum(risk.expected_loss, 1e-9))
+    if errors.max() > 1e-8:
+        yield Text(f"Expected losses have a relative numerical error of about {errors.max():.0e}.")
+    if not prices.reliable.all():
+        yield Text("* Too few paths hit this tranche to trust its figures.")
+
+
+def distribution_tables(results: Sequence[LossDistribution], confidence: float) -> Output:
+    figures = [distribution_figures(result, confidence) for result in results]
+    errors = [distribution_figures(result.standard_error, confidence) for result in results]
+    level = f"{100 * confidence:g}%"
+    headings = {"mean": "Mean", "std": "Std. dev."}
+    headings |= {"value_at_risk": f"VaR {level}", "expected_shortfall": f"ES {level}"}
+
+    def across(rows: list[dict[str, Any]], name: str) -> Floats:
+        return np.array([row[name] for row in rows])
+
+    columns = [(h, across(figures, k), across(errors, k), _percent) for k, h in headings.items()]
+    yield from _table("Pool loss, in %", "Years", [f"{r.time:g}" for r in results], columns)
+
+
+def contribution_tables(result: RiskContributions, top: int) -> Output:
+    shown = np.argsort(-result.expected_shortfall, kind="stable")[:top]
+    hidden = len(result.group) - len(shown)
+    labels = [*result.group[shown], *([f"{hidden:,} others"] if hidden else []), "Total"]
+
+    def column(heading: str, values: Floats, errors: Floats) -> Column:
+        rest = [values.sum() - values[shown].sum()] if hidden else []
+        figures = np.concatenate([values[shown], rest, [values.sum()]])
+        return heading, figures, np.append(errors[shown], [0.0, 0.0]), _percent
+
+    level = f"{100 * result.confidence:g}%"
+    headings = {"expected_loss": "Expected loss", "std": "Std. dev."}
+    headings |= {"value_at_risk": f"VaR {level}", "expected_shortfall": f"ES {level}"}
+    errors = result.standard_error
+    columns = [column(h, getattr(result, k), getattr(errors, k)) for k, h in headings.items()]
+    yield from _table("Contributions, in % of the pool", "Group", labels, columns)
+    parts = zip(
+        result.tranches, result.tranche_expected_loss, errors.tranche_expected_loss, strict=True
+    )
+    columns = [column(str(tranche), values, error) for tranche, values, error in parts]
+    for start in range(0, len(columns), 5):
+        title = "Contributions to expected loss, in % of each tranche"
+        yield from _table(title, "Group", labels, columns[start : start + 5])

@@ -1,0 +1,85 @@
+"""A pool's default risk from a file's probabilities, hazards or spreads."""
+
+from typing import Any
+
+import numpy as np
+
+from cdocore.io.headings import DEFAULT_RISK
+from cdocore.io.table import Column, Table
+from cdocore.model import checks
+from cdocore.model.arrays import Floats
+from cdocore.model.curves import HazardCurve
+from cdocore.model.errors import InputError
+
+
+def default_risk(
+    table: Table, horizon: float, recovery: Floats, notes: list[str]
+) -> tuple[dict[str, Any], list[Column]]:
+    """The `Pool` argument, and the columns it comes from."""
+    role, *unused = (role for role in DEFAULT_RISK if table.with_role(role))
+    if unused:
+        notes.append(f"default risk comes from the {role}, not from the {' or '.join(unused)}")
+    columns = table.with_role(role)
+    if any(column.heading.tenor is None for column in columns):
+        table.only(role)
+        columns = columns[:1]
+    columns.sort(key=lambda column: column.heading.tenor or 0)
+    tenors = [column.heading.tenor or horizon for column in columns]
+    if len(set(tenors)) < len(tenors):
+        raise InputError(f"two {role} columns have the same tenor; remove one")
+
+    if role == "spread":
+        return {"hazard": _spread_hazard(columns, tenors, horizon, recovery, notes)}, columns
+    allowed = checks.FRACTION if role == "pd" else checks.NOT_NEGATIVE
+    values = np.column_stack([column.checked(allowed) for column in columns])
+    if role == "hazard":
+        return {"hazard": HazardCurve(tenors, values)}, columns
+    if tenors == [horizon]:
+        return {"pd": values[:, 0]}, columns
+    for k, column in enumerate(columns):
+        column.require(values[:, k] < 1, "below 1 in a term structure")
+        column.require(
+            values[:, k] >= values[:, max(k - 1, 0)], "at least that of the tenor before"
+        )
+    return {"hazard": HazardCurve.from_default_probabilities(tenors, values)}, columns
+
+
+def _spread_hazard(
+    columns: list[Column], tenors: list[float], horizon: float, recovery: Floats, notes: list[str]
+) -> Floats:
+    if len(columns) > 1 and horizon not in tenors:
+        raise InputError(
+            f"the spreads are for {', '.join(f'{t:g}' for t in tenors)} years; the horizon must be "
+            f"one of these, not {horizon:g}"
+        )
+    column = columns[tenors.index(horizon) if len(columns) > 1 else 0]
+    spreads = column.checked(checks.NOT_NEGATIVE)
+    unit = ""
+    if not column.numbers()[1].all():
+        spreads, unit = _without_unit(column, spreads)
+    column.require(np.broadcast_to(recovery < 1, spreads.shape), "on a name with recovery below 1")
+    notes.append(
+        f"column {column.heading.text!r} was read as spreads{unit}, each giving a flat hazard of "
+        "spread / (1 - recovery)"
+    )
+    return spreads / (1 - recovery)
+
+
+def _without_unit(column: Column, spreads: Floats) -> tuple[Floats, str]:
+    """Only sizes that no other unit makes plausible settle the unit."""
+    positive = spreads[spreads > 0]
+    if len(positive) == 0:
+        return spreads, ""
+    if not column.numbers()[1].any():
+        if positive.max() > 20 and positive.min() >= 0.5:
+            return spreads / 10_000, " in basis points"
+        if positive.max() < 0.5 and np.median(positive) < 0.15 and not column.heading.bare:
+            return spreads, " in fractions"
+    text = column.heading.text
+    options = f"'{text} (bp)' or '{text} (%)'"
+    if column.heading.bare:
+        options = f"'Spread {text} (bp)', 'Spread {text} (%)' or 'PD {text}'"
+    raise InputError(
+        f"the unit of column {text!r} is unclear, as it runs from {positive.min():g} to "
+        f"{positive.max():g}; head it {options}"
+    )

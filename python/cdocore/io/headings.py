@@ -1,0 +1,69 @@
+"""What the headings of a pool file mean."""
+
+import re
+from dataclasses import dataclass
+
+# Within a role, earlier synonyms win where a choice is harmless.
+_SYNONYMS = {
+    "ids": "id, loan id, asset id, name id, ticker, isin, cusip, name, loan, asset, number",
+    "obligor": "obligor, obligor id, obligor name, borrower, borrower id, borrower name",
+    "notional": "notional, notional amount, ead, exposure, exposure at default, balance, "
+    "current balance, par, par amount, principal, amount, face value, nominal, size, weight",
+    "pd": "pd, default probability, probability of default, default prob, prob default, "
+    "cumulative pd",
+    "hazard": "hazard, hazard rate, intensity, default intensity",
+    "spread": "spread, cds, cds spread, credit spread, par spread",
+    "recovery": "recovery, recovery rate, rr, recovery mean, mean recovery",
+    "lgd": "lgd, loss given default, severity",
+    "recovery_std": "recovery std, recovery sd, recovery stdev, lgd std, lgd sd, lgd stdev",
+    "recovery_correlation": "recovery correlation",
+    "correlation": "correlation, asset correlation, corr, rho",
+    "maturity": "maturity, maturity years, years to maturity",
+}
+_ROLES = {
+    synonym.replace(" ", ""): (role, rank)
+    for role, synonyms in _SYNONYMS.items()
+    for rank, synonym in enumerate(synonyms.split(", "))
+}
+DEFAULT_RISK = ("pd", "hazard", "spread")
+_UNITS = {"%": "%", "pct": "%", "percent": "%", "bp": "bp", "bps": "bp"}
+_FILLERS = {"in", "usd", "eur", "gbp", "jpy", "chf"}
+_TENOR = re.compile(r"(\d+(?:\.\d+)?)[ _-]?(y|yrs?|years?|m|months?)(?![a-z])")
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    role: str | None = None  # None for a column of labels
+    rank: int = 0
+    unit: str | None = None
+    tenor: float | None = None  # in years
+    bare: bool = False  # a tenor and nothing else, as over CDS quotes
+
+
+def understand(text: str) -> Heading:
+    lowered = text.casefold()
+    tenor = None
+    if match := _TENOR.search(lowered):
+        tenor = float(match.group(1)) / (12 if match.group(2).startswith("m") else 1)
+        lowered = lowered.replace(match.group(), " ")
+    words = re.findall(r"[^\W_]+|%", lowered)
+    unit = next((_UNITS[word] for word in words if word in _UNITS), None)
+    words = [word for word in words if word not in _UNITS and word not in _FILLERS]
+    if tenor is not None and not words:
+        return Heading(text, "spread", 0, unit, tenor, bare=True)
+    if (words and re.fullmatch(r"(factor)?loading\d*", words[0])) or words[:2] == [
+        "factor",
+        "loading",
+    ]:
+        return Heading(text, "loadings", 0, unit)
+    role, rank = _ROLES.get("".join(words), (None, 0))
+    if role is None or (tenor is not None and role not in DEFAULT_RISK):
+        return Heading(text)
+    return Heading(text, role, rank, unit, tenor)
+
+
+def suggests_amount(text: str) -> bool:
+    """Whether a heading that is not understood has a word that usually means a notional."""
+    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
+    return any(_ROLES.get(word, ("", 0))[0] == "notional" for word in words)

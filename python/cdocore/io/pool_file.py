@@ -1,0 +1,141 @@
+"""Pools from CSV files."""
+
+import inspect
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cdocore.io.default_risk import default_risk
+from cdocore.io.headings import suggests_amount
+from cdocore.io.table import Column, Table
+from cdocore.model import checks
+from cdocore.model.errors import InputError
+from cdocore.model.pool import Pool
+from cdocore.model.pool_fields import COLUMNS
+
+_PLAIN = ("notional", "recovery", "recovery_std", "recovery_correlation", "correlation")
+_SECTOR_ARGUMENTS = set(inspect.signature(Pool.from_sectors).parameters) - {"arguments"}
+_KEYWORDS = {*_PLAIN, "maturity", "loadings", "factor_correlation", "correlation_matrix"}
+
+
+def read_pool(path: str | os.PathLike[str], *, horizon: float, **keywords: Any) -> Pool:
+    """Reads a pool from a CSV file with one row per name; docs/pool-files.md lists the headings.
+
+    Keywords fill absent columns, and a column that is there wins: ``notional``, ``recovery``,
+    ``recovery_std``, ``recovery_correlation``, ``correlation`` and ``maturity``. These set the
+    dependence in place of any column: ``loadings``; ``correlation_matrix``; or ``sector`` and
+    ``region`` as headings, with the correlations of `Pool.from_sectors`. ``factor_correlation``
+    goes with loadings. Columns that are not understood become the pool's labels.
+    """
+    return read_pool_with_notes(path, horizon, keywords)[0]
+
+
+def read_pool_with_notes(
+    path: str | os.PathLike[str], horizon: float, keywords: dict[str, Any]
+) -> tuple[Pool, list[str]]:
+    """The pool, and each choice that was made in reading it."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path is a {type(path).__name__}; it must be the path of a CSV file")
+    if unknown := sorted(keywords.keys() - _KEYWORDS - _SECTOR_ARGUMENTS):
+        known = ", ".join(sorted(_KEYWORDS | _SECTOR_ARGUMENTS))
+        raise InputError(f"read_pool has no keyword {unknown[0]!r}; it takes {known}")
+    horizon = checks.number("horizon", horizon, checks.YEARS)
+    given = {name: value for name, value in keywords.items() if value is not None}
+    notes: list[str] = []
+    try:
+        table = Table.read(Path(path), notes)
+        return _build(_arguments(table, horizon, given, notes)), notes
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from None
+
+
+def _arguments(
+    table: Table, horizon: float, given: dict[str, Any], notes: list[str]
+) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    used: list[Column] = []
+    for role in _PLAIN:
+        if column := table.only(role):
+            found[role] = column.checked(COLUMNS[role])
+            used.append(column)
+    if column := table.only("lgd"):
+        recovery = 1 - column.checked(checks.FRACTION)
+        agrees = abs(found.setdefault("recovery", recovery) - recovery) < 1e-6
+        column.require(agrees, "1 less the recovery, as the file has both")
+        used.append(column)
+    if column := table.only("maturity"):
+        if np.mean(column.numbers()[0] <= checks.YEARS.highest) > 0.5:
+            found["maturity"] = column.checked(checks.YEARS)
+            notes.append(f"column {column.heading.text!r} was read as years to maturity")
+            used.append(column)
+        else:
+            notes.append(f"column {column.heading.text!r} is not in years, and was not used")
+    if columns := table.with_role("loadings"):
+        found["loadings"] = np.column_stack([c.checked(checks.Range("finite")) for c in columns])
+        used += columns
+    if columns := sorted(table.with_role("obligor"), key=lambda column: column.heading.rank):
+        columns[0].require(np.array(columns[0].cells) != "", "filled in")
+        found["obligor"] = found["ids"] = columns[0].cells
+    if columns := sorted(table.with_role("ids"), key=lambda column: column.heading.rank):
+        found["ids"] = columns[0].cells
+        used.append(columns[0])
+
+    arguments = _merged(found, given, notes)
+    if "recovery" not in arguments:
+        raise InputError("has no recovery or LGD column; give a recovery, such as 0.4")
+    recovery = checks.array("recovery", arguments["recovery"], checks.FRACTION, (0, 1))
+    if recovery.ndim and len(recovery) != len(table.columns[0].cells):
+        raise InputError(f"recovery has {len(recovery):,} entries; it must have one per row")
+    risk, columns = default_risk(table, horizon, recovery, notes)
+    taken = {id(column) for column in used + columns}
+    labels = {
+        c.heading.text: c.cells for c in table.columns if id(c) not in taken and c.heading.text
+    }
+    if "notional" not in arguments:
+        if heading := next(filter(suggests_amount, labels), None):
+            raise InputError(
+                f"has no notional column, but {heading!r} may be one; head it 'Notional' to use "
+                "it, or rename it to give all names the same size"
+            )
+        notes.append("there is no notional or EAD column, so all names are the same size")
+    if labels:
+        notes.append(f"kept as labels only: {', '.join(labels)}")
+    return arguments | risk | {"horizon": horizon, "labels": labels}
+
+
+def _merged(found: dict[str, Any], given: dict[str, Any], notes: list[str]) -> dict[str, Any]:
+    ways = ("correlation", "loadings", "correlation_matrix", "sector")
+    if len(asked := [way for way in ways if way in given]) > 1:
+        raise InputError(f"{asked[0]} and {asked[1]} both set the dependence; give only one")
+    in_file = [way for way in ways if way in found]
+    if asked and asked != ["correlation"]:
+        for way in in_file:
+            notes.append(f"the {way} in the file gave way to {asked[0]}")
+            del found[way]
+    elif len(in_file) > 1:
+        raise InputError("has both a correlation column and loadings; remove one")
+    elif not in_file and not asked:
+        raise InputError("has no correlation column; give a correlation, such as 0.2")
+    elif "loadings" in found and asked:
+        notes.append("the file has loadings, so the correlation given was not used")
+        given = {name: value for name, value in given.items() if name != "correlation"}
+    for name in sorted(found.keys() & given.keys()):
+        notes.append(f"the file has its own {name}, so the {name} given was not used")
+    return given | found
+
+
+def _build(arguments: dict[str, Any]) -> Pool:
+    if "correlation_matrix" in arguments:
+        return Pool.from_correlation_matrix(arguments.pop("correlation_matrix"), **arguments)
+    if not _SECTOR_ARGUMENTS & arguments.keys():
+        return Pool(**arguments)
+    if not {"sector", "within_sector", "between_sectors"} <= arguments.keys():
+        raise InputError("sector, within_sector and between_sectors go together; give all three")
+    for name in ("sector", "region"):
+        if isinstance(arguments.get(name), str):
+            arguments[name] = checks.label_column(arguments["labels"], arguments[name])
+            if "" in arguments[name]:
+                raise InputError(f"name {arguments[name].index('')} has no {name}")
+    return Pool.from_sectors(**arguments)
