@@ -60,6 +60,16 @@ py::tuple latents(const Portfolio& portfolio, const Sampling& sampling, std::siz
     return py::make_tuple(markets, values);
 }
 
+Doubles ratios(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t first,
+               std::size_t count, std::size_t threads) {
+    Doubles values = filled({1 + sampling.components.size(), count}, 0.0);
+    double* out = values.mutable_data();
+    run_released(threads, [&](Execution& execution) {
+        simulate_ratios(portfolio, sampling, {first, first + count}, execution, out);
+    });
+    return values;
+}
+
 Doubles contributions(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t paths,
                       const Doubles& edges, const Doubles& coefficients, std::size_t threads) {
     require(coefficients.ndim() == 3, "coefficients are cells x measures x 3");
@@ -87,6 +97,7 @@ void bind_simulation(py::module_& module) {
         .def("add_paths", &add_paths)
         .def("cells", &filled_cells);
     module.def("simulate_latents", &latents);
+    module.def("simulate_ratios", &ratios);
     module.def("contribute", &contributions);
 }
 

@@ -93,4 +93,23 @@ void simulate_latents(const Portfolio& portfolio, const Sampling& sampling, std:
     });
 }
 
+void simulate_ratios(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
+                     Execution& execution, double* out) {
+    require(paths.end - paths.first <= round_size, "ratios are kept for one round only");
+    std::vector<LossGenerator> generators(execution.threads(), LossGenerator(portfolio, sampling));
+    for_each_round(portfolio, sampling, paths, [&](const Round& round, std::uint64_t) {
+        execution.run(round.blocks(), [&](std::size_t index, std::size_t worker) {
+            PathBlock block = round.block(index);
+            const std::vector<double>& losses = generators[worker].pool_losses(block);
+            for (std::size_t lane = 0; lane < block.count; ++lane) {
+                double* column = out + block.slot(lane);
+                *column = losses[losses.size() - block_size + lane];
+                for (std::size_t k = 0; k < sampling.components.size(); ++k) {
+                    column[(k + 1) * round.size()] = block.log_ratios[k * block_size + lane];
+                }
+            }
+        });
+    });
+}
+
 } // namespace cdocore

@@ -100,6 +100,9 @@ class Tally(metaclass=_Bound):
 def simulate_latents(
     portfolio: Portfolio, sampling: Sampling, paths: int, threads: int, /
 ) -> tuple[_Floats, _Floats]: ...
+def simulate_ratios(
+    portfolio: Portfolio, sampling: Sampling, first: int, count: int, threads: int, /
+) -> _Floats: ...
 def contribute(
     portfolio: Portfolio,
     sampling: Sampling,

@@ -33,4 +33,9 @@ void simulate(const Portfolio& portfolio, const Sampling& sampling, PathRange pa
 void simulate_latents(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t paths,
                       Execution& execution, double* markets, double* latents);
 
+/// Writes, for the paths of one round, the pool's loss by the last date and the log of each
+/// component's density over the real one: (1 + components) x paths.
+void simulate_ratios(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
+                     Execution& execution, double* out);
+
 } // namespace cdocore

@@ -25,6 +25,8 @@ def default_risk(
         columns = columns[:1]
     columns.sort(key=lambda column: column.heading.tenor or 0)
     tenors = [column.heading.tenor or horizon for column in columns]
+    if columns[0].heading.tenor == 0:
+        raise InputError(f"column {columns[0].heading.text!r} has a tenor of zero; remove it")
     if len(set(tenors)) < len(tenors):
         raise InputError(f"two {role} columns have the same tenor; remove one")
 

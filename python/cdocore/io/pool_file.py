@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from cdocore.io.default_risk import default_risk
 from cdocore.io.headings import suggests_amount
 from cdocore.io.table import Column, Table
+from cdocore.io.text import GUESSED_ENCODING
 from cdocore.model import checks
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
@@ -29,7 +31,10 @@ def read_pool(path: str | os.PathLike[str], *, horizon: float, **keywords: Any) 
     ``region`` as headings, with the correlations of `Pool.from_sectors`. ``factor_correlation``
     goes with loadings. Columns that are not understood become the pool's labels.
     """
-    return read_pool_with_notes(path, horizon, keywords)[0]
+    pool, notes = read_pool_with_notes(path, horizon, keywords)
+    if GUESSED_ENCODING in notes:
+        warnings.warn(GUESSED_ENCODING, UnicodeWarning, stacklevel=2)
+    return pool
 
 
 def read_pool_with_notes(

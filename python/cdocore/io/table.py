@@ -111,7 +111,7 @@ def _find_headings(text: str) -> tuple[str, int, list[Heading]]:
     best: tuple[str, int, list[Heading]] | None = None
     most = 0
     for delimiter in DELIMITERS:
-        start = rows_of(text[:100_000], delimiter)
+        start = rows_of(text[:100_000], delimiter, strict=False)
         for position, (_, cells) in enumerate(islice(start, _TITLE_ROWS)):
             headings = [understand(cell[:200]) for cell in cells]
             known = sum(heading.role is not None for heading in headings)
@@ -147,8 +147,9 @@ def read_matrix(path: Path) -> Floats:
         rows = list(rows_of(text, delimiter))
         decimal = numbers.decimal_mark((c for _, r in rows[-1:] for c in r[1:]), delimiter)
         size = len(rows)
-        if rows and numbers.parse(rows[0][1][:1], decimal)[0][0] != 1:
-            rows, size = rows[1:], size - 1  # a correlation matrix itself starts with a one
+        # A correlation matrix itself is square and starts with a one.
+        if rows and (size > len(rows[-1][1]) or numbers.parse(rows[0][1][:1], decimal)[0][0] != 1):
+            rows, size = rows[1:], size - 1
         table = []
         for line, cells in rows:
             values = numbers.parse(cells[-size:], decimal)[0]

@@ -11,6 +11,7 @@ from pathlib import Path
 from cdocore.model.errors import InputError
 
 DELIMITERS = ",;\t|"
+GUESSED_ENCODING = "the file is not UTF-8; it was read as Windows-1252, which may garble names"
 _MOST_BYTES = 2**30
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -51,13 +52,15 @@ def _decode(data: bytes, notes: list[str]) -> str:
     except UnicodeDecodeError as error:
         if marked:
             raise InputError(f"is marked as {marked}, but byte {error.start} is not") from None
-    notes.append("the file is not UTF-8; read as Windows-1252, which can only garble names")
+    notes.append(GUESSED_ENCODING)
     return data.decode("cp1252", errors="replace")
 
 
-def rows_of(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def rows_of(text: str, delimiter: str, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
     """The rows that hold anything, each with its line number and with its cells trimmed."""
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(
+        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict
+    )
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]

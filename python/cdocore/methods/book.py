@@ -80,15 +80,17 @@ class Book:
         possible = self.exposure[thresholds > -np.inf]
         return math.fsum(certain.tolist()), math.fsum(possible.tolist())
 
-    def grouped(self) -> tuple[Self, Integers]:
+    def grouped(self, among: Flags | bool = True) -> tuple[Self, Integers]:
         """One of each kind of obligor that can lose, smallest first, and how many there are of it.
 
         The order depends on values alone, so permuting a pool of single loans changes no bit.
         """
-        matters = (self.exposure > 0) & (self.thresholds[:, -1] > -np.inf)
+        matters = among & (self.exposure > 0) & (self.thresholds[:, -1] > -np.inf)
         if not matters.any():
             idle = self.take(np.array([0]))
-            return replace(idle, thresholds=np.full((1, 1), -np.inf)), np.array([1])
+            return replace(
+                idle, notional=np.zeros(1), thresholds=np.full((1, 1), -np.inf)
+            ), np.array([1])
         book = self.take(matters)
         counts = book.loan_counts
         alone = np.repeat(counts == 1, counts)

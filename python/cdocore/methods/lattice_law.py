@@ -49,6 +49,7 @@ class ExactLaw(Law):
             losses = losses[order]
             starts = np.flatnonzero(np.diff(losses, prepend=-1.0) > 1e-14 * losses)
             losses, masses = losses[starts], np.add.reduceat(masses[..., order], starts, axis=-1)
+        losses = loss_range[0] + losses
         return cls(
             method, loss_range, neglected, Histogram(losses, losses, masses, losses, 0 * losses)
         )
@@ -66,7 +67,7 @@ class ExactLaw(Law):
         return self.histogram.mean, self.histogram.probability[[0, 1, 0, 0]]
 
 
-def smeared(step: float, masses: Floats, no_default: Floats | None) -> Histogram:
+def smeared(start: float, step: float, masses: Floats, no_default: Floats | None) -> Histogram:
     """Losses that were split between lattice points, each point's mass spread over its step.
 
     Splitting sends part of any loss below one step to zero. Given the chance of no default, that
@@ -76,8 +77,10 @@ def smeared(step: float, masses: Floats, no_default: Floats | None) -> Histogram
     if no_default is not None:
         hidden = np.maximum(masses[..., 0] - no_default, 0.0)
     parts = [(masses[..., 0] - hidden)[..., None], hidden[..., None], masses[..., 1:]]
-    mean = np.concatenate([[0.0, 1e-12 * step], step * np.arange(1, masses.shape[-1])])
-    half = np.where(mean >= step, step / 2, 0.0)
+    beyond = np.concatenate([[0.0, 0.0], step * np.arange(1, masses.shape[-1])])
+    half = np.where(beyond > 0, step / 2, 0.0)
+    beyond[1] = min(2 * TIE * start + 1e-12 * step, step / 4)
+    mean = start + beyond
     probability = _normalised(np.concatenate(parts, axis=-1))
     return Histogram(mean - half, mean + half, probability, mean, 0 * mean)
 
@@ -95,10 +98,9 @@ class SplitLaw(Law):
     coarse: Histogram
 
     def layers(self, cuts: Floats) -> Layers:
-        # Splitting blurs the ends of the range, but nothing really lies beyond them.
-        smallest, largest = self.loss_range
+        # Splitting blurs the top of the range, but nothing really lies beyond it.
+        largest = self.loss_range[1]
         edges = np.where(edges_of(cuts) >= largest, np.inf, edges_of(cuts))
-        edges = np.where(edges < smallest, -np.inf, edges)
         fine = self.fine.layers(cuts, edges)
         moved = _rows(fine, [0]).with_mass_moved_up(self._point_masses(edges))
         moved = moved.with_mass_at(largest, self.neglected)
@@ -109,7 +111,7 @@ class SplitLaw(Law):
 
         A density puts the same mass near the edge on both lattices; a point mass does not.
         """
-        inside = np.isfinite(edges) & (edges > 0)
+        inside = np.isfinite(edges) & (edges > edges_of(self.fine.mean[:1]))
         centre = np.where(inside, edges, 0.0)
 
         def near(histogram: Histogram) -> Floats:
@@ -127,14 +129,12 @@ class SplitLaw(Law):
     def quantile(self, levels: Floats) -> Floats:
         fine = _quantiles(self.fine, levels)
         rows = np.concatenate([fine, _quantiles(self.coarse, levels), fine[:1]])
-        return np.clip(rows, *self.loss_range)
+        return floats(np.clip(rows, *self.loss_range))
 
     def support(self) -> tuple[Floats, Floats]:
-        losses, masses = self.fine.mean, self.fine.probability
-        losses, masses = _folded(losses, masses, self.loss_range[1])
-        losses, masses = _folded(-losses[::-1], masses[:, ::-1], -self.loss_range[0])
-        held = masses[0, ::-1] > 0
-        return -losses[::-1][held] + 0.0, masses[:, ::-1][:, held][[0, 1, 0, 0]]
+        losses, masses = _folded(self.fine.mean, self.fine.probability, self.loss_range[1])
+        held = masses[0] > 0
+        return losses[held], masses[:, held][[0, 1, 0, 0]]
 
 
 def _folded(losses: Floats, masses: Floats, limit: float) -> tuple[Floats, Floats]:
@@ -142,7 +142,7 @@ def _folded(losses: Floats, masses: Floats, limit: float) -> tuple[Floats, Float
     if losses[-1] <= limit:
         return losses, masses
     excess = np.cumsum((masses[0] * (losses - limit))[::-1])[::-1]
-    within = np.flatnonzero((excess <= TIE * abs(limit) * masses[0]) & (losses <= limit))
+    within = np.flatnonzero((excess <= TIE * limit * masses[0]) & (losses <= limit))
     start = within[-1] if len(within) else 0
     total = masses[:, start:].sum(axis=-1, keepdims=True)
     mean = limit + min(excess[start], 0.0) / total[0, 0] if total[0, 0] > 0 else limit

@@ -7,7 +7,7 @@ import numpy as np
 
 from cdocore import _core
 from cdocore.methods.book import Book
-from cdocore.methods.importance import tune
+from cdocore.methods.importance import add_components, tune
 from cdocore.methods.layers import Layers, edges_of
 from cdocore.methods.seam import Focus, Law, Method, Model, check_threads
 from cdocore.methods.simulated_law import SimulatedLaw, standard_error
@@ -130,8 +130,8 @@ class Simulation:
         self.replicates = min(replicates, method._replicates)
         self.sampling = _core.Sampling(method.seed, self.replicates, market_mean, 1.0)
         if method.importance_sampling:
-            for part in tune(book, focus, market_mean):
-                self.sampling.add_component(part.share, part.shift, part.direction, part.log_odds)
+            mixture = tune(book, self.portfolio, focus, market_mean, method.threads or 0)
+            add_components(self.sampling, *mixture, len(book.first_loans))
 
     def laws(self) -> list[SimulatedLaw]:
         """The law at each date. Its method has the number of paths that were run."""

@@ -90,15 +90,15 @@ class Recursion(Method):
 
         def solve(lattice: ExactLattice | float) -> Layers:
             exact = isinstance(lattice, ExactLattice)
-            points = len(lattice.losses) if exact else planner.loss_range[1] / lattice  # type: ignore[union-attr, operator]
+            points = len(lattice.losses) if exact else planner.span / lattice  # type: ignore[union-attr, operator]
             batches = min(len(markets), math.ceil(points * len(markets) / 2e6))  # bounds memory
             parts = np.array_split(markets, batches)
             return Layers.join([run.law(lattice, m).layers(focus.cuts()) for m in parts], axis=1)
 
         # Far from the middle these figures are tiny, so their errors are judged as they stand. No
         # integral smooths the hit probabilities here, and by default they are left as they come.
-        hits = self.tolerance is not None
-        return self._refine(planner, solve, lambda layers: _relative_error(layers, 1.0, hits))
+        only_means = self.tolerance is None
+        return self._refine(planner, solve, lambda layers: _relative_error(layers, 1.0, only_means))
 
     def _refine(
         self,
@@ -164,7 +164,7 @@ class _Run:
         book = self.planner.book
         masses, no_default = self._masses(book.exposure / step, means, accuracy)
         hides = book.exposure.min() < step or not book.fixed.all()
-        return smeared(step, masses, no_default if hides else None)
+        return smeared(self.planner.loss_range[0], step, masses, no_default if hides else None)
 
     def _masses(
         self, units: Floats, means: Floats, accuracy: _core.Accuracy
@@ -178,11 +178,13 @@ class _Run:
 
 def _judged(law: Law, focus: Focus) -> Floats:
     """Where the error is measured: at the tranche points and at the quantiles asked for."""
-    return focus.cuts(law.quantile(focus.levels)[0])
+    return focus.cuts([*law.quantile(focus.levels)[0], 1.0])
 
 
-def _relative_error(layers: Layers, floor: float, hits: bool = True) -> float:
+def _relative_error(layers: Layers, floor: float, only_means: bool = False) -> float:
     cuts = layers.cuts
     parts = [layers.excess(cuts), layers.expected_loss(cuts[:-1], cuts[1:])]
-    figures = np.concatenate([*parts, layers.hit_probability(cuts)] if hits else parts, axis=-1)
+    if not only_means:
+        parts += [layers.hit_probability(cuts), layers.loss_std(cuts[:1], cuts[-1:])]
+    figures = np.concatenate(parts, axis=-1)
     return float((abs(deviations(figures)).sum(axis=0) / np.maximum(figures[0], floor)).max())

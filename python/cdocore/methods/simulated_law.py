@@ -71,7 +71,9 @@ class SimulatedLaw(Law):
             return np.pad(values, padding, constant_values=(before, after))
 
         mass = framed(weight, 0.0, 0.0)
-        mass[-2, 0] = mass[-1, -1] = 1.0  # importance weights average one, too
+        mass[-2, 0], mass[-1, -1] = ratio(squared, weight[0])[
+            [0, -1]
+        ]  # as the outermost paths weigh
         histogram = Histogram(
             framed(lowest, *ends),
             framed(highest, *ends),

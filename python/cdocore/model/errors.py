@@ -1,11 +1,12 @@
 """The one exception and the one warning that the library raises."""
 
+import os
 import sys
+import traceback
 import warnings
 from pathlib import Path
-from types import FrameType
 
-_PACKAGE = str(Path(__file__).parents[1])
+_PACKAGE = str(Path(__file__).parents[1]) + os.sep
 
 
 class InputError(ValueError):
@@ -16,11 +17,8 @@ class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked, or rests on too few simulated paths."""
 
 
-def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+def warn(message: str) -> None:
     """Issue a warning that points at the user's line, however deep in the library it arises."""
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame = frame.f_back
-        level += 1
-    warnings.warn(message, category, stacklevel=level)
+    frames = enumerate(traceback.walk_stack(sys._getframe()), start=1)
+    ours = [level for level, (frame, _) in frames if frame.f_code.co_filename.startswith(_PACKAGE)]
+    warnings.warn(message, AccuracyWarning, stacklevel=max(ours, default=1) + 1)

@@ -12,8 +12,9 @@ from cdocore.model import checks
 from cdocore.model.arrays import Floats
 from cdocore.model.copulas import Copula
 from cdocore.model.pool import Pool
+from cdocore.model.tranche import Tranche
 from cdocore.risk.results import Result, reported
-from cdocore.risk.study import checked_quantile
+from cdocore.risk.study import checked_quantile, enough_hits
 
 _USUAL_LEVELS = (0.99, 0.999)
 
@@ -86,6 +87,11 @@ def distribution_of(law: Law, time: float) -> LossDistribution:
     return LossDistribution._of(law.method, variants, time=time, losses=losses, _law=law)
 
 
+def _checked(law: Law, time: float) -> LossDistribution:
+    enough_hits(law, [Tranche(0, 1)])
+    return distribution_of(law, time)
+
+
 def loss_distribution(
     pool: Pool,
     *,
@@ -100,7 +106,7 @@ def loss_distribution(
     """
     model = Model.of(pool, copula)
     law = choose(model, method)._laws(model, Focus.on((), _levels(confidence).ravel()))[0]
-    return distribution_of(law, pool.horizon)
+    return _checked(law, pool.horizon)
 
 
 def loss_distributions(
@@ -118,4 +124,4 @@ def loss_distributions(
     model = Model.of(pool, copula)
     dates, place = np.unique(checks.array("times", times, checks.YEARS, (1,)), return_inverse=True)
     laws = choose(model, method)._laws(model, Focus.on((), _levels(confidence).ravel()), dates)
-    return tuple(distribution_of(laws[k], float(dates[k])) for k in place)
+    return tuple(_checked(laws[k], float(dates[k])) for k in place)

@@ -22,6 +22,10 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
+def _label(value: Any) -> Any:
+    return printable(value) if isinstance(value, str) else value
+
+
 def _cell(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
@@ -55,7 +59,7 @@ class Tabular(ReadOnlyArrays):
         return [self._title(), *([", ".join(figures)] if figures else [])]
 
     def _render(self, writer: str) -> str:
-        frame = self.to_frame().rename(index=lambda v: printable(v) if isinstance(v, str) else v)
+        frame = self.to_frame().rename(index=_label, columns=_label)
         if frame.index.name == "tranche" and len(frame) < len(frame.columns):
             frame = frame.drop(columns=["attachment", "detachment"]).map(_cell).T  # fits a screen
         write: Callable[..., str] = getattr(frame, writer)
