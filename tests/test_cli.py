@@ -1,0 +1,192 @@
+import csv
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from typer.testing import CliRunner
+
+import cdocore as cdo
+from cdocore.cli.main import app
+from helpers import EXACT, ROOT
+
+LOANS = ROOT / "examples" / "loans.csv"
+POOL = cdo.read_pool(LOANS, horizon=5)
+STACK = cdo.tranches([0, 0.08, 0.15, 1])
+
+
+def run(command, path, options=""):
+    return CliRunner().invoke(app, [command, str(path), "--horizon", "5", *options.split()])
+
+
+def document(command, path, options=""):
+    result = run(command, path, f"{options} --format json")
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout, parse_constant=pytest.fail)
+
+
+def test_json_of_hamerles_pool(write):
+    path = write("id,EAD,PD\n" + "".join(f"{k},2,0.0325\n" for k in range(100)))
+    options = "--tranches 0,0.04,0.065,0.115,1 --correlation 0.1 --recovery 0.4"
+    options += " --rate 0.04 --sharpe-ratio 0.4"
+    found = document("analyze", path, options)
+    assert found["pool"] == {
+        "names": 100,
+        "notional": 200,
+        "expected_loss": pytest.approx(0.0195),
+        "horizon": 5,
+    }
+    for row, expected in zip(found["tranches"], EXACT["hamerle_100"]["tranches"], strict=True):
+        for name in ("attachment", "detachment", "hit_probability", "expected_loss", "loss_std"):
+            assert row[name] == pytest.approx(expected[name], rel=1e-7)
+        assert row["fair"] == pytest.approx(expected["price_fair"], rel=1e-7)
+        assert row["correlation"] == pytest.approx(expected["bond_correlation"], rel=1e-4)
+        assert row["standard_error"]["expected_loss"] == 0
+
+
+SECTORS = {"sector": "sector", "within_sector": 0.3, "between_sectors": 0.1}
+REGIONS = {
+    "region": "region",
+    "within_sector_across_regions": 0.2,
+    "between_sectors_across_regions": 0.05,
+}
+
+
+@pytest.mark.parametrize(
+    ("options", "keywords", "model"),
+    [
+        ("--method large-pool", {}, {"method": cdo.LargePool()}),
+        ("--method MonteCarlo --seed 3", {}, {"method": cdo.MonteCarlo(seed=3)}),
+        ("--paths 9000 --threads 1", {}, {"method": cdo.MonteCarlo(9000)}),
+        ("--tolerance 1e-5", {}, {"method": cdo.Recursion(1e-5)}),
+        (
+            "--importance-sampling --tolerance 0.02",
+            {},
+            {"method": cdo.MonteCarlo(tolerance=0.02, importance_sampling=True)},
+        ),
+        ("--copula student-t --df 6", {}, {"copula": cdo.StudentT(6)}),
+        ("--copula double-t --df 4 --name-df 7", {}, {"copula": cdo.DoubleT(4, 7)}),
+        ("", {"recovery_std": 0.2, "recovery_correlation": 0.3, "maturity": 3}, {}),
+        ("", SECTORS, {}),
+        ("", SECTORS | REGIONS, {}),
+    ],
+)
+def test_options_reach_the_library(options, keywords, model):
+    options += "".join(f" --{name.replace('_', '-')} {value}" for name, value in keywords.items())
+    rows = document("analyze", LOANS, f"--tranches 0,0.08,0.15,1 {options}")["tranches"]
+    risk = cdo.tranche_risk(cdo.read_pool(LOANS, horizon=5, **keywords), STACK, **model)
+    assert [row["expected_loss"] for row in rows] == risk.expected_loss.tolist()
+    errors = [row["standard_error"]["expected_loss"] for row in rows]
+    assert errors == risk.standard_error.expected_loss.tolist()
+
+
+@pytest.mark.parametrize(
+    "matrix", ["1,0.5\n0.5,1\n", ";a;b\na;1;0,5\nb;0,5;1\n", "1,2\n1,0.5\n0.5,1\n"]
+)
+def test_matrices_from_files(write, matrix):
+    def std(content, flag):
+        options = f"--recovery 0 {flag} {write(matrix, 'matrix.csv')}"
+        return document("distribution", write(content), options)["distributions"][0]
+
+    expected = np.sqrt(1 / 6)  # both default, and both survive, with probability 1/3
+    assert std("pd\n0.5\n0.5\n", "--correlation-matrix")["std"] == pytest.approx(expected)
+    found = std("pd,loading 0,loading 1\n0.5,1,0\n0.5,0,1\n", "--factor-correlation")
+    assert abs(found["std"] - expected) < 4 * found["standard_error"]["std"]
+
+
+def test_distributions_at_several_times():
+    found = document("distribution", LOANS, "--times 1,5 --confidence 0.9")["distributions"]
+    for row, expected in zip(found, cdo.loss_distributions(POOL, [1, 5]), strict=True):
+        assert (row["time"], row["value_at_risk"]) == (expected.time, expected.value_at_risk(0.9))
+        assert row["probabilities"] == expected.probabilities.tolist()
+
+
+def test_contributions_by_label():
+    rows = document("contributions", LOANS, "--by rating --tranches 0,0.08,0.15,1")["contributions"]
+    expected = cdo.risk_contributions(POOL, STACK, by="Rating")
+    assert [row["group"] for row in rows] == expected.group.tolist()
+    assert_allclose(
+        [row["tranche_expected_loss"] for row in rows], expected.tranche_expected_loss.T
+    )
+
+
+def test_default_times_as_csv():
+    rows = list(
+        csv.DictReader(run("default-times", LOANS, "--paths 50 --seed 4").stdout.splitlines())
+    )
+    times = cdo.default_times(POOL, method=cdo.MonteCarlo(50, seed=4)).times
+    assert len(rows) == np.isfinite(times).sum()
+    for row in rows:
+        assert float(row["time"]) == times[int(row["path"]), POOL.ids.tolist().index(row["name"])]
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "figure"),
+    [
+        ("analyze", "--tranches 0,0.08,0.123456,0.5,1 --sharpe-ratio 0.4", "Correlation"),
+        ("analyze", "--tranches 0,0.08,0.123456,0.5,1 --paths 5000", "50-100% *"),
+        ("distribution", "--times 1,5 --paths 5000", "ES 99%"),
+        ("contributions", "--tranches 0,.01,.02,.03,.04,.05,.06,.1,1", "110 others"),
+    ],
+)
+def test_tables_fit_eighty_columns(command, options, figure):
+    text = run(command, LOANS, options).stdout
+    assert figure in text
+    assert f"{100 * POOL.expected_loss:.6g}%" in text
+    assert "…" not in text
+    assert max(map(len, text.splitlines())) <= 80
+
+
+def test_few_hits_warn_on_standard_error():
+    result = run("analyze", LOANS, "--tranches 0,0.4,1 --paths 5000 --format json")
+    assert "warning: too few paths hit 40-100%" in result.stderr
+    assert [row["reliable"] for row in json.loads(result.stdout)["tranches"]] == [True, False]
+
+
+def test_choices_are_noted():
+    notes = run(
+        "analyze", LOANS, "--tranches 0,1 --recovery 0.1 --method recursion --paths 10"
+    ).stderr
+    assert "the file has its own recovery, so the recovery given was not used" in notes
+    assert "--paths has no effect on Recursion" in notes
+
+
+def test_an_infinite_spread_is_null(write):
+    options = "--tranches 0,0.1 --recovery 0 --correlation 0"
+    assert document("analyze", write("pd\n1\n"), options)["tranches"][0]["fair_spread"] is None
+
+
+def test_names_stay_text(write):
+    path = write("name,pd,\x1b[2J\n[bold]x[/],0.5,a\n=1+1,0.5,b\n\x1b[31mred,0.5,c\n")
+    table = run("contributions", path, "--recovery 0 --correlation 0")
+    assert "[bold]x[/]" in table.stdout
+    assert "\x1b" not in table.stdout + table.stderr
+    assert ",'=1+1," in run("default-times", path, "--recovery 0 --correlation 0 --paths 20").stdout
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--tranches 0,3,7", "tranche points[1] is 3"),
+        ("--tranches 0;0.03", "numbers between commas"),
+        ("--tranches 0,1 --method guess", "one of auto, recursion, monte-carlo, large-pool"),
+        ("--tranches 0,1 --copula student-t", "--df and --copula"),
+        ("--tranches 0,1 --df 4", "--df and --copula"),
+        ("--tranches 0,1 --paths 0", "paths is 0"),
+        ("--tranches 0,1 --rate nan", "rate is nan"),
+        ("--tranches 0,1 --correlation-matrix absent.csv", "absent.csv: cannot be read"),
+    ],
+)
+def test_a_mistake_gets_one_message(options, message):
+    result = run("analyze", LOANS, options)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr.splitlines()[-1]
+
+
+def test_the_installed_command():
+    done = subprocess.run(
+        [sys.executable, "-m", "cdocore", "--version"], capture_output=True, check=True
+    )
+    assert done.stdout.decode().split() == ["cdocore", cdo.build_info()["version"]]

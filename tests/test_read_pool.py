@@ -1,0 +1,176 @@
+import gzip
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import cdocore as cdo
+
+CLEAN = """id,notional,pd,recovery,correlation
+Café,1500000.5,0.02,0.4,0.2
+B,250,0.125,0.25,0.3
+C,1,0,1,0
+"""
+SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
+SPELLINGS = {
+    "byte-order mark": b"\xef\xbb\xbf" + CLEAN.encode(),
+    "utf-16": CLEAN.encode("utf-16"),
+    "gzip, semicolons and decimal commas": gzip.compress(SEMICOLONS.encode()),
+    "tabs": CLEAN.replace(",", "\t"),
+    "carriage returns": CLEAN.replace("\n", "\r\n"),
+    "padding and empty rows": CLEAN.replace(",", " , ").replace("\n", ",,\n\n,,,,\n"),
+    "title": "Loan book, December\n\n" + CLEAN,
+    "totals": CLEAN + "Total,1500251.5,,,\n",
+    "synonyms": "Ticker,EAD (EUR),Default Probability,LGD,Asset_Correlation\n"
+    "Café,1500000.5,0.02,0.6,0.2\nB,250,0.125,0.75,0.3\nC,1,0,0,0\n",
+    "units": "Name,Exposure,PD (%),Recovery Rate,RHO\n"
+    'Café,"$1,500,000.50",2,40%,.2\nB,$250,12.5,25 %,3e-1\nC,1,0,100%,0\n',
+    "thousands with points": SEMICOLONS.replace("1500000,5", "1.500.000,50 €"),
+}
+
+
+@pytest.mark.parametrize("content", [CLEAN, *SPELLINGS.values()], ids=["clean", *SPELLINGS])
+def test_spellings_of_one_pool(write, content):
+    pool = cdo.read_pool(write(content), horizon=5)
+    assert pool.ids.tolist() == ["Café", "B", "C"]
+    found = [pool.notional, pool.pd, pool.recovery, pool.correlation]
+    assert_allclose(found, [[1500000.5, 250, 1], [0.02, 0.125, 0], [0.4, 0.25, 1], [0.2, 0.3, 0]])
+    assert not pool.labels
+
+
+def test_a_guessed_encoding_warns(write):
+    with pytest.warns(UnicodeWarning, match="Windows-1252"):
+        assert cdo.read_pool(write(CLEAN.encode("cp1252")), horizon=5).ids[0] == "Café"
+
+
+def test_keywords_fill_absent_columns_only(write):
+    pool = cdo.read_pool(
+        write("pd,lgd\n0.1,0.5\n0.2,0.7\n"), horizon=2, recovery=0.9, correlation=0.2
+    )
+    assert_allclose(
+        [pool.recovery, pool.correlation, pool.notional], [[0.5, 0.3], [0.2, 0.2], [1, 1]]
+    )
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "\ufeffTicker,3Y,5Y,10Y,Recovery\nX,20,120,300,0.4\nY,5,7.5,9,0.25\n",
+        "spread,recovery\n0.012,0.4\n0.00075,0.25\n",
+        "CDS spread (%),recovery\n1.2,0.4\n0.075,0.25\n",
+        "Spread 5Y,recovery\n120bp,0.4\n7.5 bps,0.25\n",
+        "hazard,recovery\n0.02,0.4\n0.001,0.25\n",
+    ],
+)
+def test_spreads_give_flat_hazards(write, content):
+    pool = cdo.read_pool(write(content), horizon=5, correlation=0.3)
+    assert_allclose(pool.pd, 1 - np.exp(-5 * np.array([0.02, 0.001])))
+
+
+def test_default_probabilities_by_tenor(write):
+    path = write("PD 5Y,PD 6M,pd_1y\n0.2,0.01,0.03\n")
+    pool = cdo.read_pool(path, horizon=3, recovery=0, correlation=0)
+    means = [d.mean for d in cdo.loss_distributions(pool, [0.5, 1, 3, 5])]
+    assert_allclose(means, [0.01, 0.03, 1 - np.sqrt(0.97 * 0.8), 0.2])
+
+
+def test_a_one_year_probability_is_carried_to_the_horizon(write):
+    pool = cdo.read_pool(write("1Y PD\n0.1\n"), horizon=3, recovery=0, correlation=0)
+    assert_allclose(pool.pd, 1 - 0.9**3)
+
+
+def test_the_richer_columns(write):
+    content = (
+        "Loan,Borrower,Maturity,PD,Recovery,Recovery std,Loading market,Loading energy,Default\n"
+        "1,Acme,2.5,0.1,0.4,0.2,0.3,0.4,Poisson\n2,Acme,7,0.1,0.5,0,0.3,0.4,Poisson\n"
+    )
+    expected = cdo.Pool(
+        ids=[1, 2], obligor=["Acme"] * 2, maturity=[2.5, 7], pd=0.1, recovery=[0.4, 0.5],
+        recovery_std=[0.2, 0], loadings=[[0.3, 0.4]] * 2, horizon=5,
+        labels={"Borrower": ["Acme"] * 2, "Default": ["Poisson"] * 2},
+    )  # fmt: skip
+    assert cdo.read_pool(write(content), horizon=5) == expected
+
+
+def test_maturity_dates_stay_labels(write):
+    pool = cdo.read_pool(
+        write("pd,maturity\n0.1,2031-06-20\n"), horizon=5, recovery=0, correlation=0
+    )
+    assert pool.maturity is None
+    assert pool.labels["maturity"].tolist() == ["2031-06-20"]
+
+
+def test_sectors_from_a_column(write):
+    path = write("pd,Industry,correlation\n0.1,a,0.9\n0.1,a,0.9\n0.1,b,0.9\n")
+    pool = cdo.read_pool(
+        path, horizon=1, recovery=0, sector="industry", within_sector=0.3, between_sectors=0.1
+    )
+    assert_allclose((pool.loadings @ pool.loadings.T)[0], [0.3, 0.3, 0.1])
+
+
+def test_a_company_called_total_is_kept(write):
+    path = write("name,notional,pd\nA,1,0.1\nB,1,0.1\nTotal,1,0.1\n")
+    assert len(cdo.read_pool(path, horizon=1, recovery=0, correlation=0)) == 3
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("pd,notional\n", "no names below them"),
+        ("a,b\n1,2\n", "no column of default risk.*'a,b'"),
+        ("pd,notional\n0.1,1\n\nx,1\n,1\n", "column 'pd' has 'x' on line 4, '' on line 5"),
+        ("pd\nnan\n", "'nan' on line 2"),
+        ("pd,notional\n0.1,1e999\n", "'1e999' on line 2"),
+        ("pd\n0.02\n90\n", r"'90' on line 3.*head the column 'pd \(%\)'"),
+        ("pd,notional\n0.1,-5\n", "'-5' on line 2"),
+        ("pd,notional\n0.1,1,7\n", "line 2 has 3 cells, but there are 2 headings"),
+        ("pd,notional\n0.1\n", "line 2 has 1 cells"),
+        ("pd;notional\n0,1;1\n0.2;1\n", "'0.2' on line 3.*',' as the decimal mark"),
+        ("pd (%);notional\n2;1,234\n", "nothing shows whether '1,234'"),
+        ("pd,recovery,lgd\n0.1,0.4,0.5\n", "1 less the recovery"),
+        ("pd,notional,EAD\n0.1,1,2\n", "'notional' and 'EAD' could both be the notional"),
+        ("pd,Drawn Amount\n0.1,7\n", "'Drawn Amount' may be one"),
+        ("spread\n1.2\n3.5\n", r"unit of column 'spread' is unclear.*'spread \(bp\)'"),
+        ("spread\n0.012\n350\n", "unclear"),
+        ("5Y\n0.05\n", "'PD 5Y'"),
+        ("3Y,7Y\n50,60\n", "spreads are for 3, 7 years; the horizon must be one of these"),
+        ("spread (bp),recovery\n100,1\n", "recovery below 1"),
+        ("pd 1y,pd 2y\n0.2,0.1\n", "'0.1' on line 2.*tenor before"),
+        ("pd 1y,pd 12m\n0.1,0.1\n", "same tenor"),
+        ("pd 0y,pd 1y\n0.1,0.1\n", "tenor"),
+        ('pd,name\n0.1,"open\n0.2,b\n', "not valid CSV"),
+        (b"\x1f\x8b\x08broken", "gzip data is damaged"),
+        (b"PK\x03\x04", "save the sheet as CSV"),
+        (b"p\0d\0", "not text"),
+    ],
+)
+def test_bad_files(write, content, message):
+    with pytest.raises(cdo.InputError, match=f"pool.csv: .*{message}"):
+        cdo.read_pool(write(content), horizon=5, recovery=0.4, correlation=0.2)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"correlation": 0.2}, "no recovery or LGD column"),
+        ({"recovery": 0.4}, "no correlation column"),
+        ({"recovery": 0.4, "corelation": 0.2}, "no keyword 'corelation'"),
+        ({"recovery": 40, "correlation": 0.2}, "recovery is 40"),
+        ({"recovery": 0.4, "sector": "x"}, "give all three"),
+        ({"recovery": 0.4, "sector": "x", "correlation": 0.2}, "give only one"),
+        (
+            {"recovery": 0, "sector": "x", "within_sector": 0.2, "between_sectors": 0},
+            "no label 'x'",
+        ),
+    ],
+)
+def test_bad_keywords(write, keywords, message):
+    with pytest.raises(cdo.InputError, match=message):
+        cdo.read_pool(write("pd\n0.1\n"), horizon=5, **keywords)
+
+
+def test_a_path_that_is_no_file(tmp_path):
+    for path in (tmp_path / "absent.csv", tmp_path):
+        with pytest.raises(cdo.InputError, match="cannot be read"):
+            cdo.read_pool(path, horizon=5)

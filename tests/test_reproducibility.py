@@ -1,0 +1,112 @@
+"""One seed gives the same bits, however and wherever the work is done."""
+
+import hashlib
+import multiprocessing
+import os
+import subprocess
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import cdocore as cdo
+from helpers import COPULAS, HAMERLE, INDEX_STACK, few_hits_allowed, mixed_pool
+
+pytestmark = few_hits_allowed
+
+
+def fingerprint(threads):
+    """A digest of results that between them pass through every kernel."""
+    digest = hashlib.sha256()
+    plain = mixed_pool(150)
+    loadings = np.random.default_rng(1).uniform(-0.1, 0.5, (150, 3))
+    rich = plain.replace(
+        loadings=loadings,
+        recovery_std=0.2,
+        recovery_correlation=0.5 * (np.arange(150) % 50 == 0),
+        maturity=np.linspace(1, 8, 150),
+    )
+    for copula in COPULAS:
+        results = [
+            cdo.tranche_risk(plain, INDEX_STACK, copula=copula, method=cdo.Recursion(1e-2, threads))
+        ]
+        for pool, paths in ((plain, 70_001), (rich, 9_001)):
+            for weighted in (False, True):
+                method = cdo.MonteCarlo(
+                    paths, seed=2**63 + 5, threads=threads, importance_sampling=weighted
+                )
+                results.append(cdo.tranche_risk(pool, INDEX_STACK, copula=copula, method=method))
+        results.append(cdo.risk_contributions(rich, INDEX_STACK, copula=copula, method=method))
+        results += cdo.loss_distributions(plain, [1, 5], copula=copula, method=method)
+        for result in results:
+            for kind in (result, result.standard_error):
+                digest.update(kind.to_frame().to_numpy(float).tobytes())
+    return digest.hexdigest()
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return fingerprint(threads=1)
+
+
+def run_python(code, instruction_set):
+    environment = os.environ | {"CDOCORE_ISA": instruction_set}
+    command = [sys.executable, "-c", f"import sys; sys.path[:0] = {sys.path!r}; {code}"]
+    return subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+
+
+@pytest.mark.parametrize("threads", [2, 5])
+def test_any_number_of_threads(expected, threads):
+    assert fingerprint(threads) == expected
+
+
+@pytest.mark.parametrize("name", cdo.build_info()["instruction_sets"])
+def test_every_instruction_set(expected, name):
+    code = f"import {__name__} as t; print(t.cdo.build_info()['instruction_set'], t.fingerprint(2))"
+    done = run_python(code, name)
+    assert done.stdout.split() == [name, expected], done.stderr
+
+
+def test_an_unknown_instruction_set_is_refused():
+    done = run_python("import cdocore; cdocore.build_info()", "quantum")
+    assert "CDOCORE_ISA is 'quantum', but this processor offers baseline" in done.stderr
+
+
+def mean_loss(seed):
+    return cdo.loss_distribution(HAMERLE, method=cdo.MonteCarlo(20_000, seed=seed)).mean
+
+
+def test_seeds_differ_in_every_bit():
+    assert len({mean_loss(seed) for seed in (0, 1, 2**32, 2**63)}) == 4
+
+
+def test_several_python_threads_at_once():
+    with ThreadPoolExecutor(4) as threads:
+        assert list(threads.map(mean_loss, range(8))) == [mean_loss(seed) for seed in range(8)]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+def test_a_forked_child_after_the_parent_has_used_threads():
+    parent = mean_loss(1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # forking with threads is the point
+        with multiprocessing.get_context("fork").Pool(1) as child:
+            assert child.apply_async(mean_loss, [1]).get(timeout=60) == parent
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs an interval timer")
+def test_an_interrupt_stops_the_work_and_leaves_the_library_usable():
+    code = """
+import signal, cdocore as cdo
+pool = cdo.Pool.homogeneous(1000, pd=0.05, horizon=1, recovery=0.4, correlation=0.2)
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+signal.setitimer(signal.ITIMER_REAL, 0.3)
+try:
+    cdo.loss_distribution(pool, method=cdo.MonteCarlo(10**13))
+except KeyboardInterrupt:
+    print(round(cdo.loss_distribution(pool).mean, 9))
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=60, check=True)
+    assert float(done.stdout) == 0.03
