@@ -18,13 +18,9 @@ std::size_t columns(const Doubles& matrix) {
 Portfolio make_portfolio(const Copula& copula, const Doubles& loadings, const Doubles& residuals,
                          const Sizes& first_loan, const Doubles& thresholds,
                          const Doubles& notionals, const Doubles& loss_rates) {
-    require(columns(loss_rates) == 4, "loss rates have four columns");
-    const auto rows = loss_rates.unchecked<2>();
-    std::vector<LossGivenDefault> rates;
-    rates.reserve(static_cast<std::size_t>(rows.shape(0)));
-    for (py::ssize_t j = 0; j < rows.shape(0); ++j) {
-        rates.push_back({rows(j, 0), rows(j, 1), rows(j, 2), rows(j, 3)});
-    }
+    auto rates = from_rows<LossGivenDefault, 4>(loss_rates, [](const double* row) {
+        return LossGivenDefault{row[0], row[1], row[2], row[3]};
+    });
     return {copula,
             columns(loadings),
             to_vector(loadings),
@@ -34,6 +30,17 @@ Portfolio make_portfolio(const Copula& copula, const Doubles& loadings, const Do
             to_vector(thresholds),
             to_vector(notionals),
             std::move(rates)};
+}
+
+void nest(Portfolio& portfolio, const Sizes& pools, const Doubles& holdings) {
+    portfolio.nest(to_vector(pools), from_rows<Holding, 6>(holdings, [](const double* row) {
+                       return Holding{static_cast<std::size_t>(row[0]),
+                                      static_cast<std::size_t>(row[1]),
+                                      row[2],
+                                      row[3],
+                                      row[4],
+                                      row[5]};
+                   }));
 }
 
 /// Each loan's default probability and mean loss rate, as loans x states.
@@ -64,14 +71,8 @@ Doubles steep_markets(const Portfolio& portfolio) {
 }
 
 std::vector<Name> to_names(const Doubles& matrix) {
-    require(columns(matrix) == 5, "names have five columns");
-    const auto rows = matrix.unchecked<2>();
-    std::vector<Name> names;
-    names.reserve(static_cast<std::size_t>(rows.shape(0)));
-    for (py::ssize_t i = 0; i < rows.shape(0); ++i) {
-        names.push_back({rows(i, 0), rows(i, 1), rows(i, 2), rows(i, 3), rows(i, 4)});
-    }
-    return names;
+    return from_rows<Name, 5>(
+        matrix, [](const double* row) { return Name{row[0], row[1], row[2], row[3], row[4]}; });
 }
 
 Doubles marginals(const Copula& copula, const Doubles& names, std::size_t threads) {
@@ -102,6 +103,7 @@ void bind_model(py::module_& module) {
     py::class_<Portfolio>(module, "Portfolio", py::is_final())
         .def(py::init(&make_portfolio))
         .def_property_readonly("dimensions", &Portfolio::dimensions)
+        .def("nest", &nest)
         .def("conditional", &conditional)
         .def("steep_markets", &steep_markets);
     module.def("default_probabilities", &marginals);

@@ -5,16 +5,21 @@ namespace cdocore::bindings {
 
 namespace {
 
-py::tuple run_recursion(const Portfolio& portfolio, const Doubles& units, const Sizes& copies,
-                        const Doubles& means, double deviation, Accuracy accuracy,
+/// Each part is (portfolio, units, copies by obligor, payoffs, copies of the part).
+py::tuple run_recursion(const py::list& inputs, const Doubles& economies, Accuracy accuracy,
                         std::size_t threads) {
-    const Lattice lattice{to_vector(units), to_vector(copies)};
-    std::vector<Economy> economies;
-    for (const double mean : to_vector(means)) {
-        economies.push_back({mean, deviation});
+    std::vector<Part> parts;
+    for (const py::handle input : inputs) {
+        const auto fields = input.cast<py::tuple>();
+        parts.push_back({fields[0].cast<const Portfolio*>(),
+                         {to_vector(fields[1].cast<Doubles>()), to_vector(fields[2].cast<Sizes>())},
+                         to_vector(fields[3].cast<Doubles>()),
+                         fields[4].cast<std::size_t>()});
     }
+    const auto scenarios = from_rows<Scenario, 4>(
+        economies, [](const double* row) { return Scenario{{row[0], row[1]}, {row[2], row[3]}}; });
     const std::vector<LatticeLaw> laws = run_released(threads, [&](Execution& execution) {
-        return recurse(portfolio, lattice, economies, accuracy, execution);
+        return recurse(parts, scenarios, accuracy, execution);
     });
     std::size_t size = 1;
     for (const LatticeLaw& law : laws) {

@@ -22,9 +22,9 @@ void add_paths(Tally& tally, const Portfolio& portfolio, const Sampling& samplin
     });
 }
 
-py::tuple filled_cells(const Tally& tally, std::size_t date) {
+py::tuple filled_cells(const Tally& tally, std::size_t sheet) {
     std::vector<const Tally::Cell*> cells;
-    for (const Tally::Cell& cell : tally.cells(date)) {
+    for (const Tally::Cell& cell : tally.cells(sheet)) {
         if (!cell.replicates.empty()) {
             cells.push_back(&cell);
         }
@@ -60,14 +60,17 @@ py::tuple latents(const Portfolio& portfolio, const Sampling& sampling, std::siz
     return py::make_tuple(markets, values);
 }
 
-Doubles ratios(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t first,
-               std::size_t count, std::size_t threads) {
-    Doubles values = filled({1 + sampling.components.size(), count}, 0.0);
-    double* out = values.mutable_data();
+Doubles one_round(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t first,
+                  std::size_t count, bool ratios, std::size_t threads) {
+    require(count <= round_size, "too many paths for one round");
+    std::vector<double> values;
     run_released(threads, [&](Execution& execution) {
-        simulate_ratios(portfolio, sampling, {first, first + count}, execution, out);
+        const auto keep = [&](const Round&, const RoundLosses& outcome) {
+            values = outcome.values();
+        };
+        simulate(portfolio, sampling, {first, first + count}, execution, keep, ratios);
     });
-    return values;
+    return to_array(values);
 }
 
 Doubles contributions(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t paths,
@@ -91,13 +94,14 @@ void bind_simulation(py::module_& module) {
             }))
         .def("add_component", &add_component);
     py::class_<Tally>(module, "Tally", py::is_final())
-        .def(py::init([](const Doubles& edges, std::size_t dates, std::size_t replicates) {
-            return Tally(to_vector(edges), dates, replicates);
+        .def(py::init([](const Doubles& edges, const Doubles& states, std::size_t dates,
+                         std::size_t replicates) {
+            return Tally(to_vector(edges), to_vector(states), dates, replicates);
         }))
         .def("add_paths", &add_paths)
         .def("cells", &filled_cells);
     module.def("simulate_latents", &latents);
-    module.def("simulate_ratios", &ratios);
+    module.def("simulate_round", &one_round);
     module.def("contribute", &contributions);
 }
 

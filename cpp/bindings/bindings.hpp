@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "cdocore/parallel.hpp"
+#include "cdocore/portfolio.hpp"
 
 namespace cdocore::bindings {
 
@@ -20,6 +21,18 @@ using Sizes = Array<std::size_t>;
 
 template <typename T> std::vector<T> to_vector(const Array<T>& array) {
     return {array.data(), array.data() + array.size()};
+}
+
+/// One item from each row of a matrix.
+template <typename Item, py::ssize_t Columns, typename Make>
+std::vector<Item> from_rows(const Doubles& matrix, Make make) {
+    require(matrix.ndim() == 2 && matrix.shape(1) == Columns, "a matrix has the wrong shape");
+    std::vector<Item> items;
+    items.reserve(static_cast<std::size_t>(matrix.shape(0)));
+    for (py::ssize_t row = 0; row < matrix.shape(0); ++row) {
+        items.push_back(make(matrix.data(row)));
+    }
+    return items;
 }
 
 inline Doubles filled(const std::vector<std::size_t>& shape, double value) {

@@ -8,19 +8,6 @@
 
 namespace cdocore {
 
-namespace {
-
-double power(double base, std::size_t exponent) {
-    double result = 1.0;
-    for (; exponent > 0; exponent /= 2) {
-        result *= exponent % 2 == 1 ? base : 1.0;
-        base *= base;
-    }
-    return result;
-}
-
-} // namespace
-
 ConditionalLoss::ConditionalLoss(const Portfolio& portfolio, const Lattice& lattice)
     : portfolio_(&portfolio), lattice_(&lattice), default_(portfolio.loans()),
       survival_(portfolio.loans()), scatters_(portfolio.loans()) {}
@@ -116,23 +103,6 @@ void ConditionalLoss::obligor_taps(std::size_t obligor) {
     }
 }
 
-/// Turns the law of one obligor into that of the sum of its copies, by repeated squaring.
-void ConditionalLoss::raise_taps(std::size_t copies) {
-    std::size_t bit = 1;
-    while (2 * bit <= copies) {
-        bit *= 2;
-    }
-    part_.reset(cutoff_ / static_cast<double>(copies)); // squaring doubles what was dropped
-    for (; bit > 0; bit /= 2) {
-        to_taps(part_.result(), other_taps_);
-        part_.convolve(other_taps_);
-        if ((copies & bit) != 0) {
-            part_.convolve(taps_);
-        }
-    }
-    to_taps(part_.result(), taps_);
-}
-
 LatticeLaw ConditionalLoss::operator()(const States& states, double cutoff) {
     market_ = states.market()[0];
     cutoff_ = cutoff;
@@ -145,20 +115,52 @@ LatticeLaw ConditionalLoss::operator()(const States& states, double cutoff) {
             continue;
         }
         const std::size_t copies = lattice_->copies[i];
-        no_default = no_default > cutoff ? no_default * power(survival_[loan], copies) : 0.0;
+        no_default = no_default > cutoff ? no_default * whole_power(survival_[loan], copies) : 0.0;
         taps_.clear();
         if (copies > 1 && portfolio_->first_loan(i + 1) == loan + 1 &&
             !portfolio_->loss_given_default(loan).scatters()) {
             binomial_taps(loan, copies);
         } else {
             obligor_taps(i);
-            if (copies > 1) {
-                raise_taps(copies);
-            }
+            part_.raise(taps_, copies, cutoff);
         }
         pool_.convolve(taps_);
     }
     return {pool_.result(), {}, no_default};
+}
+
+StructureLoss::StructureLoss(const std::vector<Part>& parts) : parts_(&parts) {
+    pools_.reserve(parts.size());
+    for (const Part& part : parts) {
+        pools_.emplace_back(*part.portfolio, part.lattice);
+    }
+}
+
+LatticeLaw StructureLoss::operator()(const States& states, double cutoff) {
+    if (parts_->front().payoffs.empty()) {
+        return pools_.front()(states, cutoff);
+    }
+    total_.reset(cutoff);
+    double no_loss = 1.0;
+    for (std::size_t k = 0; k < pools_.size(); ++k) {
+        const Part& part = (*parts_)[k];
+        const Window inner = pools_[k](states, cutoff).fine;
+        outcomes_.clear();
+        for (std::size_t x = inner.first; x < inner.end(); ++x) {
+            outcomes_.emplace_back(part.payoffs[std::min(x, part.payoffs.size() - 1)], inner.at(x));
+        }
+        std::sort(outcomes_.begin(), outcomes_.end());
+        taps_.clear();
+        double untouched = 0.0;
+        for (const auto& [payoff, mass] : outcomes_) {
+            add_split(taps_, payoff, mass);
+            untouched += payoff == 0.0 ? mass : 0.0;
+        }
+        no_loss *= whole_power(untouched, part.copies);
+        power_.raise(taps_, part.copies, cutoff);
+        total_.convolve(taps_);
+    }
+    return {total_.result(), {}, no_loss};
 }
 
 } // namespace cdocore

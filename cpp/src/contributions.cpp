@@ -9,10 +9,8 @@ namespace cdocore {
 namespace {
 
 /// weight * g(loss) for every path of a round and every measure.
-std::vector<double> path_factors(const Measures& measures, const Cells& cells,
-                                 const RoundLosses& outcome) {
-    const std::size_t paths = outcome.weights.size();
-    const double* losses = &outcome.losses[outcome.losses.size() - paths];
+std::vector<double> path_factors(const Measures& measures, const Cells& cells, const double* losses,
+                                 const double* weights, std::size_t paths) {
     std::vector<double> factors;
     factors.reserve(paths * measures.count);
     for (std::size_t slot = 0; slot < paths; ++slot) {
@@ -20,8 +18,7 @@ std::vector<double> path_factors(const Measures& measures, const Cells& cells,
         const double inverse = loss > 0.0 ? 1.0 / loss : 0.0;
         const double* terms = &measures.coefficients[cells.find(loss) * measures.count * 3];
         for (std::size_t m = 0; m < measures.count; ++m, terms += 3) {
-            factors.push_back(outcome.weights[slot] *
-                              (terms[0] * inverse + terms[1] + terms[2] * loss));
+            factors.push_back(weights[slot] * (terms[0] * inverse + terms[1] + terms[2] * loss));
         }
     }
     return factors;
@@ -44,7 +41,8 @@ std::vector<double> contribute(const Portfolio& portfolio, const Sampling& sampl
     const std::size_t tasks = std::min(tiles, execution.threads());
     simulate(
         portfolio, sampling, paths, execution, [&](const Round& round, const RoundLosses& out) {
-            const std::vector<double> factors = path_factors(measures, cells, out);
+            const std::vector<double> factors = path_factors(
+                measures, cells, out.losses(portfolio.dates() - 1), out.weights(), round.size());
             execution.run(tasks, [&](std::size_t task, std::size_t worker) {
                 for (std::size_t index = 0; index < round.blocks(); ++index) {
                     execution.checkpoint(worker);

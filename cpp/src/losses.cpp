@@ -107,22 +107,38 @@ const std::vector<LoanLoss>& LossGenerator::losses(PathBlock& block, std::size_t
 }
 
 const std::vector<double>& LossGenerator::pool_losses(PathBlock& block) {
-    totals_.assign(portfolio_->dates() * block_size, 0.0);
-    for (std::size_t first = 0; first < portfolio_->obligors(); first += tile_size) {
-        if (fixed_rates_ && !timed_) { // the masks say it all
+    const Portfolio& portfolio = *portfolio_;
+    const bool nested = !portfolio.holdings().empty();
+    const std::size_t stride = portfolio.dates() * block_size;
+    totals_.assign(portfolio.pools() * stride, 0.0);
+    for (std::size_t first = 0; first < portfolio.obligors(); first += tile_size) {
+        if (fixed_rates_ && !timed_ && !nested) { // the masks say it all
             const Tile& tile = defaults_.generate(block, first);
             kernels().add_where(tile.defaults.data(), &obligor_losses_[first], tile.end - first,
                                 totals_.data());
         } else {
             for (const LoanLoss& loss : losses(block, first)) {
-                totals_[loss.date * block_size + loss.lane] += loss.amount;
+                totals_[portfolio.pool(loss.loan) * stride + loss.date * block_size + loss.lane] +=
+                    loss.amount;
             }
         }
     }
-    for (std::size_t k = block_size; k < totals_.size(); ++k) {
-        totals_[k] += totals_[k - block_size];
+    for (std::size_t start = 0; start < totals_.size(); start += stride) {
+        for (std::size_t k = start + block_size; k < start + stride; ++k) {
+            totals_[k] += totals_[k - block_size];
+        }
     }
-    return totals_;
+    if (!nested) {
+        return totals_;
+    }
+    outputs_.assign(portfolio.outputs() * stride, 0.0);
+    for (const Holding& holding : portfolio.holdings()) {
+        for (std::size_t k = 0; k < stride; ++k) {
+            outputs_[holding.output * stride + k] +=
+                holding.loss(totals_[holding.pool * stride + k]);
+        }
+    }
+    return outputs_;
 }
 
 } // namespace cdocore

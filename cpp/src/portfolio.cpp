@@ -52,6 +52,23 @@ Portfolio::Portfolio(Copula copula, std::size_t factors, const std::vector<doubl
     }
 }
 
+double Holding::loss(double pool_loss) const {
+    return pool_loss > untouched ? weight * std::min((pool_loss - attachment) / width, 1.0) : 0.0;
+}
+
+void Portfolio::nest(std::vector<std::size_t> pool_of_loan, std::vector<Holding> holdings) {
+    require(pool_of_loan.size() == loans(), "every loan needs a pool");
+    pool_of_loan_ = std::move(pool_of_loan);
+    holdings_ = std::move(holdings);
+    for (const std::size_t pool : pool_of_loan_) {
+        pools_ = std::max(pools_, pool + 1);
+    }
+    for (const Holding& holding : holdings_) {
+        pools_ = std::max(pools_, holding.pool + 1);
+        outputs_ = std::max(outputs_, holding.output + 1);
+    }
+}
+
 void Portfolio::distances(std::size_t obligor, double threshold, const States& states,
                           double* out) const {
     const auto scale = kernels().scale;

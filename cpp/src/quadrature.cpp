@@ -83,7 +83,8 @@ bool settled(const Panel& panel, const Window& scale, Accuracy accuracy) {
     return true;
 }
 
-std::vector<Panel> first_partition(const std::vector<double>& breakpoints, Accuracy accuracy) {
+std::vector<Panel> first_partition(Interval range, const std::vector<double>& breakpoints,
+                                   Accuracy accuracy) {
     // Whatever lies beyond is lost from the total probability, so it must be below rounding too.
     const double negligible = std::clamp(0.01 * accuracy.tolerance * accuracy.floor, 1e-80, 1e-16);
     const double reach = -special::normal_quantile(negligible);
@@ -93,6 +94,9 @@ std::vector<Panel> first_partition(const std::vector<double>& breakpoints, Accur
     }
     std::copy_if(breakpoints.begin(), breakpoints.end(), std::back_inserter(edges),
                  [&](double point) { return std::abs(point) < reach; });
+    for (double& edge : edges) {
+        edge = std::clamp(edge, range.lower, range.upper);
+    }
     std::sort(edges.begin(), edges.end());
     std::vector<Panel> panels;
     for (std::size_t k = 1; k < edges.size(); ++k) {
@@ -105,10 +109,11 @@ std::vector<Panel> first_partition(const std::vector<double>& breakpoints, Accur
 
 } // namespace
 
-LatticeLaw integrate_normal(const Integrand& integrand, const std::vector<double>& breakpoints,
-                            Accuracy accuracy, const Loop& loop) {
+LatticeLaw integrate_normal(const Integrand& integrand, Interval range,
+                            const std::vector<double>& breakpoints, Accuracy accuracy,
+                            const Loop& loop) {
     LatticeLaw total;
-    std::vector<Panel> open = first_partition(breakpoints, accuracy);
+    std::vector<Panel> open = first_partition(range, breakpoints, accuracy);
     std::size_t halvings = 0;
     while (!open.empty()) {
         loop(open.size(), [&](std::size_t index, std::size_t worker) {

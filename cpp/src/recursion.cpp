@@ -10,94 +10,111 @@ namespace cdocore {
 
 namespace {
 
+Loop serial(std::size_t worker) {
+    return [worker](std::size_t count, const Execution::Task& task) {
+        for (std::size_t index = 0; index < count; ++index) {
+            task(index, worker);
+        }
+    };
+}
+
 /// Integrates the conditional law over the market and, for a copula that has one, the extra score.
 class Integrator {
   public:
-    Integrator(const Portfolio& portfolio, const Lattice& lattice, Execution& execution)
-        : portfolio_(&portfolio), execution_(&execution),
-          workers_(execution.threads(), ConditionalLoss(portfolio, lattice)) {}
+    Integrator(const std::vector<Part>& parts, Execution& execution)
+        : parts_(&parts), copula_(&parts.front().portfolio->copula()), execution_(&execution),
+          workers_(execution.threads(), StructureLoss(parts)) {
+        for (const Part& part : parts) {
+            drops_ += 100.0 * static_cast<double>(part.portfolio->obligors() * part.copies);
+        }
+    }
 
-    LatticeLaw law(Economy economy, Accuracy accuracy, const Loop& loop, std::size_t worker) {
-        if (!portfolio_->copula().mixes()) {
-            return over_market(economy, 0.0, accuracy, loop, worker);
+    LatticeLaw law(Scenario scenario, Accuracy accuracy, const Loop& loop, std::size_t worker) {
+        if (!copula_->mixes()) {
+            return over_market(scenario, 0.0, accuracy, loop, worker);
         }
         // Integrating over the market smooths every jump; only a known market leaves them in.
-        std::vector<double> breakpoints;
-        if (economy.deviation == 0.0) {
-            breakpoints = steep_points(*portfolio_, [&](const std::vector<double>& extras) {
-                return states(std::vector<double>(extras.size(), economy.mean), extras);
+        std::vector<double> jumps;
+        if (scenario.economy.deviation == 0.0) {
+            jumps = breakpoints([&](const std::vector<double>& extras) {
+                return states(std::vector<double>(extras.size(), scenario.economy.mean), extras);
             });
         }
         const auto given = [&](double extra, Accuracy needed, std::size_t thread) {
-            return over_market(economy, extra, needed, serial(thread), thread);
+            return over_market(scenario, extra, needed, serial(thread), thread);
         };
-        return integrate_normal(given, breakpoints, accuracy, loop);
-    }
-
-    static Loop serial(std::size_t worker) {
-        return [worker](std::size_t count, const Execution::Task& task) {
-            for (std::size_t index = 0; index < count; ++index) {
-                task(index, worker);
-            }
-        };
+        return integrate_normal(given, {}, jumps, accuracy, loop);
     }
 
   private:
     [[nodiscard]] States states(std::vector<double> scores,
                                 const std::vector<double>& extras) const {
         const std::size_t count = scores.size();
-        if (portfolio_->copula().mixes()) {
+        if (copula_->mixes()) {
             scores.insert(scores.end(), extras.begin(), extras.end());
         }
-        return {portfolio_->copula(), 1, std::move(scores), count};
+        return {*copula_, 1, std::move(scores), count};
     }
 
-    LatticeLaw over_market(Economy economy, double extra, Accuracy accuracy, const Loop& loop,
+    [[nodiscard]] std::vector<double> breakpoints(const Line& line) const {
+        std::vector<double> points;
+        for (const Part& part : *parts_) {
+            const std::vector<double> more = steep_points(*part.portfolio, line);
+            points.insert(points.end(), more.begin(), more.end());
+        }
+        return points;
+    }
+
+    LatticeLaw over_market(Scenario scenario, double extra, Accuracy accuracy, const Loop& loop,
                            std::size_t worker) {
         const Line line = [&](std::vector<double> scores) {
             for (double& score : scores) {
-                score = economy.market(score);
+                score = scenario.economy.market(score);
             }
             const std::vector<double> extras(scores.size(), extra);
             return states(std::move(scores), extras);
         };
         const auto given = [&](double score, Accuracy needed, std::size_t thread) {
             execution_->checkpoint(thread);
-            // Every obligor drops a little at the ends of the window.
-            const auto drops = 100.0 * static_cast<double>(portfolio_->obligors());
-            const double cutoff = std::min(needed.tolerance * needed.floor / drops, 1e-16);
+            const double cutoff = std::min(needed.tolerance * needed.floor / drops_, 1e-16);
             return workers_[thread](line({score}), cutoff);
         };
-        if (economy.deviation == 0.0) {
+        if (scenario.economy.deviation == 0.0) {
             return given(0.0, accuracy, worker);
         }
-        return integrate_normal(given, steep_points(*portfolio_, line), accuracy, loop);
+        return integrate_normal(given, scenario.range, breakpoints(line), accuracy, loop);
     }
 
-    const Portfolio* portfolio_;
+    const std::vector<Part>* parts_;
+    const Copula* copula_;
     Execution* execution_;
-    std::vector<ConditionalLoss> workers_;
+    std::vector<StructureLoss> workers_;
+    double drops_ = 0.0; // every obligor drops a little at the ends of the window
 };
 
 } // namespace
 
-std::vector<LatticeLaw> recurse(const Portfolio& portfolio, const Lattice& lattice,
-                                const std::vector<Economy>& economies, Accuracy accuracy,
+std::vector<LatticeLaw> recurse(const std::vector<Part>& parts,
+                                const std::vector<Scenario>& scenarios, Accuracy accuracy,
                                 Execution& execution) {
-    require(portfolio.factors() == 1, "the recursion takes one factor");
-    require(lattice.units.size() == portfolio.loans() &&
-                lattice.copies.size() == portfolio.obligors(),
-            "the lattice does not fit the portfolio");
-    Integrator integrator(portfolio, lattice, execution);
-    std::vector<LatticeLaw> laws(economies.size());
-    if (economies.size() == 1) {
+    require(!parts.empty(), "there must be a part");
+    for (const Part& part : parts) {
+        require(part.portfolio->factors() == 1, "the recursion takes one factor");
+        require(part.lattice.units.size() == part.portfolio->loans() &&
+                    part.lattice.copies.size() == part.portfolio->obligors(),
+                "the lattice does not fit the portfolio");
+        require(parts.size() == 1 || !part.payoffs.empty(), "inner pools need payoffs");
+    }
+    Integrator integrator(parts, execution);
+    std::vector<LatticeLaw> laws(scenarios.size());
+    if (scenarios.size() == 1) {
         const Loop parallel = [&](std::size_t count, const Execution::Task& task) {
             execution.run(count, task);
         };
-        laws[0] = integrator.law(economies[0], accuracy, parallel, 0);
+        laws[0] = integrator.law(scenarios[0], accuracy, parallel, 0);
     } else {
-        execution.run(economies.size(), [&](std::size_t k, std::size_t worker) {
-            laws[k] = integrator.law(economies[k], accuracy, Integrator::serial(worker), worker);
+        execution.run(scenarios.size(), [&](std::size_t k, std::size_t worker) {
+            laws[k] = integrator.law(scenarios[k], accuracy, serial(worker), worker);
         });
     }
     return laws;

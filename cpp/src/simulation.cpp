@@ -1,7 +1,6 @@
 #include "cdocore/simulation.hpp"
 
 #include <algorithm>
-#include <array>
 #include <utility>
 
 namespace cdocore {
@@ -33,42 +32,39 @@ void for_each_round(const Portfolio& portfolio, const Sampling& sampling, PathRa
 
 } // namespace
 
+void RoundLosses::fill(const Round& round, const Sampling& sampling,
+                       std::vector<LossGenerator>& generators, Execution& execution) {
+    paths_ = round.size();
+    by_block_.resize(round.blocks() * rows_ * block_size);
+    slots_.resize(round.blocks() * block_size);
+    execution.run(round.blocks(), [&](std::size_t index, std::size_t worker) {
+        PathBlock block = round.block(index);
+        const std::vector<double>& losses = generators[worker].pool_losses(block);
+        double* weights =
+            std::copy(losses.begin(), losses.end(), &by_block_[index * rows_ * block_size]);
+        double* ratios = std::copy_n(block.states.market(), block_size, weights + block_size);
+        std::copy_n(block.log_ratios.begin(), (rows_ - losses_ - 2) * block_size, ratios);
+        importance_weights(sampling, std::move(block.log_ratios), weights);
+        for (std::size_t lane = 0; lane < block.count; ++lane) {
+            slots_[index * block_size + lane] = static_cast<std::uint32_t>(block.slot(lane));
+        }
+    });
+    values_.resize(rows_ * paths_);
+    execution.run(rows_, [&](std::size_t row, std::size_t) {
+        for (std::size_t k = 0; k < paths_; ++k) {
+            values_[row * paths_ + slots_[k]] =
+                by_block_[(k / block_size * rows_ + row) * block_size + k % block_size];
+        }
+    });
+}
+
 void simulate(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
               Execution& execution,
-              const std::function<void(const Round&, const RoundLosses&)>& consume) {
+              const std::function<void(const Round&, const RoundLosses&)>& consume, bool ratios) {
     std::vector<LossGenerator> generators(execution.threads(), LossGenerator(portfolio, sampling));
-    const std::size_t dates = portfolio.dates();
-    // Threads write whole blocks here, so that they never share a cache line.
-    std::vector<double> by_block;
-    std::vector<std::uint32_t> places;
-    RoundLosses outcome;
+    RoundLosses outcome(portfolio, ratios ? sampling.components.size() : 0);
     for_each_round(portfolio, sampling, paths, [&](const Round& round, std::uint64_t) {
-        const std::size_t stride = round.blocks() * block_size;
-        by_block.resize((dates + 1) * stride);
-        places.resize(stride);
-        execution.run(round.blocks(), [&](std::size_t index, std::size_t worker) {
-            PathBlock block = round.block(index);
-            const std::vector<double>& losses = generators[worker].pool_losses(block);
-            const std::size_t start = index * block_size;
-            for (std::size_t date = 0; date < dates; ++date) {
-                std::copy_n(&losses[date * block_size], block_size,
-                            &by_block[date * stride + start]);
-            }
-            importance_weights(sampling, std::move(block.log_ratios),
-                               &by_block[dates * stride + start]);
-            for (std::size_t lane = 0; lane < block.count; ++lane) {
-                places[start + lane] = static_cast<std::uint32_t>(block.slot(lane));
-            }
-        });
-        outcome.losses.resize(dates * round.size());
-        outcome.weights.resize(round.size());
-        for (std::size_t row = 0; row <= dates; ++row) {
-            double* out =
-                row < dates ? &outcome.losses[row * round.size()] : outcome.weights.data();
-            for (std::size_t k = 0; k < round.size(); ++k) {
-                out[places[k]] = by_block[row * stride + k];
-            }
-        }
+        outcome.fill(round, sampling, generators, execution);
         consume(round, outcome);
     });
 }
@@ -87,25 +83,6 @@ void simulate_latents(const Portfolio& portfolio, const Sampling& sampling, std:
                 for (const LoanLoss& loss : generators[worker].losses(block, first)) {
                     const std::uint64_t path = start + block.slot(loss.lane);
                     latents[path * portfolio.loans() + loss.loan] = loss.latent;
-                }
-            }
-        });
-    });
-}
-
-void simulate_ratios(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
-                     Execution& execution, double* out) {
-    require(paths.end - paths.first <= round_size, "ratios are kept for one round only");
-    std::vector<LossGenerator> generators(execution.threads(), LossGenerator(portfolio, sampling));
-    for_each_round(portfolio, sampling, paths, [&](const Round& round, std::uint64_t) {
-        execution.run(round.blocks(), [&](std::size_t index, std::size_t worker) {
-            PathBlock block = round.block(index);
-            const std::vector<double>& losses = generators[worker].pool_losses(block);
-            for (std::size_t lane = 0; lane < block.count; ++lane) {
-                double* column = out + block.slot(lane);
-                *column = losses[losses.size() - block_size + lane];
-                for (std::size_t k = 0; k < sampling.components.size(); ++k) {
-                    column[(k + 1) * round.size()] = block.log_ratios[k * block_size + lane];
                 }
             }
         });

@@ -38,37 +38,44 @@ std::size_t Cells::find(double loss) const {
     return cell;
 }
 
-Tally::Tally(std::vector<double> edges, std::size_t dates, std::size_t replicates)
-    : cells_(std::move(edges)), replicates_(replicates),
-      dates_(dates, std::vector<Cell>(cells_.size())) {}
+Tally::Tally(std::vector<double> edges, std::vector<double> states, std::size_t dates,
+             std::size_t replicates)
+    : cells_(std::move(edges)), states_(std::move(states)), dates_(dates), replicates_(replicates),
+      sheets_(dates * (states_.size() + 1), std::vector<Cell>(cells_.size())) {}
+
+void Tally::add_round(const RoundLosses& outcome, std::size_t paths, std::size_t date) {
+    std::size_t replicate = 0;
+    for (std::size_t slot = 0; slot < paths; ++slot) {
+        const double loss = outcome.losses(date)[slot];
+        const double weight = outcome.weights()[slot];
+        const auto state = static_cast<std::size_t>(
+            std::lower_bound(states_.begin(), states_.end(), outcome.markets()[slot]) -
+            states_.begin());
+        Cell& cell = sheets_[date * (states_.size() + 1) + state][cells_.find(loss)];
+        if (cell.replicates.empty()) {
+            cell = {loss, loss, loss, 0.0, std::vector<Sums>(replicates_)};
+        }
+        cell.lowest = std::min(cell.lowest, loss);
+        cell.highest = std::max(cell.highest, loss);
+        cell.squared_weight += weight * weight;
+        const double offset = loss - cell.origin;
+        Sums& sums = cell.replicates[replicate];
+        sums.weight += weight;
+        sums.first += weight * offset;
+        sums.second += weight * offset * offset;
+        replicate = replicate + 1 < replicates_ ? replicate + 1 : 0;
+    }
+}
 
 void Tally::add_paths(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
                       Execution& execution) {
-    require(portfolio.dates() == dates_.size() && sampling.replicates == replicates_,
+    require(portfolio.dates() == dates_ && sampling.replicates == replicates_,
             "the paths do not fit the tally");
-    simulate(portfolio, sampling, paths, execution,
-             [&](const Round& round, const RoundLosses& out) {
-                 execution.run(dates_.size(), [&](std::size_t date, std::size_t) {
-                     std::size_t replicate = 0;
-                     for (std::size_t slot = 0; slot < round.size(); ++slot) {
-                         const double loss = out.losses[date * round.size() + slot];
-                         const double weight = out.weights[slot];
-                         Cell& cell = dates_[date][cells_.find(loss)];
-                         if (cell.replicates.empty()) {
-                             cell = {loss, loss, loss, 0.0, std::vector<Sums>(replicates_)};
-                         }
-                         cell.lowest = std::min(cell.lowest, loss);
-                         cell.highest = std::max(cell.highest, loss);
-                         cell.squared_weight += weight * weight;
-                         const double offset = loss - cell.origin;
-                         Sums& sums = cell.replicates[replicate];
-                         sums.weight += weight;
-                         sums.first += weight * offset;
-                         sums.second += weight * offset * offset;
-                         replicate = replicate + 1 < replicates_ ? replicate + 1 : 0;
-                     }
-                 });
-             });
+    const auto consume = [&](const Round& round, const RoundLosses& outcome) {
+        execution.run(
+            dates_, [&](std::size_t date, std::size_t) { add_round(outcome, round.size(), date); });
+    };
+    simulate(portfolio, sampling, paths, execution, consume);
 }
 
 } // namespace cdocore

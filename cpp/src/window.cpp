@@ -57,6 +57,15 @@ void add_split(Taps& taps, double position, double mass) {
     add_tap(taps, below + 1, mass * fraction);
 }
 
+double whole_power(double base, std::size_t exponent) {
+    double result = 1.0;
+    for (; exponent > 0; exponent /= 2) {
+        result *= exponent % 2 == 1 ? base : 1.0;
+        base *= base;
+    }
+    return result;
+}
+
 void to_taps(const Window& window, Taps& taps) {
     taps.clear();
     for (std::size_t x = 0; x < window.mass.size(); ++x) {
@@ -121,6 +130,26 @@ void Convolution::convolve(const Taps& taps) {
     current_.swap(next_);
     begin_ = begin;
     size_ = size;
+}
+
+void Convolution::raise(Taps& taps, std::size_t copies, double cutoff) {
+    if (copies == 1) {
+        return;
+    }
+    std::size_t bit = 1;
+    while (2 * bit <= copies) {
+        bit *= 2;
+    }
+    reset(cutoff / static_cast<double>(copies)); // squaring doubles what was dropped
+    Taps so_far;
+    for (; bit > 0; bit /= 2) {
+        to_taps(result(), so_far);
+        convolve(so_far);
+        if ((copies & bit) != 0) {
+            convolve(taps);
+        }
+    }
+    to_taps(result(), taps);
 }
 
 Window Convolution::result() const {

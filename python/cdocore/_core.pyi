@@ -54,6 +54,7 @@ class Portfolio(metaclass=_Bound):
     ) -> None: ...
     @property
     def dimensions(self) -> int: ...
+    def nest(self, pools: _Integers, holdings: _Floats, /) -> None: ...
     def conditional(self, scores: _Floats, /) -> tuple[_Floats, _Floats]:
         """Default probabilities and mean loss rates, loans x states, from dimensions x states."""
 
@@ -69,16 +70,14 @@ class Accuracy(metaclass=_Bound):
     def __init__(self, tolerance: float, floor: float, cumulative: bool, /) -> None: ...
 
 def recurse(
-    portfolio: Portfolio,
-    units: _Floats,
-    copies: _Integers,
-    means: _Floats,
-    deviation: float,
+    parts: list[tuple[Portfolio, _Floats, _Integers, _Floats, int]],
+    scenarios: _Floats,
     accuracy: Accuracy,
     threads: int,
     /,
 ) -> tuple[_Floats, _Floats]:
-    """Masses as (fine, coarse) x economies x lattice, and the chance of no default by economy."""
+    """From scenarios x (mean, deviation, lower, upper): masses as (fine, coarse) x scenarios x
+    lattice, and the chance of no default by scenario."""
 
 @final
 class Sampling(metaclass=_Bound):
@@ -89,20 +88,22 @@ class Sampling(metaclass=_Bound):
 
 @final
 class Tally(metaclass=_Bound):
-    def __init__(self, edges: _Floats, dates: int, replicates: int, /) -> None: ...
+    def __init__(self, edges: _Floats, states: _Floats, dates: int, replicates: int, /) -> None: ...
     def add_paths(
         self, portfolio: Portfolio, sampling: Sampling, first: int, end: int, threads: int, /
     ) -> None: ...
-    def cells(self, date: int, /) -> tuple[_Floats, _Floats]:
+    def cells(self, sheet: int, /) -> tuple[_Floats, _Floats]:
         """The cells that hold a path: (origin, lowest, highest, squared weight) x cells, and
         (weight, first, second) x replicates x cells."""
 
 def simulate_latents(
     portfolio: Portfolio, sampling: Sampling, paths: int, threads: int, /
 ) -> tuple[_Floats, _Floats]: ...
-def simulate_ratios(
-    portfolio: Portfolio, sampling: Sampling, first: int, count: int, threads: int, /
-) -> _Floats: ...
+def simulate_round(
+    portfolio: Portfolio, sampling: Sampling, first: int, count: int, ratios: bool, threads: int, /
+) -> _Floats:
+    """The rows of ``RoundLosses``, one after the other."""
+
 def contribute(
     portfolio: Portfolio,
     sampling: Sampling,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <utility>
 #include <vector>
 
 #include "cdocore/recursion.hpp"
@@ -22,7 +23,6 @@ class ConditionalLoss {
     const Window& scatter(std::size_t loan);
     void binomial_taps(std::size_t loan, std::size_t copies);
     void obligor_taps(std::size_t obligor);
-    void raise_taps(std::size_t copies);
 
     const Portfolio* portfolio_;
     const Lattice* lattice_;
@@ -36,6 +36,22 @@ class ConditionalLoss {
     Taps other_taps_;
     Convolution pool_;
     Convolution part_;
+};
+
+/// The same for a plain pool or for tranches of several pools.
+class StructureLoss {
+  public:
+    explicit StructureLoss(const std::vector<Part>& parts);
+
+    LatticeLaw operator()(const States& states, double cutoff);
+
+  private:
+    const std::vector<Part>* parts_;
+    std::vector<ConditionalLoss> pools_;
+    std::vector<std::pair<double, double>> outcomes_;
+    Taps taps_;
+    Convolution total_;
+    Convolution power_;
 };
 
 } // namespace cdocore

@@ -25,7 +25,7 @@ class LossGenerator {
     /// The losses on the loans of the tile that starts at `first`, by obligor.
     const std::vector<LoanLoss>& losses(PathBlock& block, std::size_t first);
 
-    /// The pool's cumulative loss on every lane: dates x block_size.
+    /// The cumulative loss on every lane: outputs x dates x block_size.
     const std::vector<double>& pool_losses(PathBlock& block);
 
   private:
@@ -38,7 +38,8 @@ class LossGenerator {
     bool fixed_rates_ = true;
     std::vector<double> obligor_losses_;
     std::vector<LoanLoss> losses_;
-    std::vector<double> totals_;
+    std::vector<double> totals_; // inner pools x dates x block_size
+    std::vector<double> outputs_;
     std::vector<double> rates_;
     std::vector<std::size_t> scattered_; // places in losses_
     std::vector<double> gammas_;         // two for each of them: first the shapes, then the draws

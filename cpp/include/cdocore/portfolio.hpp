@@ -22,6 +22,18 @@ struct LossGivenDefault {
     [[nodiscard]] bool fixed() const { return slope == 0.0 && !scatters(); }
 };
 
+/// A tranche of an inner pool, whose loss goes to one of the portfolio's outputs.
+struct Holding {
+    std::size_t pool;
+    std::size_t output;
+    double attachment;
+    double untouched; ///< the largest loss of the inner pool that is no hit
+    double width;
+    double weight;
+
+    [[nodiscard]] double loss(double pool_loss) const;
+};
+
 class Portfolio {
   public:
     struct Exposure {
@@ -36,6 +48,17 @@ class Portfolio {
               const std::vector<double>& residuals, std::vector<std::size_t> first_loan,
               std::size_t dates, std::vector<double> thresholds, std::vector<double> notionals,
               std::vector<LossGivenDefault> loss_given_default);
+
+    /// Shares the loans out among inner pools, of which their notionals are then fractions. Without
+    /// this, the one output is the sum of all losses.
+    void nest(std::vector<std::size_t> pool_of_loan, std::vector<Holding> holdings);
+
+    [[nodiscard]] const std::vector<Holding>& holdings() const { return holdings_; }
+    [[nodiscard]] std::size_t pools() const { return pools_; }
+    [[nodiscard]] std::size_t pool(std::size_t loan) const {
+        return holdings_.empty() ? 0 : pool_of_loan_[loan];
+    }
+    [[nodiscard]] std::size_t outputs() const { return outputs_; }
 
     [[nodiscard]] const Copula& copula() const { return copula_; }
     [[nodiscard]] std::size_t factors() const { return factors_; }
@@ -91,6 +114,10 @@ class Portfolio {
     std::vector<double> thresholds_;
     std::vector<double> notionals_;
     std::vector<LossGivenDefault> loss_given_default_;
+    std::vector<std::size_t> pool_of_loan_;
+    std::vector<Holding> holdings_;
+    std::size_t pools_ = 1;
+    std::size_t outputs_ = 1;
 };
 
 /// 1 / residual, capped as Portfolio::inverse_residual describes.

@@ -5,6 +5,7 @@
 #include <functional>
 #include <vector>
 
+#include "cdocore/economy.hpp"
 #include "cdocore/parallel.hpp"
 #include "cdocore/window.hpp"
 
@@ -36,7 +37,8 @@ using Loop = std::function<void(std::size_t count, const Execution::Task& task)>
 
 /// Gauss-Kronrod panels of 15 and 31 points, halved until the two rules agree. `breakpoints` are
 /// where the integrand jumps, or nearly. The result does not depend on the loop.
-LatticeLaw integrate_normal(const Integrand& integrand, const std::vector<double>& breakpoints,
-                            Accuracy accuracy, const Loop& loop);
+LatticeLaw integrate_normal(const Integrand& integrand, Interval range,
+                            const std::vector<double>& breakpoints, Accuracy accuracy,
+                            const Loop& loop);
 
 } // namespace cdocore

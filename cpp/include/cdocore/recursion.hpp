@@ -18,9 +18,26 @@ struct Lattice {
     std::vector<std::size_t> copies;
 };
 
-/// One law for each economy, at the portfolio's last date.
-std::vector<LatticeLaw> recurse(const Portfolio& portfolio, const Lattice& lattice,
-                                const std::vector<Economy>& economies, Accuracy accuracy,
+/// A plain pool is one part without payoffs. A second-layer pool has one part for each kind of
+/// inner pool. Parts have the same copula and no obligor in common.
+struct Part {
+    const Portfolio* portfolio;
+    Lattice lattice;
+    /// For each point of the lattice, what the tranches held lose, in units of the outer lattice.
+    /// The last entry stands for all later points.
+    std::vector<double> payoffs;
+    std::size_t copies;
+};
+
+/// An economy, and the part of it to integrate over.
+struct Scenario {
+    Economy economy;
+    Interval range;
+};
+
+/// One law for each scenario, at the last date. Its total mass is that of the scenario's range.
+std::vector<LatticeLaw> recurse(const std::vector<Part>& parts,
+                                const std::vector<Scenario>& scenarios, Accuracy accuracy,
                                 Execution& execution);
 
 } // namespace cdocore

@@ -17,25 +17,42 @@ struct PathRange {
     std::uint64_t end;
 };
 
-/// The outcome of one round, by slot, which is in the order of the paths.
-struct RoundLosses {
-    std::vector<double> losses; ///< dates x size of the round
-    std::vector<double> weights;
+/// The outcome of one round, as rows of one value for each path, in the order of the paths.
+class RoundLosses {
+  public:
+    RoundLosses(const Portfolio& portfolio, std::size_t ratios)
+        : losses_(portfolio.outputs() * portfolio.dates()), rows_(losses_ + 2 + ratios) {}
+
+    /// Row output * dates + date.
+    [[nodiscard]] const double* losses(std::size_t row) const { return &values_[row * paths_]; }
+    [[nodiscard]] const double* weights() const { return losses(losses_); }
+    [[nodiscard]] const double* markets() const { return losses(losses_ + 1); }
+    /// All of the above, then any log ratios.
+    [[nodiscard]] const std::vector<double>& values() const { return values_; }
+    [[nodiscard]] std::size_t rows() const { return rows_; }
+
+    void fill(const Round& round, const Sampling& sampling, std::vector<LossGenerator>& generators,
+              Execution& execution);
+
+  private:
+    std::size_t losses_;
+    std::size_t rows_;
+    std::size_t paths_ = 0;
+    std::vector<double> values_;
+    std::vector<double> by_block_; // threads write whole blocks here, so they share no cache line
+    std::vector<std::uint32_t> slots_;
 };
 
-/// Calls `consume` for each round in turn, on the calling thread.
+/// Calls `consume` for each round in turn, on the calling thread. With `ratios`, the outcome also
+/// holds the log of each component's density over the real one.
 void simulate(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
               Execution& execution,
-              const std::function<void(const Round&, const RoundLosses&)>& consume);
+              const std::function<void(const Round&, const RoundLosses&)>& consume,
+              bool ratios = false);
 
 /// Writes each path's market score, and for each loan the latent variable if the loan is lost by
 /// the last date: paths x loans, with other entries left as they are.
 void simulate_latents(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t paths,
                       Execution& execution, double* markets, double* latents);
-
-/// Writes, for the paths of one round, the pool's loss by the last date and the log of each
-/// component's density over the real one: (1 + components) x paths.
-void simulate_ratios(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
-                     Execution& execution, double* out);
 
 } // namespace cdocore

@@ -40,18 +40,27 @@ class Tally {
         std::vector<Sums> replicates; ///< empty while no path has fallen into the cell
     };
 
-    Tally(std::vector<double> edges, std::size_t dates, std::size_t replicates);
+    /// Paths are tallied apart for each date and for each range between the market's `states`.
+    Tally(std::vector<double> edges, std::vector<double> states, std::size_t dates,
+          std::size_t replicates);
 
     void add_paths(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
                    Execution& execution);
 
     [[nodiscard]] std::size_t replicates() const { return replicates_; }
-    [[nodiscard]] const std::vector<Cell>& cells(std::size_t date) const { return dates_.at(date); }
+    /// Sheet date * (states + 1) + state.
+    [[nodiscard]] const std::vector<Cell>& cells(std::size_t sheet) const {
+        return sheets_.at(sheet);
+    }
 
   private:
+    void add_round(const RoundLosses& outcome, std::size_t paths, std::size_t date);
+
     Cells cells_;
+    std::vector<double> states_;
+    std::size_t dates_;
     std::size_t replicates_;
-    std::vector<std::vector<Cell>> dates_;
+    std::vector<std::vector<Cell>> sheets_;
 };
 
 } // namespace cdocore

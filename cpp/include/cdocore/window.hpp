@@ -26,6 +26,8 @@ using Taps = std::vector<Tap>;
 /// Puts mass at a position between lattice points on its two neighbours, keeping its mean.
 void add_split(Taps& taps, double position, double mass);
 
+double whole_power(double base, std::size_t exponent);
+
 void to_taps(const Window& window, Taps& taps);
 
 /// The distribution of a sum of independent losses, built up one term at a time.
@@ -35,6 +37,10 @@ class Convolution {
     void reset(double cutoff);
     void convolve(const Taps& taps);
     [[nodiscard]] Window result() const;
+
+    /// Turns `taps` into the law of the sum of so many independent copies, by repeated squaring.
+    /// The convolution is used up.
+    void raise(Taps& taps, std::size_t copies, double cutoff);
 
   private:
     void pad(std::size_t reach);

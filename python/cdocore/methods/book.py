@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from cdocore import _core
 from cdocore.methods.latent import Latent
+from cdocore.methods.nesting import core_rows, held_losses
 from cdocore.methods.recovery import CONCENTRATION, MEAN, SLOPE, loss_rates
-from cdocore.model.arrays import Flags, Floats, Integers, distinct_rows
+from cdocore.model.arrays import Flags, Floats, Integers, distinct_rows, floats
+from cdocore.model.merging import Holdings, Structure
 from cdocore.model.pool import Pool
 
 
@@ -25,9 +27,18 @@ class Book:
     thresholds: Floats  # loans x dates
     notional: Floats  # as a fraction of the pool
     rates: Floats  # see `loss_rates`; they hold for the last date
+    inner: Integers  # in a second-layer pool, the inner pool of which `notional` is a fraction
+    holdings: Holdings | None  # one for the whole book
 
     @classmethod
-    def of(cls, pool: Pool, latent: Latent, times: Floats | None, threads: int) -> Self:
+    def of(
+        cls,
+        pool: Pool,
+        structure: Structure | None,
+        latent: Latent,
+        times: Floats | None,
+        threads: int,
+    ) -> Self:
         """The pool at rising times, or at its horizon."""
         probabilities = pool._loss_probability(times)
         correlation = np.repeat(pool.correlation, probabilities.shape[1])
@@ -40,7 +51,9 @@ class Book:
             loadings=pool._independent_loadings,
             residual=np.sqrt(1 - pool.correlation),
             thresholds=thresholds,
-            notional=pool.notional / pool.total_notional,
+            notional=pool.notional / (1.0 if structure else pool.total_notional),
+            inner=structure.inner if structure else np.zeros(len(pool), dtype=np.intp),
+            holdings=structure.holdings if structure else None,
             rates=loss_rates(pool, latent, thresholds[:, -1], threads),
         )
         if pool.obligor is None:
@@ -50,7 +63,9 @@ class Book:
         return replace(book, obligor=obligor).take(np.lexsort((-thresholds[:, -1], obligor)))
 
     def take(self, loans: Integers | Flags) -> Self:
-        arrays = {name: value for name, value in vars(self).items() if name != "latent"}
+        arrays: dict[str, Any] = {
+            name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
         return replace(self, **{name: value[loans] for name, value in arrays.items()})
 
     @property
@@ -73,12 +88,24 @@ class Book:
         """The most each loan can lose."""
         return self.notional * np.where(self.fixed, self.rates[:, MEAN], 1.0)
 
-    def loss_range(self, date: int = -1) -> tuple[float, float]:
+    @property
+    def shares_names(self) -> bool:
+        """Whether an obligor is in more than one inner pool."""
+        live = self.take(self.exposure > 0)
+        return bool(((np.diff(live.obligor) == 0) & (np.diff(live.inner) != 0)).any())
+
+    def loss_range(self, date: int = -1, output: int = 0) -> tuple[float, float]:
         """The smallest and the largest loss that the pool can make."""
         thresholds = self.thresholds[:, date]
-        certain = self.exposure[(thresholds == np.inf) & self.fixed]
-        possible = self.exposure[thresholds > -np.inf]
-        return math.fsum(certain.tolist()), math.fsum(possible.tolist())
+
+        def loss(lost: Flags) -> float:
+            amounts = self.exposure * lost
+            if self.holdings is not None:
+                by_pool = floats(np.bincount(self.inner, amounts))
+                amounts = held_losses(self.holdings, by_pool)[self.holdings.output == output]
+            return math.fsum(amounts.tolist())
+
+        return loss((thresholds == np.inf) & self.fixed), loss(thresholds > -np.inf)
 
     def grouped(self, among: Flags | bool = True) -> tuple[Self, Integers]:
         """One of each kind of obligor that can lose, smallest first, and how many there are of it.
@@ -99,6 +126,7 @@ class Book:
             single.exposure,
             single.thresholds[:, -1],
             single.residual,
+            floats(single.inner),
             *single.loadings.T,
             *single.rates.T,
         )
@@ -108,7 +136,7 @@ class Book:
 
     def core(self) -> _core.Portfolio:
         first = self.first_loans
-        return _core.Portfolio(
+        portfolio = _core.Portfolio(
             self.latent.core,
             self.loadings[first],
             self.residual[first],
@@ -117,3 +145,6 @@ class Book:
             self.notional,
             self.rates,
         )
+        if self.holdings is not None:
+            portfolio.nest(self.inner, core_rows(self.holdings))
+        return portfolio

@@ -1,5 +1,7 @@
 """What ``method=None`` means."""
 
+from collections.abc import Sequence
+
 from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.recursion import Recursion
 from cdocore.methods.seam import Method, Model
@@ -7,12 +9,13 @@ from cdocore.model import checks
 from cdocore.model.errors import InputError
 
 
-def choose(model: Model, method: Method | None) -> Method:
-    """The recursion wherever it takes seconds at most, and else a well-aimed simulation."""
+def choose(models: Model | Sequence[Model], method: Method | None, sampled: bool = False) -> Method:
+    """The recursion if it takes seconds at most for each model, else a well-aimed simulation."""
     if method is not None:
         words = "None, Recursion(), MonteCarlo(paths) or LargePool()"
         return checks.instance("method", method, Method, words)  # type: ignore[type-abstract]
-    if Recursion()._is_practical(model):
+    every = [models] if isinstance(models, Model) else models
+    if not sampled and all(map(Recursion()._is_practical, every)):
         return Recursion()
     return MonteCarlo(importance_sampling=True)
 

@@ -6,6 +6,8 @@ any shares. The shares are chosen to make the product of those variances least.
 The pilot's paths are the same for every seed and enter no estimate.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cdocore import _core
@@ -30,22 +32,30 @@ def add_components(
 
 
 def tune(
-    book: Book, portfolio: _core.Portfolio, focus: Focus, market_mean: float, threads: int
+    book: Book,
+    portfolio: _core.Portfolio,
+    focuses: Sequence[Focus],
+    market_mean: float,
+    threads: int,
 ) -> tuple[list[Component], Floats]:
-    """The components, the plain one first, and their shares."""
-    components = candidates(book, focus, market_mean)
+    """The components, the plain one first, and their shares. Each output has its focus."""
+    components = candidates(book, focuses[0], market_mean)
     if len(components) == 1:
         return components, np.ones(1)
     even = np.full(len(components), (1 - _LEAST_PLAIN_SHARE) / len(components))
     even[0] += _LEAST_PLAIN_SHARE
     pilot = _core.Sampling(0, 1, market_mean, 1.0)
     add_components(pilot, components, even, len(book.first_loans))
-    rows = _core.simulate_ratios(portfolio, pilot, _FIRST_PILOT_PATH, _PILOT_PATHS, threads)
-    densities = np.exp(np.minimum(rows[1:], 300.0))
+    values = _core.simulate_round(portfolio, pilot, _FIRST_PILOT_PATH, _PILOT_PATHS, True, threads)
+    rows = values.reshape(-1, _PILOT_PATHS)
+    dates = book.thresholds.shape[1]
+    densities = np.exp(np.minimum(rows[-len(components) :], 300.0))
     weights = 1 / np.einsum("k,kp->p", even, densities)
     weights /= weights.sum()
 
-    payoffs = _payoffs(rows[0], weights, focus)
+    payoffs = np.vstack(
+        [_payoffs(rows[(k + 1) * dates - 1], weights, focus) for k, focus in enumerate(focuses)]
+    )
     means = np.einsum("fp,p->f", payoffs, weights)[:, None]
     # Paths that pay nothing add noise only through the sum of the weights, and stratification
     # takes most of that away.

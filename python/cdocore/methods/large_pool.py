@@ -1,6 +1,8 @@
 """The limit of infinitely many small names (Vasicek, 1987), in which only the market is random."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import special
@@ -8,6 +10,8 @@ from scipy import special
 from cdocore.methods.book import Book
 from cdocore.methods.histogram import Histogram
 from cdocore.methods.layers import Layers, edges_of
+from cdocore.methods.nesting import held_losses
+from cdocore.methods.products import Integrating
 from cdocore.methods.seam import Focus, Law, Method, Model
 from cdocore.model.arrays import Floats, bisect, floats
 from cdocore.model.errors import InputError
@@ -17,7 +21,7 @@ _PANEL = 0.125
 
 
 @dataclass(frozen=True)
-class LargePool(Method):
+class LargePool(Integrating):
     """Treats each name as infinitely many small ones, so that the pool loses its conditional mean.
 
     It is the textbook limit and shows what diversification cannot remove. It is not an estimate of
@@ -47,12 +51,29 @@ class LargePool(Method):
         dates = [None] if times is None else times[:, None]
         return [self._law(model, time, market_mean) for time in dates]
 
-    def _given_market(self, model: Model, focus: Focus, markets: Floats) -> Layers:
-        losses = self._law(model, None, 0.0).losses(markets)[:, None]
+    def _by_state(self, model: Model, focus: Focus, edges: Floats) -> Layers:
+        law, ends = self._law(model, None, 0.0), np.clip(edges, -_REACH, _REACH)
+        states = [replace(law, reach=pair).layers(focus.cuts()) for pair in pairwise(ends)]
+        return Layers.stack(states).weighted(np.diff(special.ndtr(edges)))
+
+    def _given_market(
+        self, model: Model, focus: Focus, markets: Floats, deviation: float = 0.0
+    ) -> Layers:
+        law = self._law(model, None, 0.0)
+        if deviation > 0:
+            laws = (replace(law, market_mean=mean, deviation=deviation) for mean in markets)
+            return Layers.stack([shifted.layers(focus.cuts()) for shifted in laws])
+        losses = law.losses(markets)[:, None]
         cuts = focus.cuts()
         chosen = np.searchsorted(edges_of(cuts), losses) == np.arange(len(cuts) + 1)
         certain = np.stack([chosen, chosen]).astype(np.float64)
         return Layers(cuts, certain, certain * losses, 0 * certain)
+
+
+def _crossings(losses: Callable[[Floats], Floats], levels: Floats) -> Floats:
+    """The lowest scores at which falling losses are no more than these levels."""
+    bounds = np.full(len(levels), -_REACH), np.full(len(levels), _REACH)
+    return bisect(lambda scores: losses(scores) <= levels, *bounds, steps=56)
 
 
 @dataclass(frozen=True)
@@ -64,21 +85,41 @@ class _LimitLaw(Law):
     book: Book
     weights: Floats
     market_mean: float
+    deviation: float = 1.0
+    reach: tuple[float, float] = (-_REACH, _REACH)  # of the score
+
+    def _pool_losses(self, scores: Floats) -> Floats:
+        """Scores x inner pools; a plain pool is its own only one."""
+        portfolio, holdings = self.book.core(), self.book.holdings
+        by_pool = np.zeros((len(scores), 1 if holdings is None else holdings.pool.max() + 1))
+        batches = 1 + len(scores) * len(self.weights) // 2**22  # bounds memory
+        for rows in np.array_split(np.arange(len(scores)), batches):
+            markets = self.market_mean + self.deviation * scores[None, rows]
+            probability, rate = portfolio.conditional(markets)
+            by_loan = probability * rate * self.weights[:, None]
+            for pool in np.unique(self.book.inner):
+                by_pool[rows, pool] = by_loan[self.book.inner == pool].sum(axis=0)
+        return by_pool
 
     def losses(self, scores: Floats) -> Floats:
-        portfolio = self.book.core()
-        batches = 1 + len(scores) * len(self.weights) // 2**22  # bounds memory
-        parts = []
-        for batch in np.array_split(scores + self.market_mean, batches):
-            probability, rate = portfolio.conditional(batch[None, :])
-            parts.append((probability * rate * self.weights[:, None]).sum(axis=0))
-        return floats(np.minimum(np.concatenate(parts), self.loss_range[1]))
+        by_pool, holdings = self._pool_losses(scores), self.book.holdings
+        parts = by_pool if holdings is None else held_losses(holdings, by_pool)
+        return floats(np.minimum(parts.sum(axis=1), self.loss_range[1]))
+
+    def _kinks(self) -> Floats:
+        """The scores at which a tranche held starts and stops losing."""
+        holdings = self.book.holdings
+        if holdings is None:
+            return np.empty(0)
+        points = np.concatenate([holdings.attachment, holdings.detachment])
+        own = np.arange(len(points)), np.tile(holdings.pool, 2)
+        return _crossings(lambda scores: self._pool_losses(scores)[own], points)
 
     def _nodes(self, breaks: Floats, order: int) -> tuple[Floats, Floats]:
         """Rising losses and their probabilities, by Gauss-Legendre panels between the breaks."""
-        steep = self.book.core().steep_markets() - self.market_mean
+        steep = (self.book.core().steep_markets() - self.market_mean) / self.deviation
         grid = np.arange(-_REACH, _REACH + _PANEL, _PANEL)
-        ends = np.unique(np.clip(np.concatenate([grid, steep, breaks]), -_REACH, _REACH))
+        ends = np.unique(np.clip(np.concatenate([grid, steep, breaks]), *self.reach))
         nodes, weights = np.polynomial.legendre.leggauss(order)
         half = np.diff(ends)[:, None] / 2
         scores = (ends[:-1, None] + half * (1 + nodes)).ravel()[::-1]
@@ -87,12 +128,11 @@ class _LimitLaw(Law):
 
     def layers(self, cuts: Floats) -> Layers:
         edges = edges_of(cuts)
-        bounds = np.full(len(cuts), -_REACH), np.full(len(cuts), _REACH)
-        breaks = bisect(lambda scores: self.losses(scores) <= edges, *bounds, steps=56)
+        breaks = np.append(_crossings(self.losses, edges), self._kinks())
         rules = []
         for order in (14, 10):
             losses, masses = self._nodes(breaks, order)
-            if (self.book.residual > 0).any() and self.loss_range[1] > 0:
+            if self.book.holdings is None and self.book.residual.any() and self.loss_range[1] > 0:
                 losses = np.maximum(losses, 1e-300)  # small enough to underflow, but still a loss
             rules.append(Histogram(losses, losses, masses[None], losses, 0 * losses))
         return Layers.join([rule.layers(cuts, edges) for rule in rules], axis=0)

@@ -1,62 +1,125 @@
 """Chooses the lattice on which the recursion counts losses, and estimates what it costs."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Self
+from typing import TypeAlias
 
 import numpy as np
 
+from cdocore import _core
 from cdocore.methods.book import Book
 from cdocore.methods.recovery import CONCENTRATION, SLOPE
-from cdocore.model.arrays import Floats, Integers
+from cdocore.model.arrays import Floats, Integers, floats
 
 MOST_POINTS = 2**20
 _MOST_ENUMERATED = 2**17
 
 
+#: See ``Part`` in recursion.hpp: the portfolio, units, copies by obligor, payoffs and copies.
+Part: TypeAlias = tuple[_core.Portfolio, Floats, Integers, Floats, int]
+
+
 @dataclass(frozen=True)
 class ExactLattice:
-    """Every loan loses a whole number of steps, and point k stands for ``losses[k]`` more."""
+    """Every loss is a whole number of steps. Point k stands for ``losses[k]`` above the least."""
 
-    units: Floats
+    parts: list[Part]
     losses: Floats
     work: float
 
 
-@dataclass(frozen=True)
-class Planner:
-    """Work is counted in multiply-adds for one state of the economy."""
+class Plan(ABC):
+    """The lattices that a book can use. Work is in multiply-adds for one state of the economy."""
 
-    book: Book
-    copies: Integers  # by obligor
-    loan_copies: Integers
     loss_range: tuple[float, float]
-    span: float  # the lattice carries what is lost beyond the smallest possible loss
+    #: The lattice carries what is lost beyond the smallest possible loss.
+    span: float
+    #: About how many states the quadrature visits.
+    states: float
+    #: The largest default probability in an average economy.
+    risk: float
 
-    @classmethod
-    def of(cls, book: Book) -> Self:
-        certain = (book.thresholds[:, -1] == np.inf) & book.fixed
-        kinds, copies = book.grouped(among=~certain)
-        loan_copies = np.repeat(copies, kinds.loan_counts)
-        span = math.fsum((kinds.exposure * loan_copies).tolist())
-        return cls(kinds, copies, loan_copies, book.loss_range(), span)
+    @abstractmethod
+    def exact(self) -> ExactLattice | None:
+        """A lattice on which no loss needs splitting, if one fits."""
 
-    @property
-    def states(self) -> float:
-        """About how many states the quadrature visits: more names make the integrand steeper."""
-        count = 250 + 8 * self.span / max(self._size_norm, 1e-300)
-        rates = self.book.rates
-        if (np.isinf(rates[:, CONCENTRATION]) & (rates[:, SLOPE] != 0)).any():
-            count *= 20  # losses that slide along the lattice make the integrand rough
-        return count * (100 if self.book.latent.has_common_shock else 1)
+    @abstractmethod
+    def first_step(self) -> float:
+        """A step at which splitting losses adds about 1% to their conditional variance."""
 
-    @property
-    def _size_norm(self) -> float:
-        return math.sqrt(float((self.loan_copies * self.book.exposure**2).sum()))
+    @abstractmethod
+    def parts(self, step: float) -> list[Part]:
+        """The core's input for a step at which losses are split."""
 
+    @abstractmethod
     def work(self, step: float) -> float:
         """Taps times the window of the lattice that holds mass."""
+
+    @abstractmethod
+    def hides_losses(self, step: float) -> bool:
+        """Whether a loss can be smaller than the step."""
+
+    @property
+    def finest_step(self) -> float:
+        return 2 * self.span / MOST_POINTS
+
+
+def common_step(sizes: Floats, span: float, most_points: int) -> float | None:
+    """The largest step of which all sizes are multiples, unless the span needs too many."""
+    smallest = float(sizes.min())
+    divisions = 1
+    while (room := int(most_points * smallest / divisions / span)) >= 1:
+        units = sizes * (divisions / smallest)
+        off = abs(units - np.round(units)) > 1e-12 * units
+        if not off.any():
+            return smallest / divisions
+        value = float(units[np.argmax(off)])
+        nearest = Fraction(value).limit_denominator(room)
+        if nearest.denominator == 1 or abs(nearest - value) > 1e-12 * value:
+            break
+        divisions *= nearest.denominator
+    return None
+
+
+class PoolPlan(Plan):
+    def __init__(self, book: Book) -> None:
+        certain = (book.thresholds[:, -1] == np.inf) & book.fixed
+        self.book, self.copies = book.grouped(among=~certain)
+        self.loan_copies = np.repeat(self.copies, self.book.loan_counts)
+        self.portfolio = self.book.core()
+        self.loss_range = book.loss_range()
+        self.span = math.fsum((self.book.exposure * self.loan_copies).tolist())
+        self.risk = float(
+            self.portfolio.conditional(np.zeros((self.portfolio.dimensions, 1)))[0].max()
+        )
+        self._size_norm = math.sqrt(float((self.loan_copies * self.book.exposure**2).sum()))
+
+        self.states = 250 + 8 * self.span / max(self._size_norm, 1e-300)  # more names are steeper
+        rates = self.book.rates
+        if (np.isinf(rates[:, CONCENTRATION]) & (rates[:, SLOPE] != 0)).any():
+            self.states *= 20  # losses that slide along the lattice make the integrand rough
+        if book.latent.has_common_shock:
+            self.states *= 100
+
+    @property
+    def fingerprint(self) -> bytes:
+        """Equal for pools whose losses have the same law in every state."""
+        book = self.book
+        arrays = book.loadings, book.thresholds, book.notional, book.rates, book.loan_counts
+        return b"".join(a.tobytes() for a in (*arrays, self.copies, np.array(self.loss_range)))
+
+    def _parts(self, units: Floats) -> list[Part]:
+        return [(self.portfolio, units, self.copies, np.empty(0), 1)]
+
+    def parts(self, step: float) -> list[Part]:
+        return self._parts(self.book.exposure / step)
+
+    def hides_losses(self, step: float) -> bool:
+        return bool(self.book.exposure.min() < step or not self.book.fixed.all())
+
+    def work(self, step: float) -> float:
         window = min(self.span / 2, 5 * self._size_norm) / step + 100
         points = self.book.exposure / step
         scatters = np.isfinite(self.book.rates[:, CONCENTRATION])
@@ -68,48 +131,29 @@ class Planner:
         return float(taps.sum() * window + 2000 * beta_values + bookkeeping)
 
     def first_step(self) -> float:
-        """A step at which splitting losses adds about 1% to their conditional variance."""
         names = (self.span / self._size_norm) ** 2
         typical = self._size_norm / math.sqrt(names)
         scatters = np.isfinite(self.book.rates[:, CONCENTRATION]).any()
         step = min(typical / (8 if scatters else 3), self.span / 1024)
         return float(2.0 ** math.floor(math.log2(max(step, self.finest_step))))
 
-    @property
-    def finest_step(self) -> float:
-        return 2 * self.span / MOST_POINTS
-
     def exact(self) -> ExactLattice | None:
         """The smaller of the losses' common lattice and a list of all outcomes, if either fits."""
         if self.span == 0:
-            return ExactLattice(np.zeros(1), np.zeros(1), 0.0)
+            return ExactLattice(self._parts(np.zeros(1)), np.zeros(1), 0.0)
         if not self.book.fixed.all():
             return None
         outcomes = float(np.log2(self.loan_copies + 1).sum())
         listable = outcomes <= math.log2(_MOST_ENUMERATED)
-        step = self._common_step(round(2**outcomes) if listable else MOST_POINTS)
+        step = common_step(
+            self.book.exposure, self.span, round(2**outcomes) if listable else MOST_POINTS
+        )
         if step is not None:
             units = np.round(self.book.exposure / step)
             points = int((units * self.loan_copies).sum())
             losses = np.linspace(0.0, self.span, points + 1)
-            return ExactLattice(units, losses, self.work(step))
+            return ExactLattice(self._parts(units), losses, self.work(step))
         return self._all_outcomes() if listable else None
-
-    def _common_step(self, most_points: int) -> float | None:
-        sizes = self.book.exposure
-        smallest = float(sizes.min())
-        divisions = 1
-        while (room := int(most_points * smallest / divisions / self.span)) >= 1:
-            units = sizes * (divisions / smallest)
-            off = abs(units - np.round(units)) > 1e-12 * units
-            if not off.any():
-                return smallest / divisions
-            value = float(units[np.argmax(off)])
-            nearest = Fraction(value).limit_denominator(room)
-            if nearest.denominator == 1 or abs(nearest - value) > 1e-12 * value:
-                break
-            divisions *= nearest.denominator
-        return None
 
     def _all_outcomes(self) -> ExactLattice:
         """Each kind of loan is one digit of the lattice point: how many of that kind are lost."""
@@ -118,4 +162,4 @@ class Planner:
         for size, radix in zip(self.book.exposure, radices, strict=True):  # at most 17 kinds
             losses = (size * np.arange(radix)[:, None] + losses).ravel()
         strides = np.cumprod(radices) // radices
-        return ExactLattice(strides.astype(np.float64), losses, 100.0 * len(losses))
+        return ExactLattice(self._parts(floats(strides)), losses, 100.0 * len(losses))

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from cdocore.model.arrays import Floats, floats, ratio
+from cdocore.model.arrays import Floats, ratio
 
 #: A loss within this relative distance of a cut equals it.
 TIE = 1e-10
@@ -47,7 +47,7 @@ class Layers:
     def _expect(self, values: Floats) -> Floats:
         weights = self.probability[..., None, :]
         total = weights.sum(axis=-1)  # so that what is certain comes out as exactly 1
-        return floats((weights * values).sum(axis=-1) / total)
+        return ratio((weights * values).sum(axis=-1), total)
 
     def _losses(self, attachment: Floats, detachment: Floats) -> tuple[Floats, Floats]:
         """Each tranche's mean loss within each layer, and the slope of its loss there."""
@@ -72,6 +72,18 @@ class Layers:
         """The expected part of the pool's loss that lies above each point."""
         beyond = np.maximum(self.mean[..., None, :] - points[:, None], 0)
         return self._expect(self._above(points) * beyond)
+
+    def weighted(self, weights: Floats) -> Self:
+        """The layers with their probabilities scaled; the weights lack the last axis."""
+        return type(self)(
+            self.cuts, self.probability * weights[..., None], self.mean, self.variance
+        )
+
+    @classmethod
+    def stack(cls, parts: Sequence[Self]) -> Self:
+        """Variants x parts x layers."""
+        arrays = ((p.probability[:, None], p.mean[:, None], p.variance[:, None]) for p in parts)
+        return cls.join([cls(parts[0].cuts, *three) for three in arrays], axis=1)
 
     def with_mass_at(self, loss: float, mass: float) -> Self:
         """The layers with a little more mass, at one loss."""

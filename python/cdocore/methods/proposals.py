@@ -116,6 +116,12 @@ def candidates(book: Book, focus: Focus, market_mean: float) -> list[Component]:
     """For the book's last date. The first leaves the model alone."""
     tilting = Tilting(book, market_mean)
     rays = _rays(book, tilting.portfolio.dimensions)
+    plain = Component(0 * rays[0], rays[0], np.empty(0))
+    if (
+        book.holdings is not None
+    ):  # tranches of pools have no simple routes; the pilot finds the way
+        rungs = np.arange(0.75, 7, 0.75)
+        return [plain, *(Component(r * ray, ray, np.empty(0)) for ray in rays[:6] for r in rungs)]
     parts = [tilting.explore(rays[0][:, None] * np.arange(0, FARTHEST, 0.25), _MOST_COST)]
     start, end = _figures(book, focus, parts[0])
 
@@ -139,7 +145,6 @@ def candidates(book: Book, focus: Focus, market_mean: float) -> list[Component]:
     routes = Routes.join(parts)
     chosen = _cover(tilting, routes, values(routes))
     states = routes.states[:, routes.state[chosen]]
-    plain = Component(0 * rays[0], rays[0], np.empty(0))
     shifts = [Component(z, _unit(z, rays[0]), np.empty(0)) for z in np.unique(states.T, axis=0)]
     # In a large pool the states do nearly all, and twisting would cost several times a plain path.
     twist_cost = (routes.cost - routes.state_cost)[chosen]

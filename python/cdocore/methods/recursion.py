@@ -6,13 +6,16 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
+from scipy import special
 
 from cdocore import _core
 from cdocore.methods.histogram import Histogram
-from cdocore.methods.lattice import ExactLattice, Planner
+from cdocore.methods.lattice import ExactLattice, Part, Plan, PoolPlan
 from cdocore.methods.lattice_law import ExactLaw, SplitLaw, estimate_only, smeared
 from cdocore.methods.layers import Layers
-from cdocore.methods.seam import Focus, Law, Method, Model, check_threads, deviations
+from cdocore.methods.nested_lattice import NestedPlan
+from cdocore.methods.products import Integrating
+from cdocore.methods.seam import Focus, Law, Model, check_threads, deviations
 from cdocore.model import checks
 from cdocore.model.arrays import Floats
 from cdocore.model.errors import InputError, warn
@@ -32,7 +35,7 @@ _PATIENT = 1e12
 
 
 @dataclass(frozen=True)
-class Recursion(Method):
+class Recursion(Integrating):
     """The loss distribution of a one-factor pool without sampling noise, under any copula.
 
     When the names' losses share a lattice the only error is that of the integral over the market.
@@ -54,72 +57,88 @@ class Recursion(Method):
             tolerance = checks.number("tolerance", self.tolerance, _TOLERANCE)
             object.__setattr__(self, "tolerance", tolerance)
 
-    def _planner(self, model: Model, time: Floats | None = None) -> Planner:
+    def _obstacle(self, model: Model) -> str | None:
         if model.factors > 1:
-            raise InputError(
-                f"Recursion takes one factor, but the pool has {model.factors}; use MonteCarlo"
-            )
-        return Planner.of(model.book(time, self.threads))
+            return f"takes one factor, but the pool has {model.factors}"
+        if model.structure is not None and model.book(None, self.threads).shares_names:
+            return "cannot take inner pools that have names in common"
+        return None
+
+    def _plan(self, model: Model, time: Floats | None = None) -> Plan:
+        if obstacle := self._obstacle(model):
+            raise InputError(f"Recursion {obstacle}; use MonteCarlo")
+        book = model.book(time, self.threads)
+        return PoolPlan(book) if book.holdings is None else NestedPlan(book)
 
     def _is_practical(self, model: Model) -> bool:
-        if model.factors > 1:
+        if self._obstacle(model):
             return False
-        planner = self._planner(model)
-        exact = planner.exact()
-        if exact is not None and exact.work * planner.states <= _TOLERABLE:
+        plan = self._plan(model)
+        exact = plan.exact()
+        if exact is not None and exact.work * plan.states <= _TOLERABLE:
             return True
-        return planner.work(planner.first_step()) * planner.states <= _TOLERABLE / 4
+        return plan.work(plan.first_step()) * plan.states <= _TOLERABLE / 4
 
     def _laws(
         self, model: Model, focus: Focus, times: Floats | None = None, market_mean: float = 0.0
     ) -> list[Law]:
         def solve(time: Floats | None) -> Law:
-            planner = self._planner(model, time)
-            run = _Run(self, planner, 1.0)
+            plan = self._plan(model, time)
+            scenario = np.array([market_mean, 1.0, -np.inf, np.inf])
             return self._refine(
-                planner,
-                lambda lattice: run.law(lattice, np.array(market_mean)),
+                plan,
+                lambda lattice: self._law(plan, lattice, scenario),
                 lambda law: _relative_error(law.layers(_judged(law, focus)), _SMALLEST_JUDGED),
             )
 
         return [solve(None)] if times is None else [solve(time) for time in times[:, None]]
 
-    def _given_market(self, model: Model, focus: Focus, markets: Floats) -> Layers:
-        planner = self._planner(model)
-        run = _Run(self, planner, 0.0)
+    def _given_market(
+        self, model: Model, focus: Focus, markets: Floats, deviation: float = 0.0
+    ) -> Layers:
+        scenarios = np.column_stack(np.broadcast_arrays(markets, deviation, -np.inf, np.inf))
+        # Far from the middle these figures are tiny, so their errors are judged as they stand.
+        return self._scenarios(model, focus, scenarios, 1.0)
+
+    def _by_state(self, model: Model, focus: Focus, edges: Floats) -> Layers:
+        scenarios = np.column_stack(np.broadcast_arrays(0.0, 1.0, edges[:-1], edges[1:]))
+        return self._scenarios(model, focus, scenarios, 1e-2).weighted(np.diff(special.ndtr(edges)))
+
+    def _scenarios(self, model: Model, focus: Focus, scenarios: Floats, floor: float) -> Layers:
+        plan = self._plan(model)
 
         def solve(lattice: ExactLattice | float) -> Layers:
-            exact = isinstance(lattice, ExactLattice)
-            points = len(lattice.losses) if exact else planner.span / lattice  # type: ignore[union-attr, operator]
-            batches = min(len(markets), math.ceil(points * len(markets) / 2e6))  # bounds memory
-            parts = np.array_split(markets, batches)
-            return Layers.join([run.law(lattice, m).layers(focus.cuts()) for m in parts], axis=1)
+            points = (
+                len(lattice.losses) if isinstance(lattice, ExactLattice) else plan.span / lattice
+            )
+            batches = min(len(scenarios), math.ceil(points * len(scenarios) / 2e6))  # bounds memory
+            laws = (self._law(plan, lattice, part) for part in np.array_split(scenarios, batches))
+            return Layers.join([law.layers(focus.cuts()) for law in laws], axis=1)
 
-        # Far from the middle these figures are tiny, so their errors are judged as they stand. No
-        # integral smooths the hit probabilities here, and by default they are left as they come.
+        # Little smooths the hit probabilities here, and by default they are left as they come.
         only_means = self.tolerance is None
-        return self._refine(planner, solve, lambda layers: _relative_error(layers, 1.0, only_means))
+        return self._refine(plan, solve, lambda layers: _relative_error(layers, floor, only_means))
 
     def _refine(
         self,
-        planner: Planner,
+        plan: Plan,
         solve: Callable[[ExactLattice | float], T],
         error_of: Callable[[T], float],
     ) -> T:
         """Solves on the exact lattice if that is affordable, and else on ever finer steps."""
-        exact = planner.exact()
-        if exact is not None and exact.work * planner.states <= _TOLERABLE:
+        exact = plan.exact()
+        if exact is not None and exact.work * plan.states <= _TOLERABLE:
             return solve(exact)
         tolerance = self.tolerance or _SPLIT_TOLERANCE
-        budget = (_PATIENT if self.tolerance else _QUICK) / planner.states
-        step = planner.first_step()
-        while exact is None or exact.work > 2 * planner.work(step):
+        budget = (_PATIENT if self.tolerance else _QUICK) / plan.states
+        step = plan.first_step()
+        while exact is None or exact.work > 2 * plan.work(step):
             answer = solve(step)
             error = error_of(answer)
             if error <= tolerance:
                 return answer
             finer = step / 2 ** math.ceil(math.log(error / tolerance, 4))  # error goes as step^2
-            while finer < step and (finer < planner.finest_step or planner.work(finer) > budget):
+            while finer < step and (finer < plan.finest_step or plan.work(finer) > budget):
                 finer *= 2
             if finer < step:
                 step = finer
@@ -135,45 +154,32 @@ class Recursion(Method):
                 return answer
         return solve(exact)
 
+    def _law(self, plan: Plan, lattice: ExactLattice | float, scenarios: Floats) -> Law:
+        """For one scenario, or a table of them, whose axis then follows that of the variants."""
+        exact = isinstance(lattice, ExactLattice)
+        tolerance = self.tolerance or (_EXACT_TOLERANCE if exact else _SPLIT_TOLERANCE)
+        # Probabilities are judged down to a floor that is tiny next to the pool's own risk.
+        floor = (1e-15 if exact else 1e-10) * float(np.clip(100 * plan.risk, 1e-30, 1.0))
+        accuracy = _core.Accuracy(tolerance if exact else tolerance / 4, floor, not exact)
 
-class _Run:
-    """Calls the core for one book and one deviation of the market."""
+        def run(parts: list[Part]) -> tuple[Floats, Floats]:
+            masses, no_loss = _core.recurse(
+                parts, np.atleast_2d(scenarios), accuracy, self.threads or 0
+            )
+            return masses.reshape(2, *scenarios.shape[:-1], -1), no_loss.reshape(
+                scenarios.shape[:-1]
+            )
 
-    def __init__(self, method: Recursion, planner: Planner, deviation: float) -> None:
-        self.method = method
-        self.planner = planner
-        self.deviation = deviation
-        self.portfolio = planner.book.core()
-        # Probabilities are judged down to a floor that is tiny next to the safest pool's risk.
-        risk = self.portfolio.conditional(np.zeros((self.portfolio.dimensions, 1)))[0].max()
-        self.floor_scale = float(np.clip(100 * risk, 1e-30, 1.0))
+        def split(step: float) -> Histogram:
+            masses, no_loss = run(plan.parts(step))
+            return smeared(
+                plan.loss_range[0], step, masses, no_loss if plan.hides_losses(step) else None
+            )
 
-    def law(self, lattice: ExactLattice | float, means: Floats) -> Law:
-        """A law whose arrays have the shape of `means` between variants and cells."""
-        method, loss_range = self.method, self.planner.loss_range
+        common = self, plan.loss_range, tolerance * floor
         if isinstance(lattice, ExactLattice):
-            tolerance, floor = method.tolerance or _EXACT_TOLERANCE, 1e-15 * self.floor_scale
-            masses, _ = self._masses(lattice.units, means, _core.Accuracy(tolerance, floor, False))
-            return ExactLaw.of(method, loss_range, tolerance * floor, lattice.losses, masses)
-        tolerance, floor = (method.tolerance or _SPLIT_TOLERANCE) / 4, 1e-10 * self.floor_scale
-        accuracy = _core.Accuracy(tolerance, floor, True)
-        fine, coarse = (self._split(step, means, accuracy) for step in (lattice, 2 * lattice))
-        return SplitLaw(method, loss_range, tolerance * floor, lattice, fine, estimate_only(coarse))
-
-    def _split(self, step: float, means: Floats, accuracy: _core.Accuracy) -> Histogram:
-        book = self.planner.book
-        masses, no_default = self._masses(book.exposure / step, means, accuracy)
-        hides = book.exposure.min() < step or not book.fixed.all()
-        return smeared(self.planner.loss_range[0], step, masses, no_default if hides else None)
-
-    def _masses(
-        self, units: Floats, means: Floats, accuracy: _core.Accuracy
-    ) -> tuple[Floats, Floats]:
-        threads = self.method.threads or 0
-        masses, no_default = _core.recurse(
-            self.portfolio, units, self.planner.copies, means, self.deviation, accuracy, threads
-        )
-        return masses.reshape(2, *means.shape, -1), no_default.reshape(means.shape)
+            return ExactLaw.of(*common, lattice.losses, run(lattice.parts)[0])
+        return SplitLaw(*common, lattice, split(lattice), estimate_only(split(2 * lattice)))
 
 
 def _judged(law: Law, focus: Focus) -> Floats:

@@ -19,7 +19,10 @@ from cdocore.methods.layers import Layers
 from cdocore.model import checks
 from cdocore.model.arrays import Floats
 from cdocore.model.copulas import Copula
+from cdocore.model.merging import Structure
 from cdocore.model.pool import Pool
+from cdocore.model.ratings import Measure
+from cdocore.model.second_layer import Collateral, SecondLayer, structure_of
 from cdocore.model.tranche import Tranche
 
 
@@ -27,14 +30,19 @@ from cdocore.model.tranche import Tranche
 class Model:
     """A pool under a copula. It lives for one call of an analysis."""
 
-    pool: Pool
+    pool: Pool  # of a second-layer pool, all the inner names
     latent: Latent
+    structure: Structure | None
     _books: dict[bytes | None, Book] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, pool: Pool, copula: Copula | None) -> Self:
-        checks.instance("pool", pool, Pool, "a Pool; cdocore.read_pool makes one from a file")
-        return cls(pool, latent_for(copula, pool._independent_loadings.shape[1]))
+    def of(cls, pool: Collateral | Structure, copula: Copula | None, name: str = "pool") -> Self:
+        if isinstance(pool, SecondLayer):
+            pool = structure_of(pool)
+        structure = pool if isinstance(pool, Structure) else None
+        words = "a Pool or a SecondLayer; cdocore.read_pool makes a Pool from a file"
+        names = structure.names if structure else checks.instance(name, pool, Pool, words)
+        return cls(names, latent_for(copula, names._independent_loadings.shape[1]), structure)
 
     @property
     def factors(self) -> int:
@@ -43,7 +51,7 @@ class Model:
     def book(self, times: Floats | None, threads: int | None) -> Book:
         key = None if times is None else times.tobytes()
         if key not in self._books:
-            self._books[key] = Book.of(self.pool, self.latent, times, threads or 0)
+            self._books[key] = Book.of(self.pool, self.structure, self.latent, times, threads or 0)
         return self._books[key]
 
 
@@ -60,9 +68,54 @@ class Focus:
         points = np.array([(t.attachment, t.detachment) for t in stack]).reshape(-1, 2)
         return cls(points[:, 0], points[:, 1], np.array(levels, dtype=np.float64))
 
+    @property
+    def width(self) -> Floats:
+        return self.detachment - self.attachment
+
+    @property
+    def is_whole_pool(self) -> bool:
+        """Whether the tranches, in some order, make up the pool without gap or overlap."""
+        order = np.argsort(self.attachment)
+        starts, ends = (
+            np.append(self.attachment[order], 1.0),
+            np.append(0.0, self.detachment[order]),
+        )
+        return bool(np.allclose(starts, ends, rtol=0, atol=1e-12))
+
+    def rated_value(self, measure: Measure, layers: Layers) -> Floats:
+        """Each tranche's hit probability or expected loss."""
+        if measure == "expected_loss":
+            return layers.expected_loss(self.attachment, self.detachment)
+        return layers.hit_probability(self.attachment)
+
     def cuts(self, more: Sequence[float] | Floats = ()) -> Floats:
         """Zero, all tranche points and any more, in rising order."""
         return np.unique(np.concatenate([[0.0], self.attachment, self.detachment, more]))
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two deals in one economy: each by itself, and both as one model with two outputs."""
+
+    models: tuple[Model, Model]
+    focuses: tuple[Focus, Focus]
+    joint: Model
+
+    @property
+    def independent_given_market(self) -> bool:
+        assert self.joint.structure is not None
+        return not (self.joint.structure.outputs_overlap or self.joint.latent.has_common_shock)
+
+
+@dataclass(frozen=True)
+class Products:
+    """Moments of a pair's figures: for each deal, its tranches' losses, then their hits."""
+
+    method: "Method"
+    mean: Floats  # variants x the figures of both deals
+    square: Floats
+    cross: Floats  # variants x the first deal's x the second deal's
+    paths: Floats | float = np.inf  # how many paths each entry of `cross` is worth
 
 
 class Law(ABC):
@@ -100,8 +153,25 @@ class Method(ABC):
         """The law at each rising time, or at the horizon, with the market's score shifted."""
 
     @abstractmethod
-    def _given_market(self, model: Model, focus: Focus, markets: Floats) -> Layers:
-        """Variants x markets x layers at the horizon, for known values of the market's score."""
+    def _given_market(
+        self, model: Model, focus: Focus, markets: Floats, deviation: float = 0.0
+    ) -> Layers:
+        """Variants x markets x layers at the horizon, with the score normal around each market."""
+
+    @abstractmethod
+    def _by_state(self, model: Model, focus: Focus, edges: Floats) -> Layers:
+        """Variants x states x layers, for the market's score between each edge and the next.
+
+        The probabilities are those of the state and the layer together.
+        """
+
+    @abstractmethod
+    def _products(self, pair: Pair) -> Products:
+        """The joint moments of two deals' tranches at the horizon."""
+
+    def _for_part(self, index: int, count: int) -> "Method":
+        """The method for one of many runs whose results will be averaged."""
+        return self
 
     @property
     def _is_settled(self) -> bool:

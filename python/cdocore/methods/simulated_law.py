@@ -6,7 +6,7 @@ sample shows no spread at all, so that no figure looks certain merely because no
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from cdocore.methods.histogram import Histogram
 from cdocore.methods.layers import TIE, Layers, edges_of
 from cdocore.methods.seam import Law, Method, deviations
 from cdocore.model.arrays import Floats, ratio
+
+if TYPE_CHECKING:
+    from cdocore.methods.monte_carlo import MonteCarlo
 
 _NORMAL_95 = 1.959964
 
@@ -47,14 +50,19 @@ class SimulatedLaw(Law):
     method: Method
     loss_range: tuple[float, float]
     histogram: Histogram
+    paths: int
     weight: Floats  # by variant, without the added paths
+    mass: Floats  # the same, with them
     squared_weight: Floats  # by cell, of weights that add up to one
 
     @classmethod
     def of(
-        cls, method: Method, loss_range: tuple[float, float], tally: _core.Tally, date: int
+        cls, method: "MonteCarlo", loss_range: tuple[float, float], tally: _core.Tally, sheet: int
     ) -> Self:
-        (origin, lowest, highest, squared), sums = tally.cells(date)
+        facts, sums = tally.cells(sheet)
+        if not facts.size:  # a state that no path reached: one cell without weight stands in
+            facts, sums = np.array([[loss_range[0]]] * 3 + [[0.0]]), np.zeros((*sums.shape[:2], 1))
+        origin, lowest, highest, squared = facts
         weight, first, second = (with_jackknife(part) for part in sums)
         weight = np.maximum(weight, 0.0)
         offset = ratio(first, weight)
@@ -71,18 +79,23 @@ class SimulatedLaw(Law):
             return np.pad(values, padding, constant_values=(before, after))
 
         mass = framed(weight, 0.0, 0.0)
-        mass[-2, 0], mass[-1, -1] = ratio(squared, weight[0])[
-            [0, -1]
-        ]  # as the outermost paths weigh
+        # The added paths weigh as much as the outermost real ones.
+        mass[-2, 0], mass[-1, -1] = ratio(squared, weight[0])[[0, -1]] if totals[0] else (1.0, 1.0)
         histogram = Histogram(
             framed(lowest, *ends),
             framed(highest, *ends),
-            mass / mass.sum(axis=1, keepdims=True),
+            ratio(mass, mass.sum(axis=1, keepdims=True)),
             framed(mean, *ends),
             framed(np.where(point, 0.0, variance), 0.0, 0.0),
         )
         return cls(
-            method, loss_range, histogram, totals, framed(squared / totals[0] ** 2, 0.0, 0.0)
+            method,
+            loss_range,
+            histogram,
+            method._paths,
+            totals,
+            mass.sum(axis=1),
+            framed(ratio(squared, totals[0] ** 2), 0.0, 0.0),
         )
 
     def layers(self, cuts: Floats) -> Layers:

@@ -103,6 +103,12 @@ def labels(name: str, value: object) -> Labels:
     return texts
 
 
+def choice(name: str, value: object, options: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} is {reprlib.repr(value)}; it must be one of {', '.join(options)}")
+    return value
+
+
 def label_column(columns: Mapping[str, T], heading: str) -> T:
     """The column under a heading, in any letter case."""
     matches = [heading] if heading in columns else []

@@ -44,6 +44,10 @@ class HazardCurve(ReadOnlyArrays):
             and np.array_equal(self.rates, other.rates)
         )
 
+    def _rates_at(self, times: Floats) -> Floats:
+        """The rates that apply just before each time."""
+        return self.rates[..., np.minimum(np.searchsorted(self.times, times), len(self.times) - 1)]
+
     def _pieces(self) -> list[tuple[float, float, Floats]]:
         """Each piece's start, length and rates, the rates as a column."""
         starts = np.concatenate([[0.0], self.times[:-1]])

@@ -15,6 +15,7 @@ from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
 from cdocore.model.factors import BySector
 from cdocore.model.pool_fields import pool_fields
+from cdocore.model.ratings import Scale, as_scale
 
 _MOST_NAMES = 50_000_000
 
@@ -89,6 +90,25 @@ class Pool(ReadOnlyArrays):
         count = checks.whole_number("names", names, 1, _MOST_NAMES)
         size = checks.number("notional", notional, checks.NOT_NEGATIVE)
         return cls(notional=np.full(count, size), **arguments)
+
+    @classmethod
+    def from_ratings(
+        cls,
+        ratings: ArrayLike,
+        scale: Scale,
+        *,
+        horizon: float,
+        recovery: ArrayLike,
+        **arguments: Any,
+    ) -> Self:
+        """A pool in which each name has the scale's figure for its rating at the horizon.
+
+        On a scale of expected losses, the default probability is that loss over the name's own
+        loss given default. Other arguments are as for `Pool`.
+        """
+        pd = as_scale(scale)._default_probabilities(ratings, recovery, horizon)
+        arguments["labels"] = {"rating": ratings, **(arguments.get("labels") or {})}
+        return cls(pd=pd, horizon=horizon, recovery=recovery, **arguments)
 
     @classmethod
     def from_sectors(

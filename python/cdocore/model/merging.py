@@ -1,0 +1,140 @@
+"""Several pools as one list of names."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cdocore.model.arrays import Floats, Integers, Labels
+from cdocore.model.curves import HazardCurve
+from cdocore.model.errors import InputError
+from cdocore.model.pool import Pool
+from cdocore.model.tranche import Tranche
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """One entry per tranche held. Its loss, times its weight, goes to one of the outputs."""
+
+    pool: Integers
+    output: Integers
+    attachment: Floats
+    detachment: Floats
+    weight: Floats
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Inner pools and what is held of them."""
+
+    names: Pool  # each notional is a fraction of its inner pool
+    inner: Integers  # for each name, its inner pool
+    holdings: Holdings
+    outputs_overlap: bool
+
+
+def merged(pools: Sequence[Pool], **changes: Any) -> Pool:
+    """The names of all the pools, in order."""
+    first = pools[0]
+    widest = max(pools, key=lambda pool: pool.loadings.shape[1])
+    width = widest.loadings.shape[1]
+    for pool in pools:
+        if pool.horizon != first.horizon:
+            raise InputError(
+                f"the pools have horizons of {first.horizon:g} and {pool.horizon:g} years; they "
+                "must have the same one"
+            )
+        same = np.array_equal(pool.factor_correlation, widest.factor_correlation)  # type: ignore[arg-type]
+        if pool.loadings.shape[1] > 1 and (pool.loadings.shape[1] != width or not same):
+            raise InputError(
+                "the pools have different factors; each must have the market alone, or the same "
+                "factors as the others"
+            )
+
+    def column(name: str) -> Floats:
+        return np.concatenate([getattr(pool, name) for pool in pools])
+
+    knots = np.unique(np.concatenate([pool.hazard.times for pool in pools]))
+    arguments: dict[str, Any] = {
+        name: column(name)
+        for name in ("notional", "recovery", "recovery_std", "recovery_correlation")
+    }
+    arguments["loadings"] = np.vstack(
+        [np.pad(pool.loadings, [(0, 0), (0, width - pool.loadings.shape[1])]) for pool in pools]
+    )
+    if any(pool.maturity is not None for pool in pools):
+        ends = [np.full(len(p), 200.0) if p.maturity is None else p.maturity for p in pools]
+        arguments["maturity"] = np.concatenate(ends)
+    rates = np.vstack(
+        [np.broadcast_to(p.hazard._rates_at(knots), (len(p), len(knots))) for p in pools]
+    )
+    arguments["obligor"] = _obligors(pools, [""] * len(pools))
+    return Pool(
+        horizon=first.horizon,
+        hazard=HazardCurve(knots, rates),
+        factor_correlation=widest.factor_correlation,
+        **(arguments | changes),
+    )
+
+
+def _obligors(pools: Sequence[Pool], prefixes: Sequence[str]) -> Labels | None:
+    if all(pool.obligor is None for pool in pools):
+        return None
+    parts = [
+        np.char.add(f"pool {k}, name ", np.arange(len(pool)).astype(np.str_))
+        if pool.obligor is None
+        else np.char.add(prefix, pool.obligor)
+        for k, (pool, prefix) in enumerate(zip(pools, prefixes, strict=True))
+    ]
+    return np.concatenate(parts)
+
+
+def flatten(sides: Sequence[Sequence[tuple[Pool, Tranche, float]]], apart: bool) -> Structure:
+    """Each side lists (pool, tranche, notional), and becomes one output."""
+    pools: list[Pool] = []
+    prefixes: list[str] = []
+    rows = []
+    for output, side in enumerate(sides):
+        prefix = f"deal {output}, " * apart
+        total = sum(notional for *_, notional in side)
+        for pool, tranche, notional in side:
+            # Equal pools of the same obligors are one deal, down to their recoveries.
+            seen = zip(pools, prefixes, strict=True) if pool.obligor is not None else ()
+            place = next((k for k, old in enumerate(seen) if old == (pool, prefix)), len(pools))
+            if place == len(pools):
+                pools.append(pool)
+                prefixes.append(prefix)
+            rows.append((place, output, tranche.attachment, tranche.detachment, notional / total))
+    _refuse_unclear_overlap(pools, prefixes)
+    table = np.array(rows)
+    holdings = Holdings(table[:, 0].astype(np.intp), table[:, 1].astype(np.intp), *table[:, 2:].T)
+    inner = np.repeat(np.arange(len(pools)), [len(pool) for pool in pools])
+    fractions = np.concatenate([pool.notional / pool.total_notional for pool in pools])
+    obligor = _obligors(pools, prefixes)
+    try:
+        names = merged(pools, notional=fractions, obligor=obligor)
+    except InputError as error:
+        raise InputError(f"the pools do not fit together: {error}") from None
+    overlap = False
+    if obligor is not None and len(sides) > 1:
+        held = [
+            np.isin(inner, holdings.pool[holdings.output == k]) & (fractions > 0) for k in (0, 1)
+        ]
+        overlap = bool(np.isin(obligor[held[0]], obligor[held[1]]).any())
+    return Structure(names, inner, holdings, overlap)
+
+
+def _refuse_unclear_overlap(pools: Sequence[Pool], prefixes: Sequence[str]) -> None:
+    seen: Counter[tuple[str, str]] = Counter()
+    unclear: set[tuple[str, str]] = set()
+    for pool, prefix in zip(pools, prefixes, strict=True):
+        ids = {(prefix, name) for name in ([] if pool.ids is None else pool.ids.tolist())}
+        seen.update(ids)
+        unclear |= ids if pool.obligor is None else set()
+    for _, name in sorted(key for key in unclear if seen[key] > 1)[:1]:
+        raise InputError(
+            f"the id {name!r} is in several pools, and it is unclear whether that is one name. If "
+            "so, use pool.replace(obligor=pool.ids); if not, pool.replace(ids=None)"
+        )

@@ -1,0 +1,165 @@
+"""Rating scales: what default probability or expected loss each rating stands for."""
+
+from dataclasses import dataclass
+from typing import Literal, Self, TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdocore.model import checks
+from cdocore.model.arrays import Floats, Integers, Labels, ReadOnlyArrays, floats, ratio
+from cdocore.model.errors import InputError
+from cdocore.model.rating_tables import TABLES
+
+Measure: TypeAlias = Literal["default_probability", "expected_loss"]
+Rule: TypeAlias = Literal["ceiling", "nearest"]
+
+NOT_RATED = "NR"
+DEFAULT_SCALE = "moodys-loss"
+CAVEAT = "Ratings are model-implied, on a historical table. They are no agency's opinion."
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class RatingScale(ReadOnlyArrays):
+    """A table of ratings, best first, by maturity.
+
+    What it gives are model-implied ratings on a historical table, not an agency's opinion.
+
+    Args:
+        ratings: Their names.
+        maturities: In years. Between them values are interpolated linearly; beyond them, never.
+        values: Ratings x maturities: cumulative default probabilities or expected losses.
+        measure: Which of the two the values are. A tranche's default probability is its hit
+            probability.
+        rule: ``"ceiling"`` gives the best rating whose value is not exceeded. ``"nearest"`` gives
+            the nearest one, with geometric midpoints as boundaries. What is too risky for the
+            last rating is ``"NR"``.
+    """
+
+    ratings: Labels
+    maturities: Floats
+    values: Floats
+    measure: Measure
+    rule: Rule
+    name: str
+    source: str
+    year: int | None
+
+    def __init__(
+        self,
+        ratings: ArrayLike,
+        maturities: ArrayLike,
+        values: ArrayLike,
+        *,
+        measure: Measure,
+        rule: Rule = "ceiling",
+        name: str = "own",
+        source: str = "",
+        year: int | None = None,
+    ) -> None:
+        names = checks.labels("ratings", ratings)
+        if len(set(names.tolist()) - {NOT_RATED, ""}) < len(names):
+            raise InputError(f"ratings must all differ, and none may be empty or {NOT_RATED!r}")
+        times = checks.rising("maturities", maturities, checks.YEARS)
+        table = checks.array("values", values, checks.FRACTION, (2,))
+        if table.shape != (len(names), len(times)):
+            raise InputError(
+                f"values has shape {table.shape}; it must have a row for each of {len(names)} "
+                f"ratings and a column for each of {len(times)} maturities"
+            )
+        for axis, before in enumerate(("better rating", "shorter maturity")):
+            rises = np.diff(table, axis=axis, prepend=0) >= 0
+            checks.require("values", table, rises, f"at least that of the {before} before it")
+        self._assign(ratings=names, maturities=times, values=table, measure=check_measure(measure))
+        self._assign(rule=checks.choice("rule", rule, get_args(Rule)))
+        self._assign(name=str(name), source=str(source), year=year)
+
+    @classmethod
+    def bundled(cls, name: str, *, rule: Rule = "ceiling") -> Self:
+        """One of moodys-loss, moodys-default, sp-corporate, sp-cdo and sp-notched.
+
+        Wherever a scale is asked for, its name will do.
+        """
+        facts = dict(TABLES[checks.choice("scale", name, tuple(TABLES))])
+        percent = facts.pop("percent")
+        values = np.round(np.array(list(percent.values())) / 100, 10)
+        return cls(list(percent), facts.pop("maturities"), values, rule=rule, name=name, **facts)
+
+    def covers(self, maturity: float) -> bool:
+        return bool(self.maturities[0] <= maturity <= self.maturities[-1])
+
+    def at(self, maturity: float) -> Floats:
+        """Each rating's value at this maturity."""
+        maturity = checks.number("maturity", maturity, checks.YEARS)
+        if not self.covers(maturity):
+            ends = dict.fromkeys(f"{self.maturities[k]:g}" for k in (0, -1))
+            raise InputError(
+                f"the rating scale {self.name!r} is for {' to '.join(ends)} years, and is not "
+                f"extrapolated to {maturity:g}; use another scale"
+            )
+        return np.array([np.interp(maturity, self.maturities, row) for row in self.values])
+
+    def rate(self, values: ArrayLike, maturity: float) -> Labels:
+        """The ratings that these default probabilities or expected losses earn."""
+        checked = checks.array("values", values, checks.FRACTION, (0, 1, 2))
+        return self._names(self._notches(checked, maturity))
+
+    def _bounds(self, maturity: float) -> Floats:
+        """The most that each rating allows."""
+        values = self.at(maturity)
+        if self.rule == "ceiling" or len(values) == 1:
+            return values
+        # Past the last rating the table is taken to go on as it ended, by one step.
+        beyond = values[-1:] * np.maximum(ratio(values[-1:], values[-2:-1]), 1)
+        return floats(np.minimum(np.sqrt(values * np.append(values[1:], beyond)), 1.0))
+
+    def _notches(self, values: Floats, maturity: float) -> Integers:
+        """0 for the best rating. A bound that is met up to rounding is met."""
+        return np.searchsorted(self._bounds(maturity) * (1 + 1e-9), values)
+
+    def _names(self, notches: Integers) -> Labels:
+        names: Labels = np.append(self.ratings, NOT_RATED)[notches]
+        return names
+
+    def _places(self, name: str, ratings: ArrayLike) -> Integers:
+        """The notch of each of these ratings, in any letter case."""
+        texts, place = np.unique(checks.labels(name, ratings), return_inverse=True)
+        known = {rating.casefold(): k for k, rating in enumerate(self.ratings.tolist())}
+        known |= {rating: k for k, rating in enumerate(self.ratings.tolist())}
+        notches = np.array([known.get(t, known.get(t.casefold(), -1)) for t in texts.tolist()], int)
+        for row in np.flatnonzero(notches[place] < 0)[:1]:
+            raise InputError(
+                f"{name}[{row}] is {str(texts[place[row]])!r}; the scale {self.name!r} has "
+                f"{', '.join(self.ratings)}"
+            )
+        return notches[place]
+
+    def _default_probabilities(
+        self, ratings: ArrayLike, recovery: ArrayLike, horizon: float
+    ) -> Floats:
+        """What gives names of these ratings the scale's own figure."""
+        values = self.at(horizon)[self._places("ratings", ratings)]
+        if self.measure == "default_probability":
+            return values
+        lgd = 1 - checks.array("recovery", recovery, checks.FRACTION, (0, 1))
+        if lgd.ndim and len(lgd) != len(values):
+            raise InputError(f"ratings has {len(values):,} entries but recovery has {len(lgd):,}")
+        words = "low enough for the name to lose as much as its rating implies"
+        checks.require("recovery", np.broadcast_to(1 - lgd, values.shape), values <= lgd, words)
+        return ratio(values, lgd)
+
+    def __repr__(self) -> str:
+        by = self.measure.replace("_", " ")
+        return f"<RatingScale {self.name!r}: by {by}, {self.rule} rule>"
+
+
+Scale: TypeAlias = RatingScale | str
+
+
+def as_scale(scale: Scale) -> RatingScale:
+    return scale if isinstance(scale, RatingScale) else RatingScale.bundled(scale)
+
+
+def check_measure(measure: Measure, name: str = "measure") -> Measure:
+    checks.choice(name, measure, get_args(Measure))
+    return measure
