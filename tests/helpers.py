@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import cdocore as cdo
 
@@ -117,6 +117,16 @@ def statistics(losses, probabilities, stack, level=0.99):
         "value_at_risk": tails[:, 0],
         "expected_shortfall": tails[:, 1],
     }
+
+
+def both_below(first, second, correlation):
+    """The bivariate normal distribution function, by one-dimensional quadrature."""
+
+    def density(x):
+        rest = (second - correlation * x) / np.sqrt(1 - correlation**2)
+        return stats.norm.pdf(x) * stats.norm.cdf(rest)
+
+    return integrate.quad(density, -np.inf, first, epsabs=0, epsrel=1e-11)[0]
 
 
 def all_pairs(count):

@@ -96,6 +96,30 @@ def test_matrices_from_files(write, matrix):
     assert abs(found["std"] - expected) < 4 * found["standard_error"]["std"]
 
 
+def test_ratings_and_grades():
+    found = document(
+        "analyze", LOANS, "--tranches 0,0.08,0.15,1 --scale sp-cdo --scale-rule nearest"
+    )
+    expected = cdo.tranche_ratings(
+        POOL, STACK, scale=cdo.RatingScale.bundled("sp-cdo", rule="nearest")
+    )
+    assert [row["rating"] for row in found["tranches"]] == expected.rating.tolist()
+    assert [
+        row["systematic_grade"] for row in found["tranches"]
+    ] == expected.systematic_grade.tolist()
+    assert (found["scale"]["name"], found["scale"]["year"]) == ("sp-cdo", 2005)
+    assert "model-implied" in run("analyze", LOANS, "--tranches 0,0.08,1").stdout
+
+
+def test_a_pool_by_rating_on_the_users_scale(write):
+    scale = write("Rating,5\n[b]good,0.1\nbad,0.4\n", "scale.csv")
+    options = f"--tranches 0,0.5,1 --recovery 0 --correlation 0 --scale {scale}"
+    options += " --scale-measure default-probability"
+    path = write("rating\n[b]good\nBAD\n")
+    assert document("analyze", path, options)["pool"]["expected_loss"] == pytest.approx(0.25)
+    assert "[b]good" in run("analyze", path, options).stdout
+
+
 def test_distributions_at_several_times():
     found = document("distribution", LOANS, "--times 1,5 --confidence 0.9")["distributions"]
     for row, expected in zip(found, cdo.loss_distributions(POOL, [1, 5]), strict=True):
@@ -174,6 +198,9 @@ def test_names_stay_text(write):
         ("--tranches 0,1 --method guess", "one of auto, recursion, monte-carlo, large-pool"),
         ("--tranches 0,1 --copula student-t", "--df and --copula"),
         ("--tranches 0,1 --df 4", "--df and --copula"),
+        ("--tranches 0,1 --scale fitch", "scale is 'fitch'; it must be one of moodys-loss"),
+        ("--tranches 0,1 --scale moodys-default", "is for 10 years, and is not extrapolated to 5"),
+        ("--tranches 0,1 --scale-measure expected-loss", "a --scale that is a file"),
         ("--tranches 0,1 --paths 0", "paths is 0"),
         ("--tranches 0,1 --rate nan", "rate is nan"),
         ("--tranches 0,1 --correlation-matrix absent.csv", "absent.csv: cannot be read"),

@@ -164,6 +164,6 @@ def test_properties_of_any_pool(rows, copula, method):
     assert widths(INDEX_STACK) @ prices.fair == pytest.approx(prices.pool_price, abs=1e-9)
     assert np.all(np.diff(risk.expected_loss) <= 1e-15)
     assert np.all(risk.expected_shortfall >= risk.value_at_risk - 1e-9)
-    for part in (risk, result.bond, prices, result.profile):
+    for part in (risk, result.ratings, result.bond, prices, result.profile):
         for kind in (part, part.standard_error, part.numerical_error):
             assert not kind.to_frame().isna().any(axis=None)

@@ -117,8 +117,8 @@ def test_a_company_called_total_is_kept(write):
     ("content", "message"),
     [
         ("", "is empty"),
-        ("pd,notional\n", "no names below them"),
-        ("a,b\n1,2\n", "no column of default risk.*'a,b'"),
+        ("pd,notional\n", "no rows below them"),
+        ("a,b\n1,2\n", "no column headed pd or hazard.*'a,b'"),
         ("pd,notional\n0.1,1\n\nx,1\n,1\n", "column 'pd' has 'x' on line 4, '' on line 5"),
         ("pd\nnan\n", "'nan' on line 2"),
         ("pd,notional\n0.1,1e999\n", "'1e999' on line 2"),

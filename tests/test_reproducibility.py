@@ -40,6 +40,9 @@ def fingerprint(threads):
                 results.append(cdo.tranche_risk(pool, INDEX_STACK, copula=copula, method=method))
         results.append(cdo.risk_contributions(rich, INDEX_STACK, copula=copula, method=method))
         results += cdo.loss_distributions(plain, [1, 5], copula=copula, method=method)
+        nested = cdo.SecondLayer([cdo.Holding(mixed_pool(12), INDEX_STACK[1])] * 3)
+        results.append(cdo.losses_by_state(nested, INDEX_STACK, copula=copula, method=method))
+        results.append(cdo.twin_correlation(plain, INDEX_STACK, copula=copula, method=method))
         for result in results:
             for kind in (result, result.standard_error):
                 digest.update(kind.to_frame().to_numpy(float).tobytes())

@@ -1,6 +1,7 @@
 """Risk and pricing of credit pools and their tranches."""
 
 from cdocore.io.pool_file import read_pool
+from cdocore.io.scale_file import read_rating_scale
 from cdocore.methods.build import build_info
 from cdocore.methods.large_pool import LargePool
 from cdocore.methods.monte_carlo import MonteCarlo
@@ -10,39 +11,66 @@ from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import AccuracyWarning, InputError
 from cdocore.model.market import Market
 from cdocore.model.pool import Pool
+from cdocore.model.ratings import RatingScale
+from cdocore.model.second_layer import Holding, SecondLayer
 from cdocore.model.tranche import Tranche, tranches
 from cdocore.risk.analysis import analyze
+from cdocore.risk.arbitrage import arbitrage
 from cdocore.risk.bond import bond_representation
 from cdocore.risk.contributions import risk_contributions
+from cdocore.risk.cycle import conditional_ratings
 from cdocore.risk.default_times import default_times
 from cdocore.risk.distribution import loss_distribution, loss_distributions
+from cdocore.risk.look_through import as_bonds, look_through
 from cdocore.risk.prices import zero_coupon_prices
 from cdocore.risk.profile import loss_profile
+from cdocore.risk.ratings import tranche_ratings
+from cdocore.risk.shocks import required_subordination, shock
+from cdocore.risk.sizing import size_tranches
+from cdocore.risk.states import losses_by_state
 from cdocore.risk.tranche_risk import tranche_risk
+from cdocore.risk.two_deals import loss_correlation, twin_correlation
+from cdocore.risk.uncertainty import uncertain_tranche_risk
 
 __all__ = [
     "AccuracyWarning",
     "DoubleT",
     "Gaussian",
     "HazardCurve",
+    "Holding",
     "InputError",
     "LargePool",
     "Market",
     "MonteCarlo",
     "Pool",
+    "RatingScale",
     "Recursion",
+    "SecondLayer",
     "StudentT",
     "Tranche",
     "analyze",
+    "arbitrage",
+    "as_bonds",
     "bond_representation",
     "build_info",
+    "conditional_ratings",
     "default_times",
+    "look_through",
+    "loss_correlation",
     "loss_distribution",
     "loss_distributions",
     "loss_profile",
+    "losses_by_state",
     "read_pool",
+    "read_rating_scale",
+    "required_subordination",
     "risk_contributions",
+    "shock",
+    "size_tranches",
+    "tranche_ratings",
     "tranche_risk",
     "tranches",
+    "twin_correlation",
+    "uncertain_tranche_risk",
     "zero_coupon_prices",
 ]

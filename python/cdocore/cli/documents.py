@@ -9,13 +9,23 @@ from typing import Any
 import numpy as np
 
 from cdocore.model.pool import Pool
+from cdocore.model.ratings import CAVEAT
 from cdocore.risk.analysis import Analysis
 from cdocore.risk.contributions import RiskContributions
 from cdocore.risk.distribution import LossDistribution
 from cdocore.risk.results import Result
 
 _ERRORS = ("standard_error", "numerical_error")
-_WITHOUT_ERROR = ("attachment", "detachment", "reliable", "confidence", "time", "group")
+_WITHOUT_ERROR = (
+    "attachment",
+    "detachment",
+    "reliable",
+    "confidence",
+    "time",
+    "group",
+    "rating",
+    "systematic_grade",
+)
 
 
 def dumps(document: Mapping[str, Any]) -> str:
@@ -63,12 +73,15 @@ def header(pool: Pool, copula: Any, method: Any) -> dict[str, Any]:
 
 
 def analysis_document(analysis: Analysis) -> dict[str, Any]:
-    parts = zip(_kinds(analysis.risk), _kinds(analysis.bond), _kinds(analysis.prices), strict=True)
-    tables = [risk._columns() | bond._columns() | prices._columns() for risk, bond, prices in parts]
+    kinds = zip(*map(_kinds, analysis._parts), strict=True)
+    tables = [{k: v for part in parts for k, v in part._columns().items()} for parts in kinds]
+    scale = analysis.ratings.scale
+    facts = {name: getattr(scale, name) for name in ("name", "measure", "rule", "source", "year")}
     names = ("pool_price", "arranger_gain", "residual_equity")
     deal = [{name: getattr(kind, name) for name in names} for kind in _kinds(analysis.prices)]
     return {
         "market": asdict(analysis.market),
+        "scale": facts | {"caveat": CAVEAT},
         "confidence": analysis.risk.confidence,
         "tranches": _records(tables),
         "prices": _with_errors(deal[0], deal[1:]),

@@ -63,7 +63,8 @@ class _Job:
 
     def __init__(self, source: PoolOptions, model: ModelOptions, default: Method | None) -> None:
         self.copula = model.chosen_copula()
-        self.pool, notes = source.read()
+        self.scale = source.chosen_scale()
+        self.pool, notes = source.read(self.scale)
         self.method = model.chosen_method(self.pool, notes, default)
         self.model: dict[str, Any] = {"copula": self.copula, "method": self.method}
         for note in notes:
@@ -115,7 +116,7 @@ def analyze(
     confidence: _Confidence = 0.99,
     form: _Format = Format.table,
 ) -> None:
-    """Each tranche's risk, systematic risk and price.
+    """Each tranche's rating, risk, systematic risk and price.
 
     Example: cdocore analyze loans.csv --tranches 0,0.03,0.07,1 --horizon 5 --correlation 0.2
     """
@@ -124,6 +125,7 @@ def analyze(
             job.pool,
             cdo.tranches(number_list("--tranches", tranches)),
             cdo.Market(rate, sharpe_ratio),
+            scale=job.scale,
             confidence=confidence,
             reference_correlation=reference_correlation,
             **job.model,

@@ -5,11 +5,12 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
 from cdocore.io.pool_file import read_pool_with_notes
+from cdocore.io.scale_file import read_rating_scale
 from cdocore.io.table import read_matrix
 from cdocore.methods.choice import choose
 from cdocore.methods.large_pool import LargePool
@@ -19,6 +20,8 @@ from cdocore.methods.seam import Method, Model
 from cdocore.model.copulas import Copula, DoubleT, Gaussian, StudentT
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
+from cdocore.model.rating_tables import TABLES
+from cdocore.model.ratings import DEFAULT_SCALE, RatingScale, Rule
 
 _COPULAS = ("gaussian", "student-t", "double-t")
 _METHODS = ("auto", "recursion", "monte-carlo", "large-pool")
@@ -41,6 +44,13 @@ class PoolOptions:
         _Number, _option("The market's share in the variance of recoveries.")
     ] = None
     maturity: Annotated[_Number, _option("In years, for a file without that column.")] = None
+    scale: Annotated[str | None, _option(f"A rating scale: {', '.join(TABLES)} or a CSV file.")] = (
+        None
+    )
+    scale_measure: Annotated[
+        str | None, _option("Of a scale in a file: default-probability or expected-loss.")
+    ] = None
+    scale_rule: Annotated[str, _option("ceiling (default) or nearest.")] = "ceiling"
     correlation: Annotated[
         _Number, _option("The asset correlation, for a file without that column.")
     ] = None
@@ -57,10 +67,26 @@ class PoolOptions:
         Path | None, _option("A CSV file of the correlations of the loadings' factors.")
     ] = None
 
-    def read(self) -> tuple[Pool, list[str]]:
-        keywords = {f.name: getattr(self, f.name) for f in fields(self)[2:]}
+    def chosen_scale(self) -> RatingScale | None:
+        rule: Any = _choice("--scale-rule", self.scale_rule, get_args(Rule))
+        in_file = self.scale not in (None, *TABLES) and Path(str(self.scale)).exists()
+        if in_file != (self.scale_measure is not None):
+            raise InputError("--scale-measure goes with a --scale that is a file, and only with it")
+        if self.scale_measure is not None:
+            measure: Any = _choice(
+                "--scale-measure", self.scale_measure, ("default-probability", "expected-loss")
+            )
+            return read_rating_scale(str(self.scale), measure=measure.replace("-", "_"), rule=rule)
+        if self.scale is None and rule == "ceiling":
+            return None
+        return RatingScale.bundled(self.scale or DEFAULT_SCALE, rule=rule)
+
+    def read(self, scale: RatingScale | None) -> tuple[Pool, list[str]]:
+        keywords = {
+            f.name: getattr(self, f.name) for f in fields(self)[2:] if "scale" not in f.name
+        }
         matrices = {k: read_matrix(v) for k, v in keywords.items() if isinstance(v, Path)}
-        return read_pool_with_notes(self.pool, self.horizon, keywords | matrices)
+        return read_pool_with_notes(self.pool, self.horizon, keywords | matrices | {"scale": scale})
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,15 @@ from cdocore.methods.seam import Method
 from cdocore.model.arrays import Floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.pool import Pool
+from cdocore.model.ratings import CAVEAT
 from cdocore.risk.analysis import Analysis
 from cdocore.risk.contributions import RiskContributions
 from cdocore.risk.distribution import LossDistribution
+from cdocore.risk.ratings import NO_ANSWER, TrancheRatings
 from cdocore.risk.results import Result, printable
 
 #: A heading, the figures, their standard errors, and how to write one.
-Column: TypeAlias = tuple[str, Floats, Floats, Callable[[float], str]]
+Column: TypeAlias = tuple[str, Any, Floats, Callable[[Any], str]]
 Output: TypeAlias = Iterator[RenderableType]
 
 
@@ -48,9 +50,13 @@ def _table(title: str, first: str, labels: Sequence[str], columns: Sequence[Colu
     for heading, *_ in columns:
         table.add_column(Text(heading), justify="right", no_wrap=True)
     for row, label in enumerate(labels):
-        table.add_row(Text(printable(label)), *(write(v[row]) for _, v, _, write in columns))
+        table.add_row(Text(printable(label)), *(Text(write(v[row])) for _, v, _, write in columns))
         if any(errors[row] for _, _, errors, _ in columns):
-            table.add_row("  +/-", *(write(e[row]) for _, _, e, write in columns), style="dim")
+            table.add_row(
+                "  +/-",
+                *(write(e[row]) if e[row] else "" for _, _, e, write in columns),
+                style="dim",
+            )
     yield Text(f"\n{title}", style="bold")
     yield table
 
@@ -70,12 +76,30 @@ def header(pool: Pool, copula: Copula, method: Method) -> Output:
     yield Text(f"Model   {repr(copula).removesuffix('()')} copula; {words}")
 
 
+def _ratings_table(ratings: TrancheRatings, labels: Sequence[str]) -> Output:
+    scale, none = ratings.scale, np.zeros(len(labels))
+    columns: list[Column] = [
+        ("Rating", ratings.rating, none, printable),
+        ("Systematic\ngrade", ratings.systematic_grade, none, str),
+        _field(ratings, "% of loss in\nworst 1%", "worst_state_share", _scaled(100, 2)),
+        _field(ratings, "Same for\nrated bond", "bond_worst_state_share", _scaled(100, 2)),
+        _field(ratings, "Excess\nshare %", "excess_share", _scaled(100, 2)),
+    ]
+    title = f"Ratings by {scale.measure.replace('_', ' ')}, on {printable(scale.name)}"
+    yield from _table(title, "Tranche", labels, columns)
+    yield Text(CAVEAT)
+    yield Text("Grades run from S1, like a bond, to S5, which loses when the economy is worst.")
+    if NO_ANSWER in ratings.rating:
+        yield Text("The scale does not cover this horizon; name another with --scale.")
+
+
 def analysis_tables(analysis: Analysis) -> Output:
     risk, bond, prices, market = analysis.risk, analysis.bond, analysis.prices, analysis.market
     labels = [
         f"{t}{'' if ok else ' *'}" for t, ok in zip(risk.tranches, prices.reliable, strict=True)
     ]
     yield Text(f"Market  rate {100 * market.rate:g}%, Sharpe ratio {market.sharpe_ratio:g}")
+    yield from _ratings_table(analysis.ratings, labels)
     level = f"{100 * risk.confidence:g}%"
     columns = [
         _field(risk, "Hit\nprob.", "hit_probability", _percent),

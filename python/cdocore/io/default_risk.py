@@ -1,4 +1,4 @@
-"""A pool's default risk from a file's probabilities, hazards or spreads."""
+"""A pool's default risk from a file's probabilities, hazards, spreads or ratings."""
 
 from typing import Any
 
@@ -10,15 +10,19 @@ from cdocore.model import checks
 from cdocore.model.arrays import Floats
 from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
+from cdocore.model.rating_tables import TABLES
+from cdocore.model.ratings import Scale, as_scale
 
 
 def default_risk(
-    table: Table, horizon: float, recovery: Floats, notes: list[str]
+    table: Table, horizon: float, recovery: Floats, scale: Scale | None, notes: list[str]
 ) -> tuple[dict[str, Any], list[Column]]:
     """The `Pool` argument, and the columns it comes from."""
     role, *unused = (role for role in DEFAULT_RISK if table.with_role(role))
-    if unused:
+    if unused := [other for other in unused if other != "rating"]:  # that one stays as a label
         notes.append(f"default risk comes from the {role}, not from the {' or '.join(unused)}")
+    if role == "rating":
+        return {"pd": _rating_pd(table, horizon, recovery, scale, notes)}, []
     columns = table.with_role(role)
     if any(column.heading.tenor is None for column in columns):
         table.only(role)
@@ -44,6 +48,20 @@ def default_risk(
             values[:, k] >= values[:, max(k - 1, 0)], "at least that of the tenor before"
         )
     return {"hazard": HazardCurve.from_default_probabilities(tenors, values)}, columns
+
+
+def _rating_pd(
+    table: Table, horizon: float, recovery: Floats, scale: Scale | None, notes: list[str]
+) -> Floats:
+    column = table.only("rating")
+    assert column is not None
+    if scale is None:
+        raise InputError(f"has ratings but no PD; give their scale, one of {', '.join(TABLES)}")
+    chosen = as_scale(scale)
+    known = np.isin(np.char.lower(column.cells), np.char.lower(chosen.ratings))
+    column.require(known, f"one of {', '.join(chosen.ratings)}")
+    notes.append(f"default probabilities come from the ratings, on the scale {chosen.name}")
+    return chosen._default_probabilities(column.cells, recovery, horizon)
 
 
 def _spread_hazard(

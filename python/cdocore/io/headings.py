@@ -13,6 +13,7 @@ _SYNONYMS = {
     "cumulative pd",
     "hazard": "hazard, hazard rate, intensity, default intensity",
     "spread": "spread, cds, cds spread, credit spread, par spread",
+    "rating": "rating, credit rating",
     "recovery": "recovery, recovery rate, rr, recovery mean, mean recovery",
     "lgd": "lgd, loss given default, severity",
     "recovery_std": "recovery std, recovery sd, recovery stdev, lgd std, lgd sd, lgd stdev",
@@ -25,7 +26,8 @@ _ROLES = {
     for role, synonyms in _SYNONYMS.items()
     for rank, synonym in enumerate(synonyms.split(", "))
 }
-DEFAULT_RISK = ("pd", "hazard", "spread")
+BY_TENOR = ("pd", "hazard", "spread")
+DEFAULT_RISK = (*BY_TENOR, "rating")
 _UNITS = {"%": "%", "pct": "%", "percent": "%", "bp": "bp", "bps": "bp"}
 _FILLERS = {"in", "usd", "eur", "gbp", "jpy", "chf"}
 _TENOR = re.compile(r"(\d+(?:\.\d+)?)[ _-]?(y|yrs?|years?|m|months?)(?![a-z])")
@@ -58,9 +60,17 @@ def understand(text: str) -> Heading:
     ]:
         return Heading(text, "loadings", 0, unit)
     role, rank = _ROLES.get("".join(words), (None, 0))
-    if role is None or (tenor is not None and role not in DEFAULT_RISK):
+    if role is None or (tenor is not None and role not in BY_TENOR):
         return Heading(text)
     return Heading(text, role, rank, unit, tenor)
+
+
+def maturity_heading(text: str) -> Heading:
+    """A heading of a rating scale, where a plain number is a maturity in years."""
+    plain = r"^(?:year\s*)?(\d+)(?:[.,](\d+))?(?![\d.,]|\s*[ym])"
+    heading = understand(re.sub(plain, r"\1.\g<2>0y", text.casefold()))
+    role = "value" if heading.tenor is not None else "rating" if heading.role == "rating" else None
+    return Heading(text, role, 0, heading.unit, heading.tenor)
 
 
 def suggests_amount(text: str) -> bool:

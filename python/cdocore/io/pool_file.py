@@ -3,15 +3,14 @@
 import inspect
 import os
 import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cdocore.io.default_risk import default_risk
-from cdocore.io.headings import suggests_amount
+from cdocore.io.headings import DEFAULT_RISK, suggests_amount, understand
 from cdocore.io.table import Column, Table
-from cdocore.io.text import GUESSED_ENCODING
+from cdocore.io.text import GUESSED_ENCODING, checked_path, naming
 from cdocore.model import checks
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
@@ -19,7 +18,7 @@ from cdocore.model.pool_fields import COLUMNS
 
 _PLAIN = ("notional", "recovery", "recovery_std", "recovery_correlation", "correlation")
 _SECTOR_ARGUMENTS = set(inspect.signature(Pool.from_sectors).parameters) - {"arguments"}
-_KEYWORDS = {*_PLAIN, "maturity", "loadings", "factor_correlation", "correlation_matrix"}
+_KEYWORDS = {*_PLAIN, "maturity", "loadings", "factor_correlation", "correlation_matrix", "scale"}
 
 
 def read_pool(path: str | os.PathLike[str], *, horizon: float, **keywords: Any) -> Pool:
@@ -29,7 +28,8 @@ def read_pool(path: str | os.PathLike[str], *, horizon: float, **keywords: Any) 
     ``recovery_std``, ``recovery_correlation``, ``correlation`` and ``maturity``. These set the
     dependence in place of any column: ``loadings``; ``correlation_matrix``; or ``sector`` and
     ``region`` as headings, with the correlations of `Pool.from_sectors`. ``factor_correlation``
-    goes with loadings. Columns that are not understood become the pool's labels.
+    goes with loadings. ``scale`` is for a file with ratings in place of default probabilities.
+    Columns that are not understood become the pool's labels.
     """
     pool, notes = read_pool_with_notes(path, horizon, keywords)
     if GUESSED_ENCODING in notes:
@@ -41,19 +41,16 @@ def read_pool_with_notes(
     path: str | os.PathLike[str], horizon: float, keywords: dict[str, Any]
 ) -> tuple[Pool, list[str]]:
     """The pool, and each choice that was made in reading it."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path is a {type(path).__name__}; it must be the path of a CSV file")
+    file = checked_path(path)
     if unknown := sorted(keywords.keys() - _KEYWORDS - _SECTOR_ARGUMENTS):
         known = ", ".join(sorted(_KEYWORDS | _SECTOR_ARGUMENTS))
         raise InputError(f"read_pool has no keyword {unknown[0]!r}; it takes {known}")
     horizon = checks.number("horizon", horizon, checks.YEARS)
     given = {name: value for name, value in keywords.items() if value is not None}
     notes: list[str] = []
-    try:
-        table = Table.read(Path(path), notes)
+    with naming(file):
+        table = Table.read(file, notes, understand, DEFAULT_RISK)
         return _build(_arguments(table, horizon, given, notes)), notes
-    except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None
 
 
 def _arguments(
@@ -93,7 +90,7 @@ def _arguments(
     recovery = checks.array("recovery", arguments["recovery"], checks.FRACTION, (0, 1))
     if recovery.ndim and len(recovery) != len(table.columns[0].cells):
         raise InputError(f"recovery has {len(recovery):,} entries; it must have one per row")
-    risk, columns = default_risk(table, horizon, recovery, notes)
+    risk, columns = default_risk(table, horizon, recovery, arguments.pop("scale", None), notes)
     taken = {id(column) for column in used + columns}
     labels = {
         c.heading.text: c.cells for c in table.columns if id(c) not in taken and c.heading.text

@@ -1,7 +1,7 @@
-"""A pool file as columns under understood headings."""
+"""A file as columns under understood headings."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Self
@@ -9,15 +9,15 @@ from typing import Self
 import numpy as np
 
 from cdocore.io import numbers
-from cdocore.io.headings import DEFAULT_RISK, Heading, understand
-from cdocore.io.text import DELIMITERS, read_text, rows_of
+from cdocore.io.headings import Heading
+from cdocore.io.text import DELIMITERS, naming, read_text, rows_of
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats
 from cdocore.model.errors import InputError
 
 _TITLE_ROWS = 30
 _ROWS_LISTED = 5
-_NOT_NUMBERS = (None, "ids", "obligor", "maturity")  # a maturity may be a date
+_NOT_NUMBERS = (None, "ids", "obligor", "rating", "maturity")  # a maturity may be a date
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,9 @@ class Column:
         divisors[np.isnan(divisors)] = numbers.UNITS.get(self.heading.unit or "", np.nan)
         stated = ~np.isnan(divisors)
         return np.where(stated, values / divisors, values), stated
+
+    def in_percent(self) -> Self:
+        return replace(self, heading=replace(self.heading, unit="%"))
 
     def checked(self, allowed: checks.Range) -> Floats:
         values, stated = self.numbers()
@@ -60,12 +63,15 @@ class Table:
     columns: list[Column]
 
     @classmethod
-    def read(cls, path: Path, notes: list[str]) -> Self:
+    def read(
+        cls, path: Path, notes: list[str], meaning: Callable[[str], Heading], needed: Sequence[str]
+    ) -> Self:
+        """The headings must have one of the needed roles."""
         text = read_text(path, notes)
-        delimiter, skipped, headings = _find_headings(text)
+        delimiter, skipped, headings = _find_headings(text, meaning, needed)
         rows = list(islice(rows_of(text, delimiter), skipped + 1, None))
         if not rows:
-            raise InputError("has headings, but no names below them")
+            raise InputError("has headings, but no rows below them")
         width = len(headings)
         for line, cells in rows:
             if len(cells) < width or any(cells[width:]):
@@ -102,27 +108,29 @@ class Table:
         return found[0] if found else None
 
 
-def _find_headings(text: str) -> tuple[str, int, list[Heading]]:
+def _find_headings(
+    text: str, meaning: Callable[[str], Heading], needed: Sequence[str]
+) -> tuple[str, int, list[Heading]]:
     """The delimiter, the number of rows above the headings, and the headings.
 
-    They are the row, under any delimiter, in which the most headings are known, one of them a
-    measure of default risk.
+    They are the row, under any delimiter, in which the most headings are known, one of them
+    needed.
     """
     best: tuple[str, int, list[Heading]] | None = None
     most = 0
     for delimiter in DELIMITERS:
         start = rows_of(text[:100_000], delimiter, strict=False)
         for position, (_, cells) in enumerate(islice(start, _TITLE_ROWS)):
-            headings = [understand(cell[:200]) for cell in cells]
+            headings = [meaning(cell[:200]) for cell in cells]
             known = sum(heading.role is not None for heading in headings)
             score = 1000 * known + min(len(cells), 999)
-            if score > most and any(heading.role in DEFAULT_RISK for heading in headings):
+            if score > most and any(heading.role in needed for heading in headings):
                 best, most = (delimiter, position, headings), score
     if best is None:
         if not text.strip():
             raise InputError("is empty")
         raise InputError(
-            "has no column of default risk: one must be headed PD, hazard or spread. The file "
+            f"has no column headed {' or '.join(needed)}. The file "
             f"starts with {text.strip().splitlines()[0][:100]!r}"
         )
     while best[2][-1].text == "":
@@ -141,7 +149,7 @@ def _ends_in_totals(columns: list[Column]) -> bool:
 
 def read_matrix(path: Path) -> Floats:
     """A square table of numbers, with or without headings along its top and its side."""
-    try:
+    with naming(path):
         text = read_text(path, [])
         delimiter = next((d for d in DELIMITERS[::-1] if d in text), ",")
         rows = list(rows_of(text, delimiter))
@@ -158,6 +166,4 @@ def read_matrix(path: Path) -> Floats:
             table.append(values)
         if not table:
             raise InputError("holds no matrix")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return np.array(table)

@@ -10,13 +10,15 @@ from cdocore.methods.seam import Method
 from cdocore.model import checks
 from cdocore.model.copulas import Copula, Gaussian
 from cdocore.model.market import Market
-from cdocore.model.pool import Pool
+from cdocore.model.ratings import Scale
+from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.bond import BondRepresentation, bond_of, fit_bonds
 from cdocore.risk.distribution import LossDistribution, distribution_of
 from cdocore.risk.prices import ZeroCouponPrices, check_pricing, prices_of
 from cdocore.risk.profile import LossProfile, profile_of
-from cdocore.risk.results import Tabular
+from cdocore.risk.ratings import TrancheRatings, optional_scale, ratings_of
+from cdocore.risk.results import Tabular, TrancheResult
 from cdocore.risk.study import Study, factor_values
 from cdocore.risk.tranche_risk import TrancheRisk, risk_of
 
@@ -25,52 +27,61 @@ from cdocore.risk.tranche_risk import TrancheRisk, risk_of
 class Analysis(Tabular):
     """The inputs and every result of `analyze`. Its frame has one row per tranche."""
 
-    pool: Pool
+    pool: Collateral
     tranches: tuple[Tranche, ...]
     market: Market
     copula: Copula
     method: Method
     distribution: LossDistribution
     risk: TrancheRisk
+    ratings: TrancheRatings
     profile: LossProfile
     bond: BondRepresentation
     prices: ZeroCouponPrices
+
+    @property
+    def _parts(self) -> tuple[TrancheResult, ...]:
+        return self.ratings, self.risk, self.bond, self.prices
 
     def _index(self) -> tuple[str, Any]:
         return self.risk._index()
 
     def _columns(self) -> dict[Any, Any]:
-        return self.risk._columns() | self.bond._columns() | self.prices._columns()
+        return {k: v for part in self._parts for k, v in part._columns().items()}
 
     def _caption(self) -> list[str]:
         return [
             f"Analysis of {self.pool!r}",
             f"{self.market!r}, {self.copula!r}, {self.method!r}",
             ", ".join(self.risk._caption()[1:] + self.prices._caption()[1:]),
+            *self.ratings._caption()[1:],
         ]
 
 
 def analyze(
-    pool: Pool,
+    pool: Collateral,
     stack: Tranche | Iterable[Tranche],
     market: Market | None = None,
     *,
+    scale: Scale | None = None,
     confidence: float = 0.99,
     reference_correlation: float = 0.1,
     factor: ArrayLike | None = None,
     copula: Copula | None = None,
     method: Method | None = None,
 ) -> Analysis:
-    """The loss distribution and each tranche's risk, loss profile, fitted bond and prices.
+    """The loss distribution and each tranche's risk, rating, grade, profile, bond and prices.
 
-    This is quicker than calling the five analyses one by one. Without a market, prices are neither
-    discounted nor charged for systematic risk.
+    This is quicker than calling the analyses one by one. Without a market, prices are neither
+    discounted nor charged for systematic risk. Without a scale, ratings are on Moody's idealized
+    losses, and are "n/a" for a horizon outside that table's 1 to 10 years.
     """
     market = Market() if market is None else market
     reference = check_pricing(market, reference_correlation)
     level = checks.number("confidence", confidence, checks.OPEN_FRACTION)
     values = factor_values(factor)
     study = Study(pool, stack, copula, method, [level])
+    chosen = optional_scale(scale, study.horizon)
     layers = study.given_market(values)
     fit = fit_bonds(study, values, layers)
     return Analysis(
@@ -81,6 +92,7 @@ def analyze(
         method=study.method,
         distribution=distribution_of(study.law, pool.horizon),
         risk=risk_of(study),
+        ratings=ratings_of(study, chosen, reference),
         profile=profile_of(study, values, layers),
         bond=bond_of(study, fit),
         prices=prices_of(study, fit, market, reference),

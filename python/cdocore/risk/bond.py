@@ -11,7 +11,7 @@ from cdocore.methods.layers import Layers
 from cdocore.methods.seam import Method
 from cdocore.model.arrays import Flags, Floats, floats, ratio
 from cdocore.model.copulas import Copula
-from cdocore.model.pool import Pool
+from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study, factor_values
@@ -48,7 +48,7 @@ class Fit:
 
 def fit_bonds(study: Study, factor: Floats, layers: Layers) -> Fit:
     lgd = study.largest_loss
-    pd = np.minimum(ratio(study.expected_loss, lgd), 1.0)
+    pd = study.bond_pd("expected_loss")
     profile = layers.expected_loss(study.focus.attachment, study.focus.detachment)
     implied = ratio(profile, lgd).swapaxes(1, 2)
     threshold = special.ndtri(pd)[..., None]
@@ -101,7 +101,7 @@ def bond_of(study: Study, fit: Fit) -> BondRepresentation:
 
 
 def bond_representation(
-    pool: Pool,
+    pool: Collateral,
     stack: Tranche | Iterable[Tranche],
     *,
     factor: ArrayLike | None = None,

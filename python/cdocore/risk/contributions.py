@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from cdocore.methods.choice import simulating
 from cdocore.methods.layers import TIE, edges_of
-from cdocore.methods.monte_carlo import ENOUGH_HITS, REPLICATES, MonteCarlo, Simulation
+from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.seam import Focus, Law, Method, Model
 from cdocore.methods.simulated_law import with_jackknife
+from cdocore.methods.simulation import ENOUGH_HITS, REPLICATES, Simulation
 from cdocore.model import checks
 from cdocore.model.arrays import Floats, Integers, Labels, floats, ratio
 from cdocore.model.copulas import Copula
@@ -125,7 +126,7 @@ def risk_contributions(
     ``by`` groups the names: one of the pool's labels, ``"obligor"``, or one label per name. The
     method must be `MonteCarlo`; by default it samples by importance.
     """
-    model = Model.of(pool, copula)
+    model = Model.of(checks.instance("pool", pool, Pool, "a Pool"), copula)
     tranches = () if stack is None else as_stack(stack)
     level = checks.number("confidence", confidence, checks.OPEN_FRACTION)
     focus = Focus.on(tranches, [level])
@@ -135,12 +136,11 @@ def risk_contributions(
     replicates = REPLICATES
     while replicates > 16 and replicates * len(pool) * (_TRANCHES + len(tranches)) > _MOST_SUMS:
         replicates //= 2
-    simulation = Simulation(chosen, model.book(None, chosen.threads), focus, 0.0, replicates)
+    simulation = Simulation(chosen, model.book(None, chosen.threads), [focus], 0.0, replicates)
     law = simulation.laws()[0]
-    assert isinstance(law.method, MonteCarlo)
     enough_hits(law, tranches)
     quantile = checked_quantile(law, focus.levels)
-    sums = simulation.loan_sums(law.method._paths, *_measures(law, focus, quantile[0, 0]))
+    sums = simulation.loan_sums(law.paths, *_measures(law, focus, quantile[0, 0]))
     order = np.argsort(member, kind="stable")
     starts = np.searchsorted(member[order], np.arange(len(group)))
     parts = with_jackknife(np.add.reduceat(sums[:, order], starts, axis=1))

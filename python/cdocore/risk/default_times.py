@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from cdocore.methods.choice import simulating
-from cdocore.methods.monte_carlo import MonteCarlo, Simulation
+from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.seam import Focus, Method, Model
+from cdocore.methods.simulation import Simulation
+from cdocore.model import checks
 from cdocore.model.arrays import Floats, Labels
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
@@ -50,7 +52,7 @@ def default_times(
 ) -> DefaultTimes:
     """When each name defaults on each path. The method is a plain `MonteCarlo`, of 10,000 paths
     by default; the result holds 8 bytes for each name and path."""
-    model = Model.of(pool, copula)
+    model = Model.of(checks.instance("pool", pool, Pool, "a Pool"), copula)
     chosen = simulating("default times", method, MonteCarlo(10_000))
     if chosen.importance_sampling or chosen.tolerance is not None:
         raise InputError(
@@ -62,7 +64,7 @@ def default_times(
             f"{chosen._paths:,} paths of {len(pool):,} names are more than {_MOST_ENTRIES:,} "
             "default times; use fewer paths, and other seeds for more"
         )
-    factor, latents = Simulation(chosen, model.book(None, chosen.threads), Focus()).latents()
+    factor, latents = Simulation(chosen, model.book(None, chosen.threads), [Focus()]).latents()
     lost = latents < np.inf
     correlation = np.broadcast_to(pool.correlation, lost.shape)[lost]
     probabilities = np.zeros(lost.shape)

@@ -11,7 +11,7 @@ from cdocore.methods.seam import Focus, Law, Method, Model
 from cdocore.model import checks
 from cdocore.model.arrays import Floats
 from cdocore.model.copulas import Copula
-from cdocore.model.pool import Pool
+from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import Result, reported
 from cdocore.risk.study import checked_quantile, enough_hits
@@ -93,7 +93,7 @@ def _checked(law: Law, time: float) -> LossDistribution:
 
 
 def loss_distribution(
-    pool: Pool,
+    pool: Collateral,
     *,
     confidence: ArrayLike = _USUAL_LEVELS,
     copula: Copula | None = None,
@@ -110,7 +110,7 @@ def loss_distribution(
 
 
 def loss_distributions(
-    pool: Pool,
+    pool: Collateral,
     times: ArrayLike,
     *,
     confidence: ArrayLike = _USUAL_LEVELS,

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from cdocore.methods.seam import Focus, Method
+from cdocore.methods.seam import Method
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats
 from cdocore.model.copulas import Copula
 from cdocore.model.market import Market
-from cdocore.model.pool import Pool
+from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.bond import Fit, fit_bonds
 from cdocore.risk.distribution import mean_and_std
@@ -63,55 +63,63 @@ def check_pricing(market: Market, reference_correlation: float) -> float:
     return checks.number("reference_correlation", reference_correlation, checks.FRACTION)
 
 
-def _is_whole_pool(focus: Focus) -> bool:
-    order = np.argsort(focus.attachment)
-    starts = np.append(focus.attachment[order], 1.0)
-    return bool(np.allclose(starts, np.append(0.0, focus.detachment[order]), rtol=0, atol=1e-12))
+class Pricing:
+    """Risk-neutral losses, as variants x tranches, and the prices that follow from them."""
+
+    def __init__(self, study: Study, market: Market, reference: float) -> None:
+        self.study, self.reference = study, reference
+        self.shift = market.sharpe_ratio * math.sqrt(study.horizon)
+        self.riskless = 100 * math.exp(-market.rate * study.horizon)
+        self.law, self.reliable = study.law, study.reliable
+        if self.shift != 0:
+            self.law = study.method._laws(study.model, study.focus, market_mean=-self.shift)[0]
+            if self.reliable.all():
+                self.reliable = enough_hits(self.law, study.stack, "risk-neutral ")
+        self.fair_loss = study.focus.rated_value(
+            "expected_loss", self.law.layers(study.focus.cuts())
+        )
+
+    def bond_loss(self, correlation: Floats | float) -> Floats:
+        """Of bonds with each tranche's expected loss (eq. 11)."""
+        score = special.ndtri(self.study.bond_pd("expected_loss"))
+        return self.study.largest_loss * special.ndtr(score + np.sqrt(correlation) * self.shift)
+
+    def price(self, loss: Floats) -> Floats:
+        return self.riskless * (1 - loss)
+
+    def gain_and_residual(self) -> Floats:
+        """For tranches that make up the pool."""
+        focus = self.study.focus
+        equity = int(focus.attachment.argmin())
+        premiums = self.riskless * focus.width * (self.fair_loss - self.bond_loss(self.reference))
+        gain = np.delete(premiums, equity, axis=1).sum(axis=1)
+        return np.array([gain, self.price(self.fair_loss[:, equity]) - gain / focus.width[equity]])
 
 
 def prices_of(study: Study, fit: Fit, market: Market, reference: float) -> ZeroCouponPrices:
-    focus, horizon = study.focus, study.model.pool.horizon
-    shift = market.sharpe_ratio * math.sqrt(horizon)
-    neutral, reliable = study.law, study.reliable
-    if shift != 0:
-        neutral = study.method._laws(study.model, focus, market_mean=-shift)[0]
-        if reliable.all():
-            reliable = enough_hits(neutral, study.stack, "risk-neutral ")
-
-    def bond_loss(correlation: Floats | float) -> Floats:  # eq. 11
-        score = special.ndtri(fit.pd) + np.sqrt(correlation) * shift
-        return study.largest_loss * special.ndtr(score)
-
+    pricing = Pricing(study, market, reference)
     losses = {
-        "fair": neutral.layers(focus.cuts()).expected_loss(focus.attachment, focus.detachment),
-        "bond_representation": bond_loss(fit.correlation),
-        "rating_based": bond_loss(reference),
-        "cheapest_to_supply": bond_loss(1.0),
+        "fair": pricing.fair_loss,
+        "bond_representation": pricing.bond_loss(fit.correlation),
+        "rating_based": pricing.bond_loss(reference),
+        "cheapest_to_supply": pricing.bond_loss(1.0),
     }
-    riskless = 100 * math.exp(-market.rate * horizon)
-    prices = {name: riskless * (1 - loss) for name, loss in losses.items()}
+    prices = {name: pricing.price(loss) for name, loss in losses.items()}
     with np.errstate(divide="ignore"):
-        spreads = {f"{k}_spread": -np.log1p(-loss) / horizon for k, loss in losses.items()}
-
-    gain = residual = None
-    if _is_whole_pool(focus):
-        width = focus.detachment - focus.attachment
-        equity = int(focus.attachment.argmin())
-        premiums = width * (prices["rating_based"] - prices["fair"])
-        gain = np.delete(premiums, equity, axis=1).sum(axis=1)
-        residual = prices["fair"][:, equity] - gain / width[equity]
+        spreads = {f"{k}_spread": -np.log1p(-loss) / study.horizon for k, loss in losses.items()}
+    gain, residual = pricing.gain_and_residual() if study.focus.is_whole_pool else (None, None)
     whole = {
-        "pool_price": riskless * (1 - mean_and_std(neutral)[0]),
+        "pool_price": pricing.price(mean_and_std(pricing.law)[0]),
         "arranger_gain": gain,
         "residual_equity": residual,
     }
     return ZeroCouponPrices._of(
-        study.method, prices | spreads | whole, tranches=study.stack, reliable=reliable
+        study.method, prices | spreads | whole, tranches=study.stack, reliable=pricing.reliable
     )
 
 
 def zero_coupon_prices(
-    pool: Pool,
+    pool: Collateral,
     stack: Tranche | Iterable[Tranche],
     market: Market,
     *,

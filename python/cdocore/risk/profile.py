@@ -10,7 +10,7 @@ from cdocore.methods.layers import Layers
 from cdocore.methods.seam import Method
 from cdocore.model.arrays import Floats
 from cdocore.model.copulas import Copula
-from cdocore.model.pool import Pool
+from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study, factor_values
@@ -34,11 +34,7 @@ class LossProfile(TrancheResult):
         return "factor", self.factor
 
     def _columns(self) -> dict[Any, Any]:
-        return {
-            (name, str(tranche)): row
-            for name in ("expected_loss", "hit_probability")
-            for tranche, row in zip(self.tranches, getattr(self, name), strict=True)
-        }
+        return self._by_tranche("expected_loss") | self._by_tranche("hit_probability")
 
 
 def profile_of(study: Study, factor: Floats, layers: Layers) -> LossProfile:
@@ -51,7 +47,7 @@ def profile_of(study: Study, factor: Floats, layers: Layers) -> LossProfile:
 
 
 def loss_profile(
-    pool: Pool,
+    pool: Collateral,
     stack: Tranche | Iterable[Tranche],
     *,
     factor: ArrayLike | None = None,

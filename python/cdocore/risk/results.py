@@ -44,7 +44,11 @@ class Tabular(ReadOnlyArrays):
         raise TypeError(f"{type(self).__name__} has no rows")
 
     def _columns(self) -> dict[Any, Any]:
-        return {name: value for name, value in self._public() if np.ndim(value) == 1}
+        return {
+            name: value
+            for name, value in self._public()
+            if isinstance(value, np.ndarray) and value.ndim == 1
+        }
 
     def _public(self) -> list[tuple[str, Any]]:
         hidden = ("method", "tranches")
@@ -60,7 +64,7 @@ class Tabular(ReadOnlyArrays):
 
     def _render(self, writer: str) -> str:
         frame = self.to_frame().rename(index=_label, columns=_label)
-        if frame.index.name == "tranche" and len(frame) < len(frame.columns):
+        if "attachment" in frame.columns and len(frame) < len(frame.columns):
             frame = frame.drop(columns=["attachment", "detachment"]).map(_cell).T  # fits a screen
         write: Callable[..., str] = getattr(frame, writer)
         extra = {"line_width": 100, "min_rows": 20} if writer == "to_string" else {}
@@ -86,10 +90,19 @@ class Result(Tabular):
         self._assign(**vars(self))
 
     @classmethod
-    def _of(cls, method: Method, variants: Mapping[str, Floats | None], **known: Any) -> Self:
-        """From figures with a leading axis of variants, and fields that have no error."""
-
+    def _of(
+        cls,
+        method: Method,
+        variants: Mapping[str, Floats | None],
+        more_error: Mapping[str, Floats] | None = None,
+        /,
+        **known: Any,
+    ) -> Self:
+        """From figures with a leading axis of variants, any numerical errors that these do not
+        show, and fields that have no error."""
         kinds = [{name: reported(method, v, k) for name, v in variants.items()} for k in range(3)]
+        for name, error in (more_error or {}).items():
+            kinds[2][name] = kinds[2][name] + error
         errors = tuple(cls(method=method, _kind=k, **kinds[k], **known) for k in (1, 2))
         return cls(method=method, _errors=errors, **kinds[0], **known)
 
@@ -140,3 +153,8 @@ class TrancheResult(Result):
 
     def _columns(self) -> dict[Any, Any]:
         return {"attachment": self.attachment, "detachment": self.detachment} | super()._columns()
+
+    def _by_tranche(self, name: str) -> dict[Any, Any]:
+        """The columns of a field that has a row for each tranche."""
+        rows = zip(self.tranches, getattr(self, name), strict=True)
+        return {(name, str(tranche)): row for tranche, row in rows}

@@ -7,17 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.methods.choice import choose
-from cdocore.methods.layers import Layers, edges_of
-from cdocore.methods.monte_carlo import ENOUGH_HITS
+from cdocore.methods.layers import Layers
+from cdocore.methods.nesting import tranche_loss
 from cdocore.methods.seam import Focus, Law, Method, Model
+from cdocore.methods.simulation import ENOUGH_HITS
 from cdocore.model import checks
-from cdocore.model.arrays import Flags, Floats
+from cdocore.model.arrays import Flags, Floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import warn
-from cdocore.model.pool import Pool
+from cdocore.model.ratings import Measure
+from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche, as_stack
 
-_ADVICE = "use more paths or importance sampling"
+ADVICE = "use more paths or importance sampling"
 
 
 def factor_values(factor: ArrayLike | None) -> Floats:
@@ -37,7 +39,7 @@ def enough_hits(law: Law, stack: Sequence[Tranche], measure: str = "") -> Flags:
         )
         warn(
             f"too few {measure}paths hit {few}. With fewer than {ENOUGH_HITS} hits a tranche's "
-            f"figures and their standard errors are unreliable; {_ADVICE}"
+            f"figures and their standard errors are unreliable; {ADVICE}"
         )
     return enough
 
@@ -50,7 +52,7 @@ def checked_quantile(law: Law, levels: Floats) -> Floats:
         worst = int(np.argmax(few))
         warn(
             f"too few paths ({paths[worst]:.0f}) lie beyond the {100 * levels[worst]:g}% quantile. "
-            f"Value at risk, expected shortfall and their standard errors are unreliable; {_ADVICE}"
+            f"Value at risk, expected shortfall and their standard errors are unreliable; {ADVICE}"
         )
     return variants
 
@@ -60,13 +62,14 @@ class Study:
 
     def __init__(
         self,
-        pool: Pool,
+        pool: Collateral,
         stack: Tranche | Iterable[Tranche],
         copula: Copula | None,
         method: Method | None,
         levels: Sequence[float] = (),
     ) -> None:
         self.model = Model.of(pool, copula)
+        self.horizon = pool.horizon
         self.stack = as_stack(stack)
         self.focus = Focus.on(self.stack, levels)
         self.asked = choose(self.model, method)
@@ -85,9 +88,34 @@ class Study:
         return self.asked if self.asked._is_settled else self.law.method
 
     @cached_property
+    def moments(self) -> dict[str, Floats]:
+        """Variants x tranches, under the names of their fields in `TrancheRisk`."""
+        layers, focus = self.law.layers(self.focus.cuts()), self.focus
+        hit = layers.hit_probability(focus.attachment)
+        mean = layers.expected_loss(focus.attachment, focus.detachment)
+        return {
+            "hit_probability": hit,
+            "expected_loss": mean,
+            "loss_std": layers.loss_std(focus.attachment, focus.detachment),
+            "loss_given_hit": np.minimum(ratio(mean, hit), 1.0),
+        }
+
+    @property
     def expected_loss(self) -> Floats:
-        layers = self.law.layers(self.focus.cuts())
-        return layers.expected_loss(self.focus.attachment, self.focus.detachment)
+        return self.moments["expected_loss"]
+
+    @property
+    def pool_loss(self) -> Floats:
+        """Variants x 1: the pool's expected loss."""
+        return self.law.layers(np.empty(0)).mean
+
+    def rated_value(self, measure: Measure) -> Floats:
+        return self.expected_loss if measure == "expected_loss" else self.moments["hit_probability"]
+
+    def bond_pd(self, measure: Measure) -> Floats:
+        """The default probability of an equally rated bond that can lose as much as the tranche."""
+        most = self.largest_loss if measure == "expected_loss" else np.ones(1)
+        return np.minimum(ratio(self.rated_value(measure), most), 1.0)
 
     @cached_property
     def largest_loss(self) -> Floats:
@@ -96,10 +124,7 @@ class Study:
 
     def tranche_loss(self, pool_loss: Floats) -> Floats:
         """What each tranche loses, on a new last axis, when the pool loses this much."""
-        attachment, detachment = self.focus.attachment, self.focus.detachment
-        loss = pool_loss[..., None]
-        share = np.clip((loss - attachment) / (detachment - attachment), 0, 1)
-        return np.where(loss > edges_of(attachment), share, 0.0)
+        return tranche_loss(pool_loss[..., None], self.focus.attachment, self.focus.detachment)
 
     def given_market(self, factor: Floats) -> Layers:
         return self.method._given_market(self.model, self.focus, factor)

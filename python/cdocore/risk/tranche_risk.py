@@ -9,7 +9,7 @@ from cdocore.methods.seam import Method
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, ratio
 from cdocore.model.copulas import Copula
-from cdocore.model.pool import Pool
+from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study, checked_quantile
@@ -24,6 +24,7 @@ class TrancheRisk(TrancheResult):
         expected_loss: The mean loss.
         loss_std: The standard deviation of the loss.
         loss_given_hit: The mean loss if there is one, and 0 for a tranche that is never hit.
+        leverage: The expected loss over the pool's (Hussain, 2006).
         unexpected_loss: The mean plus one standard deviation, at most 1 (Hussain, 2006).
         value_at_risk: The smallest loss that is not exceeded with probability ``confidence``.
         expected_shortfall: The mean loss over the worst ``1 - confidence`` of outcomes.
@@ -34,6 +35,7 @@ class TrancheRisk(TrancheResult):
     expected_loss: Floats
     loss_std: Floats
     loss_given_hit: Floats
+    leverage: Floats
     unexpected_loss: Floats
     value_at_risk: Floats
     expected_shortfall: Floats
@@ -48,9 +50,7 @@ def risk_of(study: Study) -> TrancheRisk:
     reliable = study.reliable
     quantile = checked_quantile(study.law, study.focus.levels[:1])[:, 0]
     layers = study.law.layers(study.focus.cuts(quantile[:1]))
-    hit = layers.hit_probability(attachment)
-    mean = study.expected_loss
-    std = study.law.layers(study.focus.cuts()).loss_std(attachment, detachment)
+    mean, std = study.expected_loss, study.moments["loss_std"]
 
     # A tranche's loss rises with the pool's, so its quantile is its loss at the pool's. What it
     # loses beyond that is the loss on its part above the pool's quantile.
@@ -59,11 +59,8 @@ def risk_of(study: Study) -> TrancheRisk:
     beyond = layers.expected_loss(floor, detachment) * (detachment - floor) * rest
     tail = study.tranche_loss(quantile[:1]) + beyond / (detachment - attachment) / (1 - confidence)
     at_risk = study.tranche_loss(quantile)
-    variants = {
-        "hit_probability": hit,
-        "expected_loss": mean,
-        "loss_std": std,
-        "loss_given_hit": np.minimum(ratio(mean, hit), 1.0),
+    variants = study.moments | {
+        "leverage": ratio(mean, study.pool_loss),
         "unexpected_loss": np.minimum(mean + std, 1.0),
         "value_at_risk": at_risk,
         "expected_shortfall": np.minimum(np.where(rest, tail, at_risk), study.largest_loss),
@@ -74,7 +71,7 @@ def risk_of(study: Study) -> TrancheRisk:
 
 
 def tranche_risk(
-    pool: Pool,
+    pool: Collateral,
     stack: Tranche | Iterable[Tranche],
     *,
     confidence: float = 0.99,

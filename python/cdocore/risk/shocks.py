@@ -1,0 +1,144 @@
+"""What a change in the pool does to tranches that have already been sold."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdocore.methods.choice import choose
+from cdocore.methods.seam import Focus, Method, Model
+from cdocore.model.arrays import Flags, Floats, Integers, Labels, ratio
+from cdocore.model.copulas import Copula
+from cdocore.model.ratings import Scale
+from cdocore.model.second_layer import Collateral
+from cdocore.model.tranche import Tranche
+from cdocore.risk.ratings import Rated, optional_scale, rating_names
+from cdocore.risk.results import TrancheResult
+from cdocore.risk.sizing import solve_attachment
+from cdocore.risk.study import Study, enough_hits
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Shock(Rated):
+    """Tranches held fixed while their pool changes (Krahnen and Wilde, 2009, section 4).
+
+    Fields are as in `TrancheRisk`, after the shock unless they end in ``_before``.
+
+    Attributes:
+        notches: How many ratings each tranche fell; negative if it rose.
+        expected_loss_change: A simulation uses the same paths before and after, so this is known
+            better than either of the two.
+    """
+
+    rating_before: Labels
+    rating: Labels
+    notches: Integers | None
+    hit_probability_before: Floats
+    hit_probability: Floats
+    expected_loss_before: Floats
+    expected_loss: Floats
+    expected_loss_change: Floats
+    loss_std: Floats
+    loss_given_hit: Floats
+    reliable: Flags
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RequiredSubordination(TrancheResult):
+    """Where each tranche must attach to keep its expected loss (Hussain, 2006, section C).
+
+    Attributes:
+        subordination: The new attachment point. The width stays, as far as the pool reaches.
+        expected_loss: The expected loss there. It is lower only at a subordination of 0.
+        leverage_before: The tranche's expected loss over the old pool's.
+        leverage: The moved tranche's expected loss over the new pool's.
+    """
+
+    subordination: Floats
+    expected_loss: Floats
+    leverage_before: Floats
+    leverage: Floats
+    reliable: Flags
+
+
+def _studies(
+    pool: Collateral,
+    stack: Tranche | Iterable[Tranche],
+    shocked: Collateral,
+    copula: Copula | None,
+    method: Method | None,
+) -> tuple[Study, Study]:
+    models = [Model.of(pool, copula), Model.of(shocked, copula, "shocked")]
+    before = Study(pool, stack, copula, choose(models, method))
+    return before, Study(shocked, before.stack, copula, before.method)
+
+
+def shock(
+    pool: Collateral,
+    stack: Tranche | Iterable[Tranche],
+    shocked: Collateral,
+    *,
+    scale: Scale | None = None,
+    copula: Copula | None = None,
+    method: Method | None = None,
+) -> Shock:
+    """The same tranches on a changed pool, such as ``pool.replace(pd=0.19, correlation=0.3)``.
+
+    ``scale`` is as for `analyze`.
+    """
+    before, after = _studies(pool, stack, shocked, copula, method)
+    chosen = optional_scale(scale, pool.horizon)
+    optional_scale(scale, shocked.horizon)
+    notches = None
+    if chosen.covers(pool.horizon) and chosen.covers(shocked.horizon):
+        old, new = (
+            chosen._notches(s.rated_value(chosen.measure)[0], s.horizon) for s in (before, after)
+        )
+        notches = new - old
+    variants = after.moments | {
+        "hit_probability_before": before.moments["hit_probability"],
+        "expected_loss_before": before.expected_loss,
+        "expected_loss_change": after.expected_loss - before.expected_loss,
+    }
+    return Shock._of(
+        before.method,
+        variants,
+        tranches=before.stack,
+        scale=chosen,
+        rating_before=rating_names(before, chosen),
+        rating=rating_names(after, chosen),
+        notches=notches,
+        reliable=before.reliable & after.reliable,
+    )
+
+
+def required_subordination(
+    pool: Collateral,
+    stack: Tranche | Iterable[Tranche],
+    shocked: Collateral,
+    *,
+    copula: Copula | None = None,
+    method: Method | None = None,
+) -> RequiredSubordination:
+    """How far each tranche must move up on the ``shocked`` pool to lose no more than before."""
+    before, after = _studies(pool, stack, shocked, copula, method)
+    pairs = zip(before.expected_loss.T, before.stack, strict=True)
+    points = np.column_stack(
+        [solve_attachment(after.law, loss, None, t.width) for loss, t in pairs]
+    )
+    moved = [
+        Tranche(a, min(a + t.width, 1.0)) for a, t in zip(points[0], before.stack, strict=True)
+    ]
+    focus = Focus.on(moved)
+    loss = focus.rated_value("expected_loss", after.law.layers(focus.cuts()))
+    loss = np.where(points[0] > 0, before.expected_loss, loss)  # so that it has that one's error
+    variants = {
+        "subordination": points,
+        "expected_loss": loss,
+        "leverage_before": ratio(before.expected_loss, before.pool_loss),
+        "leverage": ratio(loss, after.pool_loss),
+    }
+    reliable = before.reliable & enough_hits(after.law, moved)
+    return RequiredSubordination._of(
+        before.method, variants, tranches=before.stack, reliable=reliable
+    )

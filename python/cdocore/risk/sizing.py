@@ -1,0 +1,202 @@
+"""The largest tranches that meet given targets (Krahnen and Wilde, 2009, section 3.1)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdocore.methods.choice import choose
+from cdocore.methods.seam import Focus, Law, Method, Model, deviations
+from cdocore.model import checks
+from cdocore.model.arrays import Flags, Floats, Labels, ratio
+from cdocore.model.copulas import Copula
+from cdocore.model.errors import InputError
+from cdocore.model.ratings import DEFAULT_SCALE, Measure, Scale, as_scale
+from cdocore.model.second_layer import Collateral
+from cdocore.model.tranche import Tranche, tranches
+from cdocore.risk.results import TrancheResult
+from cdocore.risk.study import checked_quantile, enough_hits
+
+_TARGET = checks.Range(
+    "a fraction from 1e-12 up to, but not including, 1", 1e-12, 1, with_highest=False
+)
+_THINNEST = 1e-9
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SizedTranches(TrancheResult, Sequence[Tranche]):
+    """A stack, equity first, that every analysis takes; and how near it comes to its targets.
+
+    There is no equity if even the first loss meets the last target.
+
+    Attributes:
+        measure: Whether the targets are hit probabilities or expected losses.
+        subordination: The attachment points, here with their errors.
+        target: Each tranche's target, and 1 for the equity.
+        attained: Its hit probability or expected loss. On a lattice it can be well below target.
+        rating: The rating that each target stands for, if ratings were asked for.
+        reliable: False where too few simulated paths hit the tranche to trust its figures.
+    """
+
+    measure: Measure
+    subordination: Floats
+    target: Floats
+    attained: Floats
+    rating: Labels | None
+    reliable: Flags
+
+    def __len__(self) -> int:
+        return len(self.tranches)
+
+    def __iter__(self) -> Iterator[Tranche]:
+        return iter(self.tranches)
+
+    @overload
+    def __getitem__(self, index: int) -> Tranche: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Tranche, ...]: ...
+    def __getitem__(self, index: int | slice) -> Any:
+        return self.tranches[index]
+
+    def _title(self) -> str:
+        kind = "expected losses" if self.measure == "expected_loss" else "hit probabilities"
+        return f"{super()._title()}, to target {kind}"
+
+
+def _figures(law: Law, attachment: float, detachment: float) -> tuple[Floats, Floats, Floats]:
+    """By variant: the tranche's expected loss, and the chances of exceeding its two points."""
+    points = np.array([attachment, detachment])
+    layers = law.layers(points)
+    hit, lost = layers.hit_probability(points).T
+    return layers.expected_loss(points[:1], points[1:])[:, 0], hit, lost
+
+
+def solve_attachment(law: Law, target: Floats, top: Floats | None, width: float = 1.0) -> Floats:
+    """By variant, the lowest attachment point at which a tranche loses no more than the target.
+
+    The tranche reaches up to `top`, or else has the given width, as far as the pool allows. Both
+    `target` and `top` have variants, whose effects are carried through to first order.
+    """
+    from scipy.optimize import brentq
+
+    def detachment(attachment: float) -> float:
+        return min(attachment + width, 1.0) if top is None else float(top[0])
+
+    def miss(attachment: float) -> float:
+        return float(_figures(law, attachment, detachment(attachment))[0][0] - target[0])
+
+    highest = detachment(1.0) - _THINNEST
+    if miss(0.0) <= 0:
+        return np.zeros_like(target)
+    if highest <= 0 or (least := miss(highest)) > 0:
+        least = miss(max(highest, 0.0)) + target[0]
+        raise InputError(
+            f"an expected loss of {target[0]:.6g} is out of reach: even the thinnest tranche below "
+            f"{100 * detachment(1.0):.6g}% loses {least:.6g}, so the target must be above that"
+        )
+    if target[0] == 0:
+        return np.full_like(target, law.loss_range[1])
+    found = brentq(miss, 0.0, highest, xtol=1e-14, rtol=1e-13)
+    loss, hit, lost = _figures(law, found, detachment(found))
+    thickness = detachment(found) - found
+    by_attachment, by_top = (loss[0] - hit[0]) / thickness, (lost[0] - loss[0]) / thickness
+    moved = deviations(loss) - deviations(target)
+    if top is not None:
+        moved += by_top * deviations(top)
+    elif found + width < 1:
+        by_attachment += by_top
+    return np.append(found, found - ratio(moved, np.array(by_attachment)))
+
+
+def _by_hit_probability(law: Law, targets: Floats) -> Floats:
+    points = checked_quantile(law, 1 - targets)
+    tops = np.append(1.0, points[0, :-1])
+    for k in np.flatnonzero(points[0] > tops - _THINNEST)[:1]:
+        below = np.array([max(tops[k] - _THINNEST, 0.0)])
+        least = law.layers(below).hit_probability(below)[0, 0]
+        raise InputError(
+            f"a hit probability of {targets[k]:.6g} is out of reach: any tranche below "
+            f"{100 * tops[k]:.6g}% is hit with a probability of at least {least:.6g}"
+        )
+    return points
+
+
+def _by_expected_loss(law: Law, targets: Floats) -> Floats:
+    points = [np.ones(len(law.layers(np.empty(0)).mean))]
+    for target in targets:
+        if points[-1][0] == 0:
+            raise InputError(
+                f"an expected loss of {target:.6g} is out of reach: the tranches above it already "
+                "take up the whole pool"
+            )
+        points.append(solve_attachment(law, np.full_like(points[0], target), points[-1]))
+    return np.column_stack(points[1:])
+
+
+def size_tranches(
+    pool: Collateral,
+    *,
+    hit_probability: ArrayLike | None = None,
+    expected_loss: ArrayLike | None = None,
+    ratings: ArrayLike | None = None,
+    scale: Scale = DEFAULT_SCALE,
+    copula: Copula | None = None,
+    method: Method | None = None,
+) -> SizedTranches:
+    """The stack in which each tranche, from the top down, is as large as its target allows.
+
+    Give one kind of target, in any order: hit probabilities, expected losses, or ratings on
+    ``scale``. What is left at the bottom is the equity.
+    """
+    model = Model.of(pool, copula)
+    if sum(kind is not None for kind in (hit_probability, expected_loss, ratings)) != 1:
+        raise InputError("give exactly one of hit_probability, expected_loss and ratings")
+    measure: Measure = "default_probability" if expected_loss is None else "expected_loss"
+    names = None
+    if ratings is None:
+        name = "hit_probability" if expected_loss is None else "expected_loss"
+        given = hit_probability if expected_loss is None else expected_loss
+        targets = np.sort(np.atleast_1d(checks.array(name, given, _TARGET, (0, 1))))
+    else:
+        chosen = as_scale(scale)
+        notches = np.sort(
+            chosen._places("ratings", np.atleast_1d(np.asarray(ratings, dtype=object)))
+        )
+        measure, names = chosen.measure, chosen._names(notches)
+        targets = chosen._bounds(pool.horizon)[notches]
+        if not len(targets):
+            raise InputError("ratings is empty")
+        if targets[0] == 0:
+            raise InputError(
+                f"on this scale {str(names[0])!r} allows no loss at all in {pool.horizon:g} years, "
+                "as the table rounds it to zero; give a small number as the target instead"
+            )
+
+    focus = Focus(levels=1 - targets)
+    law = choose(model, method)._laws(model, focus)[0]
+    solve = _by_expected_loss if measure == "expected_loss" else _by_hit_probability
+    points = solve(law, targets)
+    # A tranche that sits exactly on its target must still meet it when it is analysed again, on
+    # another lattice. So an approximation leaves room for its own error.
+    sized = Focus(points[0], np.append(1.0, points[0, :-1]))
+    error = law.method._errors(sized.rated_value(measure, law.layers(sized.cuts())))[1] / targets
+    if error.max() > 1e-8:
+        points = solve(law, targets * (1 - np.clip(2 * error, 2e-4, 0.1)))
+    points, targets = points[:, ::-1], targets[::-1]
+    names = None if names is None else names[::-1]
+    if points[0, 0] > 0:
+        points, targets = np.pad(points, [(0, 0), (1, 0)]), np.append(1.0, targets)
+        names = None if names is None else np.append("equity", names)
+    stack = tranches(np.append(points[0], 1.0))
+    focus = Focus.on(stack)
+    return SizedTranches._of(
+        law.method,
+        {"subordination": points, "attained": focus.rated_value(measure, law.layers(focus.cuts()))},
+        tranches=stack,
+        measure=measure,
+        target=targets,
+        rating=names,
+        reliable=enough_hits(law, stack),
+    )
