@@ -1,0 +1,50 @@
+"""The snippets in the README and the docs run, and the links between the pages hold."""
+
+import re
+import shlex
+import warnings
+
+import pytest
+from typer.testing import CliRunner
+
+import cdocore as cdo
+from cdocore.cli.main import app
+from helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TEXT = "\n".join(page.read_text() for page in PAGES)
+
+
+def snippets(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=lambda page: page.name)
+def test_python_snippets(page, monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        exec("\n".join(snippets(page)), {})
+    assert "nan" not in capsys.readouterr().out.lower().split()
+
+
+@pytest.mark.parametrize("arguments", re.findall(r"\bcdocore ([\w-]+ examples/.*)", TEXT))
+def test_commands(arguments, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    result = CliRunner().invoke(app, shlex.split(arguments))
+    assert result.exit_code == 0, result.output
+    assert "warning" not in result.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for file, anchor in re.findall(r"\]\(([\w/.-]*)#?([\w-]*)\)", page.read_text()):
+        headings = re.findall(
+            r"^#+ (.*)", (page.parent / file if file else page).read_text(), re.MULTILINE
+        )
+        assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_public_name_is_documented():
+    assert [name for name in cdo.__all__ if not re.search(rf"\b{name}\b", TEXT)] == []
+    assert [name for name in cdo.__all__ if not getattr(cdo, name).__doc__] == []
