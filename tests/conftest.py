@@ -5,6 +5,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    config.addinivalue_line("filterwarnings", "error")
+
+
 @pytest.fixture
 def write(tmp_path):
     """Writes text or bytes to a new file and returns its path."""

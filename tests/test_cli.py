@@ -83,7 +83,8 @@ def test_options_reach_the_library(options, keywords, model):
 
 
 @pytest.mark.parametrize(
-    "matrix", ["1,0.5\n0.5,1\n", ";a;b\na;1;0,5\nb;0,5;1\n", "1,2\n1,0.5\n0.5,1\n"]
+    "matrix",
+    ["1,0.5\n0.5,1\n", ";a;b;\na;1;0,5;\nb;0,5;1;\n", "a,1,.5\nb,.5,1\n", "1,2\n1,0.5\n0.5,1\n"],
 )
 def test_matrices_from_files(write, matrix):
     def std(content, flag):
@@ -94,6 +95,19 @@ def test_matrices_from_files(write, matrix):
     assert std("pd\n0.5\n0.5\n", "--correlation-matrix")["std"] == pytest.approx(expected)
     found = std("pd,loading 0,loading 1\n0.5,1,0\n0.5,0,1\n", "--factor-correlation")
     assert abs(found["std"] - expected) < 4 * found["standard_error"]["std"]
+
+
+@pytest.mark.parametrize(
+    ("matrix", "message"),
+    [
+        (",b,a\nb,1,0\na,0,1\n", "the pool's names in another order"),
+        (",a,b\nb,1,0\na,0,1\n", "different headings on its top and its side"),
+        ("1,0\n0,x\n", "line 2 must hold 2 numbers"),
+    ],
+)
+def test_bad_matrix_files(write, matrix, message):
+    options = f"--recovery 0 --correlation-matrix {write(matrix, 'matrix.csv')}"
+    assert message in run("distribution", write("id,pd\na,0.1\nb,0.2\n"), options).stderr
 
 
 def test_ratings_and_grades():
@@ -109,6 +123,17 @@ def test_ratings_and_grades():
     ] == expected.systematic_grade.tolist()
     assert (found["scale"]["name"], found["scale"]["year"]) == ("sp-cdo", 2005)
     assert "model-implied" in run("analyze", LOANS, "--tranches 0,0.08,1").stdout
+
+
+def test_sizing_to_ratings():
+    rows = document("analyze", LOANS, "--ratings AAA,BBB --scale sp-cdo")["tranches"]
+    assert [row["rating"] for row in rows] == ["NR", "BBB", "AAA"]
+
+
+def test_a_second_risk_premium_warns(write):
+    path, options = write("spread (bp)\n100\n"), "--tranches 0,1 --recovery 0.4 --correlation 0.2"
+    assert "--sharpe-ratio" not in run("analyze", path, options).output
+    assert "adds a second one" in run("analyze", path, f"{options} --sharpe-ratio 0.4").stderr
 
 
 def test_a_pool_by_rating_on_the_users_scale(write):
@@ -193,6 +218,7 @@ def test_names_stay_text(write):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ("", "either --tranches"),
         ("--tranches 0,3,7", "tranche points[1] is 3"),
         ("--tranches 0;0.03", "numbers between commas"),
         ("--tranches 0,1 --method guess", "one of auto, recursion, monte-carlo, large-pool"),

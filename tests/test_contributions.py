@@ -95,7 +95,7 @@ def test_they_add_up_to_the_totals(copula):
         cdo.loss_distribution(pool, **model),
         cdo.tranche_risk(pool, INDEX_STACK[:3], **model),
     )
-    totals = [whole.mean, whole.std, whole.value_at_risk(0.99), whole.expected_shortfall(0.99)]
+    totals = [1, whole.mean, whole.std, whole.value_at_risk(0.99), whole.expected_shortfall(0.99)]
     assert_allclose(by_name.to_frame().sum(), [*totals, *risk.expected_loss], rtol=1e-10)
     by_sector = cdo.risk_contributions(pool, INDEX_STACK[:3], by="Sector", **model)
     summed = by_name.to_frame().groupby(pool.labels["sector"]).sum()
@@ -115,7 +115,7 @@ def test_a_name_that_never_defaulted_in_the_sample_is_not_called_riskless():
 @pytest.mark.parametrize(("pd", "part"), [(0, 0), (1, 0.006)])
 def test_a_certain_loss(pd, part):
     result = cdo.risk_contributions(HAMERLE.replace(pd=pd))
-    assert_allclose(result.to_frame(), np.tile([part, 0, part, part], (100, 1)), atol=1e-12)
+    assert_allclose(result.to_frame(), np.tile([0.01, part, 0, part, part], (100, 1)), atol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -136,6 +136,12 @@ def test_a_new_correlation_keeps_the_shape_of_the_loadings():
             r"\[0, 1\] is nan",
         ),
         (lambda: cdo.Pool(loadings=[[0.1, 0.1], [0.8, 0.8]], **BASE), r"loadings\[1\] is 1.28"),
+        (
+            lambda: cdo.Pool.from_sectors(
+                ["Auto", "auto "], within_sector=0.2, between_sectors=0, **BASE
+            ),
+            "both 'Auto' and 'auto '",
+        ),
         (lambda: cdo.Pool(loadings=[0.1, 0.2], **BASE), "table of numbers"),
         (lambda: cdo.Pool(loadings=[[0.1]], factor_correlation=np.eye(2), **BASE), "1 factors"),
         (lambda: cdo.Pool(correlation=0.1, factor_correlation=[[1]], **BASE), "needs loadings"),

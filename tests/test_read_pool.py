@@ -20,7 +20,7 @@ SPELLINGS = {
     "carriage returns": CLEAN.replace("\n", "\r\n"),
     "padding and empty rows": CLEAN.replace(",", " , ").replace("\n", ",,\n\n,,,,\n"),
     "title": "Loan book, December\n\n" + CLEAN,
-    "totals": CLEAN + "Total,1500251.5,,,\n",
+    "rounded totals": CLEAN + "Total,1500000,,,\n",
     "synonyms": "Ticker,EAD (EUR),Default Probability,LGD,Asset_Correlation\n"
     "Café,1500000.5,0.02,0.6,0.2\nB,250,0.125,0.75,0.3\nC,1,0,0,0\n",
     "units": "Name,Exposure,PD (%),Recovery Rate,RHO\n"
@@ -38,15 +38,25 @@ def test_spellings_of_one_pool(write, content):
     assert not pool.labels
 
 
-def test_a_guessed_encoding_warns(write):
-    with pytest.warns(UnicodeWarning, match="Windows-1252"):
-        assert cdo.read_pool(write(CLEAN.encode("cp1252")), horizon=5).ids[0] == "Café"
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("name,pd\nCafé,0.1\n".encode("cp1252"), "Windows-1252"),
+        ("pd,Drawn\n0.1,700\n", "if 'Drawn' is one, head it 'Notional'"),
+        ("name,pd\nA,0.1\nA,0.1\n", "'A' is on several rows"),
+        ("pd,Recovery (%)\n0.1,0.4\n", "at most 1%; are these fractions"),
+    ],
+)
+def test_doubtful_readings_warn(write, content, message):
+    keywords = {} if "Recovery" in str(content) else {"recovery": 0.4}
+    with pytest.warns(cdo.InputWarning, match=message):
+        cdo.read_pool(write(content), horizon=5, correlation=0.2, **keywords)
 
 
 def test_keywords_fill_absent_columns_only(write):
-    pool = cdo.read_pool(
-        write("pd,lgd\n0.1,0.5\n0.2,0.7\n"), horizon=2, recovery=0.9, correlation=0.2
-    )
+    path = write("pd,lgd\n0.1,0.5\n0.2,0.7\n")
+    with pytest.warns(cdo.InputWarning, match="the recovery given was not used"):
+        pool = cdo.read_pool(path, horizon=2, recovery=0.9, correlation=0.2)
     assert_allclose(
         [pool.recovery, pool.correlation, pool.notional], [[0.5, 0.3], [0.2, 0.2], [1, 1]]
     )
@@ -75,7 +85,7 @@ def test_default_probabilities_by_tenor(write):
 
 
 def test_a_one_year_probability_is_carried_to_the_horizon(write):
-    pool = cdo.read_pool(write("1Y PD\n0.1\n"), horizon=3, recovery=0, correlation=0)
+    pool = cdo.read_pool(write("Annual PD\n0.1\n"), horizon=3, recovery=0, correlation=0)
     assert_allclose(pool.pd, 1 - 0.9**3)
 
 
@@ -87,7 +97,7 @@ def test_the_richer_columns(write):
     expected = cdo.Pool(
         ids=[1, 2], obligor=["Acme"] * 2, maturity=[2.5, 7], pd=0.1, recovery=[0.4, 0.5],
         recovery_std=[0.2, 0], loadings=[[0.3, 0.4]] * 2, horizon=5,
-        labels={"Borrower": ["Acme"] * 2, "Default": ["Poisson"] * 2},
+        labels={"Default": ["Poisson"] * 2},
     )  # fmt: skip
     assert cdo.read_pool(write(content), horizon=5) == expected
 
@@ -130,6 +140,11 @@ def test_a_company_called_total_is_kept(write):
         ("pd (%);notional\n2;1,234\n", "nothing shows whether '1,234'"),
         ("pd,recovery,lgd\n0.1,0.4,0.5\n", "1 less the recovery"),
         ("pd,notional,EAD\n0.1,1,2\n", "'notional' and 'EAD' could both be the notional"),
+        ("name,ead,pd\nA,1,.1\nEnergy Total,1,.1\nB,1,.1\n", "line 3, 'Energy Total', looks like"),
+        ("name,ead,pd\nA,1,.1\nB,2,.1\nTotal,3,.1\nC,1,.1\n", "line 4, 'Total', looks like"),
+        ("name,pd\nA,.1\nTotal,.1\n", "row of totals"),
+        ("pd\n0.5\n1%\n", "'0.5' on line 2; each must be marked with %"),
+        ("pd,ead\n0.1,$100\n0.1,¥900\n", "convert it to one currency"),
         ("pd,Drawn Amount\n0.1,7\n", "'Drawn Amount' may be one"),
         ("spread\n1.2\n3.5\n", r"unit of column 'spread' is unclear.*'spread \(bp\)'"),
         ("spread\n0.012\n350\n", "unclear"),
@@ -155,7 +170,7 @@ def test_bad_files(write, content, message):
     [
         ({"correlation": 0.2}, "no recovery or LGD column"),
         ({"recovery": 0.4}, "no correlation column"),
-        ({"recovery": 0.4, "corelation": 0.2}, "no keyword 'corelation'"),
+        ({"recovery": 0.4, "corelation": 0.2}, "no keyword 'corelation'; did you mean"),
         ({"recovery": 40, "correlation": 0.2}, "recovery is 40"),
         ({"recovery": 0.4, "sector": "x"}, "give all three"),
         ({"recovery": 0.4, "sector": "x", "correlation": 0.2}, "give only one"),

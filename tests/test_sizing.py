@@ -45,7 +45,35 @@ def test_sized_tranches_get_their_ratings(scale, ratings, pool):
     stack = cdo.size_tranches(pool, ratings=ratings, scale=scale)
     expected = [ratings[0], ratings[2], ratings[1]]
     assert stack.rating.tolist() == ["equity", *expected]
-    assert cdo.tranche_ratings(pool, stack, scale=scale).rating[1:].tolist() == expected
+    assert cdo.tranche_ratings(pool, stack).rating[1:].tolist() == expected
+    printed = cdo.tranches([float(str(t).partition("-")[0]) / 100 for t in stack] + [1])
+    assert cdo.tranche_ratings(pool, printed, scale=scale).rating[1:].tolist() == expected
+
+
+def test_simulated_sizes_really_have_their_ratings():
+    pool, ratings = mixed_pool(60), ["Ba2", "A2", "Aaa"]
+    for seed in range(8):
+        method = cdo.MonteCarlo(30_000, seed=seed, importance_sampling=True)
+        stack = cdo.size_tranches(pool, ratings=ratings, method=method)
+        assert cdo.tranche_ratings(pool, stack).rating[1:].tolist() == ratings
+
+
+def test_a_rating_within_noise_of_its_boundary_says_so():
+    stack = cdo.size_tranches(HAMERLE, ratings=["Baa2"])
+    assert not cdo.tranche_ratings(HAMERLE, stack).near_boundary.any()
+    assert cdo.tranche_ratings(HAMERLE, stack, method=METHODS[2]).near_boundary.tolist() == [
+        False,
+        True,
+    ]
+
+
+@pytest.mark.parametrize("measure", ["hit_probability", "expected_loss"])
+def test_points_are_rounded_up_to_a_step(measure):
+    stack = cdo.size_tranches(HAMERLE, step=0.005, **{measure: [1e-4, 0.03]})
+    assert_allclose(stack.attachment / 0.005, np.round(stack.attachment / 0.005), atol=1e-9)
+    assert np.all(stack.attained <= stack.target)
+    larger = [cdo.Tranche(t.attachment - 0.005, t.detachment) for t in stack[1:]]
+    assert np.all(getattr(cdo.tranche_risk(HAMERLE, larger), measure) > stack.target[1:])
 
 
 @pytest.mark.parametrize("method", METHODS[2:], ids=label)
@@ -99,7 +127,8 @@ def test_a_safe_pool_needs_no_equity():
         ),
         (HAMERLE, {"expected_loss": [0.05, 0.1]}, "already take up the whole pool"),
         (HAMERLE, {"ratings": ["Aaa"], "scale": "moodys-default"}, "not extrapolated"),
-        (HAMERLE, {"ratings": ["Z"]}, "the scale 'moodys-loss' has Aaa"),
+        (HAMERLE, {"ratings": ["BBB"]}, "the scale 'moodys-loss' has Aaa.*Try the scale sp-"),
+        (HAMERLE, {"expected_loss": [1e-4, 0.005], "step": 0.05}, "thinner than the step"),
         (HAMERLE.replace(horizon=1), {"ratings": ["Aaa"]}, "'Aaa' allows no loss at all"),
         (HAMERLE, {"hit_probability": [np.nan]}, r"hit_probability\[0\] is nan"),
         (HAMERLE, {"ratings": []}, "ratings is empty"),

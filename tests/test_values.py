@@ -67,6 +67,8 @@ def test_bad_pools(changes, message):
     [
         (lambda: cdo.Pool.homogeneous(0, **GOOD), "names is 0"),
         (lambda: cdo.Pool.homogeneous(2.5, **GOOD), "whole number"),
+        (lambda: HAMERLE.replace(corelation=0.2), "did you mean 'correlation'"),
+        (lambda: cdo.Pool(**GOOD | {"correlation": np.eye(2)}), "Pool.from_correlation_matrix"),
         (lambda: cdo.Tranche(0.07, 0.03), "above the attachment point"),
         (lambda: cdo.Tranche(0.03, 0.03), "above the attachment point"),
         (lambda: cdo.Tranche(np.nan, 0.03), "attachment is nan"),
@@ -141,7 +143,10 @@ def test_results_print_tabulate_and_pickle(method):
     assert result.profile.expected_loss.shape == (3, 201)
     for part in (copy, copy.distribution, copy.risk, copy.profile, copy.bond, copy.prices):
         assert type(method).__name__ in repr(part)
+        assert ("±" in repr(part)) == isinstance(method, cdo.MonteCarlo)
         assert "<table" in part._repr_html_()
+    errors = result.standard_error.to_frame()["fair"]
+    assert errors.tolist() == result.prices.standard_error.fair.tolist()
     with pytest.raises(ValueError, match="read-only"):
         copy.risk.standard_error.expected_loss[0] = 0
     with pytest.raises(dataclasses.FrozenInstanceError):

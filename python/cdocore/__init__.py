@@ -8,7 +8,7 @@ from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.recursion import Recursion
 from cdocore.model.copulas import DoubleT, Gaussian, StudentT
 from cdocore.model.curves import HazardCurve
-from cdocore.model.errors import AccuracyWarning, InputError
+from cdocore.model.errors import AccuracyWarning, InputError, InputWarning
 from cdocore.model.market import Market
 from cdocore.model.pool import Pool
 from cdocore.model.ratings import RatingScale
@@ -39,6 +39,7 @@ __all__ = [
     "HazardCurve",
     "Holding",
     "InputError",
+    "InputWarning",
     "LargePool",
     "Market",
     "MonteCarlo",

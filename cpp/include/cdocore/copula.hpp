@@ -56,7 +56,7 @@ class States {
     /// The market's normal score, on which recoveries depend.
     [[nodiscard]] const double* market() const { return market_.data(); }
     [[nodiscard]] const double* scale() const { return scale_.data(); }
-    [[nodiscard]] const double* factor(std::size_t f) const { return &factors_[f * size()]; }
+    [[nodiscard]] const double* factor(std::size_t f) const { return factors_.data() + f * size(); }
 
   private:
     std::vector<double> market_;

@@ -57,7 +57,7 @@ CDOCORE_INLINE Words interleave_even(Words a, Words b) {
 CDOCORE_INLINE std::uint64_t less(Words a, Words b) {
     return static_cast<unsigned>(_mm_movemask_ps(_mm_castsi128_ps(_mm_cmplt_epi32(a, b))));
 }
-#else // any little-endian processor
+#else // any little-endian processor; define CDOCORE_PORTABLE to try this on x86-64
 using Words = std::uint64_t;
 constexpr Words low_half = 0xffffffffU;
 CDOCORE_INLINE Words broadcast(std::uint32_t x) { return (Words{x} << 32U) | x; }

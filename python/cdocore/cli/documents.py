@@ -24,6 +24,8 @@ _WITHOUT_ERROR = (
     "time",
     "group",
     "rating",
+    "near_boundary",
+    "notional",
     "systematic_grade",
 )
 
@@ -47,7 +49,7 @@ def _with_errors(figures: Mapping[str, Any], errors: Sequence[Mapping[str, Any]]
     return {**figures, **dict(zip(_ERRORS, nested, strict=True))}
 
 
-def _kinds(result: Result) -> list[Any]:
+def _kinds(result: Result | Analysis) -> list[Any]:
     return [result, result.standard_error, result.numerical_error]
 
 
@@ -73,8 +75,7 @@ def header(pool: Pool, copula: Any, method: Any) -> dict[str, Any]:
 
 
 def analysis_document(analysis: Analysis) -> dict[str, Any]:
-    kinds = zip(*map(_kinds, analysis._parts), strict=True)
-    tables = [{k: v for part in parts for k, v in part._columns().items()} for parts in kinds]
+    tables = [kind._columns() for kind in _kinds(analysis)]
     scale = analysis.ratings.scale
     facts = {name: getattr(scale, name) for name in ("name", "measure", "rule", "source", "year")}
     names = ("pool_price", "arranger_gain", "residual_equity")
@@ -110,7 +111,7 @@ def distributions_document(
 
 
 def contributions_document(result: RiskContributions) -> dict[str, Any]:
-    names = ("group", "expected_loss", "std", "value_at_risk", "expected_shortfall")
+    names = ("group", "notional", "expected_loss", "std", "value_at_risk", "expected_shortfall")
     tables = [
         {name: getattr(kind, name) for name in names}
         | {"tranche_expected_loss": kind.tranche_expected_loss.T}

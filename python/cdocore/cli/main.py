@@ -3,7 +3,7 @@
 import csv
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
 from itertools import chain
@@ -17,7 +17,8 @@ import cdocore as cdo
 from cdocore.cli import documents, tables
 from cdocore.cli.options import ModelOptions, PoolOptions, number_list, with_shared_options
 from cdocore.methods.seam import Method
-from cdocore.risk.results import printable
+from cdocore.model.ratings import DEFAULT_SCALE
+from cdocore.risk.display import printable
 
 app = typer.Typer(
     help="Risk and pricing of credit pools and their tranches. Rates, probabilities, correlations "
@@ -67,8 +68,10 @@ class _Job:
         self.pool, notes = source.read(self.scale)
         self.method = model.chosen_method(self.pool, notes, default)
         self.model: dict[str, Any] = {"copula": self.copula, "method": self.method}
-        for note in notes:
-            _say("note", note)
+        self.from_spreads = notes.from_spreads
+        for kind, messages in (("note", notes.remarks), ("warning", notes.cautions)):
+            for message in messages:
+                _say(kind, message)
 
     def show(
         self,
@@ -107,7 +110,11 @@ def _job(source: PoolOptions, model: ModelOptions, default: Method | None = None
 def analyze(
     source: PoolOptions,
     model: ModelOptions,
-    tranches: Annotated[str, typer.Option(help=_POINTS, metavar="POINTS")],
+    tranches: Annotated[str | None, typer.Option(help=_POINTS, metavar="POINTS")] = None,
+    ratings: Annotated[
+        str | None,
+        typer.Option(help="In place of --tranches: size them to ratings, such as Aaa,A2,Ba2."),
+    ] = None,
     rate: Annotated[float, typer.Option(help="The risk-free rate.")] = 0.0,
     sharpe_ratio: Annotated[float, typer.Option(help="The market's, such as 0.4.")] = 0.0,
     reference_correlation: Annotated[
@@ -121,9 +128,23 @@ def analyze(
     Example: cdocore analyze loans.csv --tranches 0,0.03,0.07,1 --horizon 5 --correlation 0.2
     """
     with _job(source, model) as job:
+        stack: Sequence[cdo.Tranche]
+        if ratings is None and tranches is not None:
+            stack = cdo.tranches(number_list("--tranches", tranches))
+        elif ratings is not None and tranches is None:
+            wanted = [rating.strip() for rating in ratings.split(",")]
+            stack = cdo.size_tranches(
+                job.pool, ratings=wanted, scale=job.scale or DEFAULT_SCALE, step=1e-4, **job.model
+            )
+        else:
+            raise cdo.InputError("give either --tranches, such as 0,0.03,0.07,1, or --ratings")
+        if job.from_spreads and sharpe_ratio:
+            _say("warning", "spreads already hold a risk premium; --sharpe-ratio adds a second one")
+        elif not job.from_spreads and not sharpe_ratio:
+            _say("note", "prices hold no premium for systematic risk; set one with --sharpe-ratio")
         result = cdo.analyze(
             job.pool,
-            cdo.tranches(number_list("--tranches", tranches)),
+            stack,
             cdo.Market(rate, sharpe_ratio),
             scale=job.scale,
             confidence=confidence,

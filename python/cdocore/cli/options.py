@@ -9,9 +9,10 @@ from typing import Annotated, Any, get_args
 
 import typer
 
+from cdocore.io.matrix_file import read_matrix
+from cdocore.io.notes import Notes
 from cdocore.io.pool_file import read_pool_with_notes
 from cdocore.io.scale_file import read_rating_scale
-from cdocore.io.table import read_matrix
 from cdocore.methods.choice import choose
 from cdocore.methods.large_pool import LargePool
 from cdocore.methods.monte_carlo import MonteCarlo
@@ -81,12 +82,17 @@ class PoolOptions:
             return None
         return RatingScale.bundled(self.scale or DEFAULT_SCALE, rule=rule)
 
-    def read(self, scale: RatingScale | None) -> tuple[Pool, list[str]]:
+    def read(self, scale: RatingScale | None) -> tuple[Pool, Notes]:
         keywords = {
             f.name: getattr(self, f.name) for f in fields(self)[2:] if "scale" not in f.name
         }
-        matrices = {k: read_matrix(v) for k, v in keywords.items() if isinstance(v, Path)}
-        return read_pool_with_notes(self.pool, self.horizon, keywords | matrices | {"scale": scale})
+        files = {k: read_matrix(v) for k, v in keywords.items() if isinstance(v, Path)}
+        keywords |= {name: matrix for name, (matrix, _) in files.items()}
+        pool, notes = read_pool_with_notes(self.pool, self.horizon, keywords | {"scale": scale})
+        headings = files["correlation_matrix"][1] if self.correlation_matrix else []
+        if pool.ids is not None and set(headings) == set(pool.ids) and headings != list(pool.ids):
+            raise InputError(f"{self.correlation_matrix} has the pool's names in another order")
+        return pool, notes
 
 
 @dataclass(frozen=True)
@@ -117,7 +123,7 @@ class ModelOptions:
             return StudentT(self.df)
         return DoubleT(self.df, self.df if self.name_df is None else self.name_df)
 
-    def chosen_method(self, pool: Pool, notes: list[str], default: Method | None = None) -> Method:
+    def chosen_method(self, pool: Pool, notes: Notes, default: Method | None = None) -> Method:
         """Under `auto`, asking for paths or importance sampling asks for a simulation."""
         name = _choice("--method", self.method, _METHODS)
         simulation = {"paths": self.paths, "seed": self.seed}
@@ -133,7 +139,9 @@ class ModelOptions:
         else:
             method = default or choose(Model.of(pool, self.chosen_copula()), None)
         for key in sorted(settings.keys() - {f.name for f in fields(method)}):
-            notes.append(f"--{key.replace('_', '-')} has no effect on {type(method).__name__}")
+            notes.remarks.append(
+                f"--{key.replace('_', '-')} has no effect on {type(method).__name__}"
+            )
             del settings[key]
         if isinstance(method, MonteCarlo) and "tolerance" in settings:
             settings.setdefault("paths", None)
@@ -152,7 +160,9 @@ def number_list(flag: str, text: str) -> list[float]:
     try:
         return [float(item) for item in text.split(",")]
     except ValueError:
-        raise InputError(f"{flag} is {text!r}; it must be numbers between commas") from None
+        raise InputError(
+            f"{flag} is {text!r}; it must be plain numbers between commas, such as 0.03,0.07"
+        ) from None
 
 
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -18,9 +18,10 @@ from cdocore.model.pool import Pool
 from cdocore.model.ratings import CAVEAT
 from cdocore.risk.analysis import Analysis
 from cdocore.risk.contributions import RiskContributions
+from cdocore.risk.display import printable
 from cdocore.risk.distribution import LossDistribution
 from cdocore.risk.ratings import NO_ANSWER, TrancheRatings
-from cdocore.risk.results import Result, printable
+from cdocore.risk.results import Result
 
 #: A heading, the figures, their standard errors, and how to write one.
 Column: TypeAlias = tuple[str, Any, Floats, Callable[[Any], str]]
@@ -28,15 +29,13 @@ Output: TypeAlias = Iterator[RenderableType]
 
 
 def _scaled(factor: float, decimals: int) -> Callable[[float], str]:
-    """Writes small figures with an exponent, so that none looks like zero unless it is."""
+    """Small figures keep two digits, so that none looks like zero unless it is."""
 
     def write(value: float) -> str:
         value *= factor
-        return (
-            f"{value:.{decimals}f}"
-            if value == 0 or abs(value) >= 10 ** (1 - decimals)
-            else f"{value:.1e}"
-        )
+        if value == 0 or abs(value) >= 10 ** (1 - decimals):
+            return f"{value:.{decimals}f}"
+        return f"{value:#.2g}" if abs(value) >= 1e-4 else f"{value:.1e}"
 
     return write
 
@@ -79,7 +78,12 @@ def header(pool: Pool, copula: Copula, method: Method) -> Output:
 def _ratings_table(ratings: TrancheRatings, labels: Sequence[str]) -> Output:
     scale, none = ratings.scale, np.zeros(len(labels))
     columns: list[Column] = [
-        ("Rating", ratings.rating, none, printable),
+        (
+            "Rating",
+            np.char.add(ratings.rating, np.where(ratings.near_boundary, "?", "")),
+            none,
+            printable,
+        ),
         ("Systematic\ngrade", ratings.systematic_grade, none, str),
         _field(ratings, "% of loss in\nworst 1%", "worst_state_share", _scaled(100, 2)),
         _field(ratings, "Same for\nrated bond", "bond_worst_state_share", _scaled(100, 2)),
@@ -89,6 +93,8 @@ def _ratings_table(ratings: TrancheRatings, labels: Sequence[str]) -> Output:
     yield from _table(title, "Tranche", labels, columns)
     yield Text(CAVEAT)
     yield Text("Grades run from S1, like a bond, to S5, which loses when the economy is worst.")
+    if ratings.near_boundary.any():
+        yield Text("? This rating is within twice its error of the next one.")
     if NO_ANSWER in ratings.rating:
         yield Text("The scale does not cover this horizon; name another with --scale.")
 
@@ -128,14 +134,14 @@ def analysis_tables(analysis: Analysis) -> Output:
         _field(prices, "Rating\nspread", "rating_based_spread", _basis_points),
     ]
     yield from _table("Zero-coupon prices per 100, spreads in bp", "Tranche", labels, columns)
-    yield Text(f"\nThe pool is worth {prices.pool_price:.3f}.")
-    if market.sharpe_ratio == 0:
-        yield Text("No premium for systematic risk is priced; set one with --sharpe-ratio 0.4.")
-    elif prices.arranger_gain is not None and len(labels) > 1:
-        yield Text(
-            f"Selling all but the equity at rating-based prices gains {prices.arranger_gain:.3f} "
-            f"per 100 of the pool, and leaves the equity costing {prices.residual_equity:.3f}."
-        )
+    whole = {"pool_price": "Price of the pool, per 100"}
+    if prices.arranger_gain is not None and len(labels) > 1:
+        whole["arranger_gain"] = "Gain from selling on ratings, per 100 of the pool"
+        whole["residual_equity"] = "Residual cost of the equity, per 100 of it"
+    yield Text()
+    for name, words in whole.items():
+        value, error = getattr(prices, name), getattr(prices.standard_error, name)
+        yield Text(f"{words:<50}{value:>z8.3f}" + f" +/- {_plain(error)}" * bool(error))
     errors = ratio(risk.numerical_error.expected_loss, np.maximum(risk.expected_loss, 1e-9))
     if errors.max() > 1e-8:
         yield Text(f"Expected losses have a relative numerical error of about {errors.max():.0e}.")
@@ -168,10 +174,13 @@ def contribution_tables(result: RiskContributions, top: int) -> Output:
         return heading, figures, np.append(errors[shown], [0.0, 0.0]), _percent
 
     level = f"{100 * result.confidence:g}%"
-    headings = {"expected_loss": "Expected loss", "std": "Std. dev."}
+    headings = {"expected_loss": "Expected\nloss", "std": "Std. dev."}
     headings |= {"value_at_risk": f"VaR {level}", "expected_shortfall": f"ES {level}"}
     errors = result.standard_error
     columns = [column(h, getattr(result, k), getattr(errors, k)) for k, h in headings.items()]
+    columns.insert(0, column("Notional", result.notional, 0 * result.notional))
+    shares = ratio(result.expected_shortfall, result.expected_shortfall.sum())
+    columns.append(column("Share\nof ES", shares, 0 * shares))
     yield from _table("Contributions, in % of the pool", "Group", labels, columns)
     parts = zip(
         result.tranches, result.tranche_expected_loss, errors.tranche_expected_loss, strict=True

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from cdocore.io.headings import DEFAULT_RISK
+from cdocore.io.notes import Notes
 from cdocore.io.table import Column, Table
 from cdocore.model import checks
 from cdocore.model.arrays import Floats
@@ -15,12 +16,14 @@ from cdocore.model.ratings import Scale, as_scale
 
 
 def default_risk(
-    table: Table, horizon: float, recovery: Floats, scale: Scale | None, notes: list[str]
+    table: Table, horizon: float, recovery: Floats, scale: Scale | None, notes: Notes
 ) -> tuple[dict[str, Any], list[Column]]:
     """The `Pool` argument, and the columns it comes from."""
     role, *unused = (role for role in DEFAULT_RISK if table.with_role(role))
     if unused := [other for other in unused if other != "rating"]:  # that one stays as a label
-        notes.append(f"default risk comes from the {role}, not from the {' or '.join(unused)}")
+        notes.remarks.append(
+            f"default risk comes from the {role}, not from the {' or '.join(unused)}"
+        )
     if role == "rating":
         return {"pd": _rating_pd(table, horizon, recovery, scale, notes)}, []
     columns = table.with_role(role)
@@ -51,7 +54,7 @@ def default_risk(
 
 
 def _rating_pd(
-    table: Table, horizon: float, recovery: Floats, scale: Scale | None, notes: list[str]
+    table: Table, horizon: float, recovery: Floats, scale: Scale | None, notes: Notes
 ) -> Floats:
     column = table.only("rating")
     assert column is not None
@@ -60,12 +63,12 @@ def _rating_pd(
     chosen = as_scale(scale)
     known = np.isin(np.char.lower(column.cells), np.char.lower(chosen.ratings))
     column.require(known, f"one of {', '.join(chosen.ratings)}")
-    notes.append(f"default probabilities come from the ratings, on the scale {chosen.name}")
+    notes.remarks.append(f"default probabilities come from the ratings, on the scale {chosen.name}")
     return chosen._default_probabilities(column.cells, recovery, horizon)
 
 
 def _spread_hazard(
-    columns: list[Column], tenors: list[float], horizon: float, recovery: Floats, notes: list[str]
+    columns: list[Column], tenors: list[float], horizon: float, recovery: Floats, notes: Notes
 ) -> Floats:
     if len(columns) > 1 and horizon not in tenors:
         raise InputError(
@@ -75,13 +78,14 @@ def _spread_hazard(
     column = columns[tenors.index(horizon) if len(columns) > 1 else 0]
     spreads = column.checked(checks.NOT_NEGATIVE)
     unit = ""
-    if not column.numbers()[1].all():
+    if not column.numbers()[1].any():
         spreads, unit = _without_unit(column, spreads)
     column.require(np.broadcast_to(recovery < 1, spreads.shape), "on a name with recovery below 1")
-    notes.append(
+    notes.remarks.append(
         f"column {column.heading.text!r} was read as spreads{unit}, each giving a flat hazard of "
         "spread / (1 - recovery)"
     )
+    notes.from_spreads = True
     return spreads / (1 - recovery)
 
 
@@ -90,11 +94,10 @@ def _without_unit(column: Column, spreads: Floats) -> tuple[Floats, str]:
     positive = spreads[spreads > 0]
     if len(positive) == 0:
         return spreads, ""
-    if not column.numbers()[1].any():
-        if positive.max() > 20 and positive.min() >= 0.5:
-            return spreads / 10_000, " in basis points"
-        if positive.max() < 0.5 and np.median(positive) < 0.15 and not column.heading.bare:
-            return spreads, " in fractions"
+    if positive.max() > 20 and positive.min() >= 0.5:
+        return spreads / 10_000, " in basis points"
+    if positive.max() < 0.5 and np.median(positive) < 0.15 and not column.heading.bare:
+        return spreads, " in fractions"
     text = column.heading.text
     options = f"'{text} (bp)' or '{text} (%)'"
     if column.heading.bare:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 # Within a role, earlier synonyms win where a choice is harmless.
 _SYNONYMS = {
     "ids": "id, loan id, asset id, name id, ticker, isin, cusip, name, loan, asset, number",
-    "obligor": "obligor, obligor id, obligor name, borrower, borrower id, borrower name",
+    "obligor": "obligor, obligor id, obligor name, borrower, borrower id, borrower name, issuer",
     "notional": "notional, notional amount, ead, exposure, exposure at default, balance, "
-    "current balance, par, par amount, principal, amount, face value, nominal, size, weight",
+    "current balance, par, par amount, principal, amount, face value, nominal, size, weight, "
+    "commitment, outstanding",
     "pd": "pd, default probability, probability of default, default prob, prob default, "
     "cumulative pd",
     "hazard": "hazard, hazard rate, intensity, default intensity",
@@ -44,7 +45,7 @@ class Heading:
 
 
 def understand(text: str) -> Heading:
-    lowered = text.casefold()
+    lowered = re.sub(r"\b(annual|one[ -]year)\b", "1y", text.casefold())
     tenor = None
     if match := _TENOR.search(lowered):
         tenor = float(match.group(1)) / (12 if match.group(2).startswith("m") else 1)

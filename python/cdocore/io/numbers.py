@@ -9,7 +9,7 @@ from cdocore.model.arrays import Floats
 from cdocore.model.errors import InputError
 
 UNITS = {"%": 100.0, "bp": 10_000.0}
-_SIGNS = re.compile(r"[$€£¥]|^(?:USD|EUR|GBP|JPY|CHF)|(?:USD|EUR|GBP|JPY|CHF)$")
+CURRENCY = re.compile(r"[$€£¥]|^(?:USD|EUR|GBP|JPY|CHF)|(?:USD|EUR|GBP|JPY|CHF)$", re.MULTILINE)
 _UNIT = re.compile(r"\s*(%|bps?)$", re.IGNORECASE)
 _DIGITS = re.compile(r"[\d.,]+")
 _COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -57,7 +57,7 @@ def parse(cells: Sequence[str], decimal: str) -> tuple[Floats, Floats]:
             pass  # the careful way finds the cell
     values = np.full(len(cells), np.nan)
     for row, cell in enumerate(cells):
-        text = _SIGNS.sub("", cell.replace("\u2212", "-")).strip()
+        text = CURRENCY.sub("", cell.replace("\u2212", "-")).strip()
         if unit := _UNIT.search(text):
             divisors[row] = UNITS[unit.group(1).lower().rstrip("s")]
             text = text[: unit.start()]

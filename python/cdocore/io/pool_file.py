@@ -2,15 +2,16 @@
 
 import inspect
 import os
-import warnings
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from cdocore.io.default_risk import default_risk
 from cdocore.io.headings import DEFAULT_RISK, suggests_amount, understand
+from cdocore.io.notes import Notes
 from cdocore.io.table import Column, Table
-from cdocore.io.text import GUESSED_ENCODING, checked_path, naming
+from cdocore.io.text import checked_path, naming
 from cdocore.model import checks
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
@@ -32,30 +33,26 @@ def read_pool(path: str | os.PathLike[str], *, horizon: float, **keywords: Any) 
     Columns that are not understood become the pool's labels.
     """
     pool, notes = read_pool_with_notes(path, horizon, keywords)
-    if GUESSED_ENCODING in notes:
-        warnings.warn(GUESSED_ENCODING, UnicodeWarning, stacklevel=2)
+    notes.warn(path)
     return pool
 
 
 def read_pool_with_notes(
     path: str | os.PathLike[str], horizon: float, keywords: dict[str, Any]
-) -> tuple[Pool, list[str]]:
+) -> tuple[Pool, Notes]:
     """The pool, and each choice that was made in reading it."""
     file = checked_path(path)
-    if unknown := sorted(keywords.keys() - _KEYWORDS - _SECTOR_ARGUMENTS):
-        known = ", ".join(sorted(_KEYWORDS | _SECTOR_ARGUMENTS))
-        raise InputError(f"read_pool has no keyword {unknown[0]!r}; it takes {known}")
+    checks.keywords("read_pool", keywords, sorted(_KEYWORDS | _SECTOR_ARGUMENTS))
     horizon = checks.number("horizon", horizon, checks.YEARS)
     given = {name: value for name, value in keywords.items() if value is not None}
-    notes: list[str] = []
+    notes = Notes()
     with naming(file):
         table = Table.read(file, notes, understand, DEFAULT_RISK)
         return _build(_arguments(table, horizon, given, notes)), notes
 
 
-def _arguments(
-    table: Table, horizon: float, given: dict[str, Any], notes: list[str]
-) -> dict[str, Any]:
+def _columns(table: Table, notes: Notes) -> tuple[dict[str, Any], list[Column]]:
+    """The `Pool` arguments that the file holds, but for default risk, and their columns."""
     found: dict[str, Any] = {}
     used: list[Column] = []
     for role in _PLAIN:
@@ -70,20 +67,41 @@ def _arguments(
     if column := table.only("maturity"):
         if np.mean(column.numbers()[0] <= checks.YEARS.highest) > 0.5:
             found["maturity"] = column.checked(checks.YEARS)
-            notes.append(f"column {column.heading.text!r} was read as years to maturity")
+            notes.remarks.append(f"column {column.heading.text!r} was read as years to maturity")
             used.append(column)
         else:
-            notes.append(f"column {column.heading.text!r} is not in years, and was not used")
+            notes.remarks.append(
+                f"column {column.heading.text!r} is not in years, and was not used"
+            )
     if columns := table.with_role("loadings"):
         found["loadings"] = np.column_stack([c.checked(checks.Range("finite")) for c in columns])
         used += columns
     if columns := sorted(table.with_role("obligor"), key=lambda column: column.heading.rank):
         columns[0].require(np.array(columns[0].cells) != "", "filled in")
         found["obligor"] = found["ids"] = columns[0].cells
+        used.append(columns[0])
+        notes.remarks.append(f"loans with the same {columns[0].heading.text!r} default together")
     if columns := sorted(table.with_role("ids"), key=lambda column: column.heading.rank):
         found["ids"] = columns[0].cells
         used.append(columns[0])
+        repeated = [name for name, count in Counter(found["ids"]).items() if name and count > 1]
+        if repeated and "obligor" not in found:
+            notes.cautions.append(
+                f"{repeated[0]!r} is on several rows, which default separately; if they are loans "
+                "to one borrower, head a column Obligor"
+            )
 
+    for column in used:
+        risky = column.heading.role in ("recovery", "lgd", "correlation") and column.heading.unit
+        if risky and 0 < column.numbers()[0].max() <= 0.01:
+            notes.cautions.append(
+                f"column {column.heading.text!r} is at most 1%; are these fractions?"
+            )
+    return found, used
+
+
+def _arguments(table: Table, horizon: float, given: dict[str, Any], notes: Notes) -> dict[str, Any]:
+    found, used = _columns(table, notes)
     arguments = _merged(found, given, notes)
     if "recovery" not in arguments:
         raise InputError("has no recovery or LGD column; give a recovery, such as 0.4")
@@ -96,35 +114,46 @@ def _arguments(
         c.heading.text: c.cells for c in table.columns if id(c) not in taken and c.heading.text
     }
     if "notional" not in arguments:
-        if heading := next(filter(suggests_amount, labels), None):
-            raise InputError(
-                f"has no notional column, but {heading!r} may be one; head it 'Notional' to use "
-                "it, or rename it to give all names the same size"
-            )
-        notes.append("there is no notional or EAD column, so all names are the same size")
+        _without_notional([c for c in table.columns if c.heading.role is None], notes)
     if labels:
-        notes.append(f"kept as labels only: {', '.join(labels)}")
+        notes.remarks.append(f"kept as labels only: {', '.join(labels)}")
     return arguments | risk | {"horizon": horizon, "labels": labels}
 
 
-def _merged(found: dict[str, Any], given: dict[str, Any], notes: list[str]) -> dict[str, Any]:
+def _without_notional(unknown: list[Column], notes: Notes) -> None:
+    for column in unknown:
+        if suggests_amount(column.heading.text):
+            raise InputError(
+                f"has no notional column, but {column.heading.text!r} may be one; head it "
+                "'Notional' to use it, or give a notional to make all names the same size"
+            )
+    message = "there is no notional or EAD column, so all names are the same size"
+    if numeric := [c.heading.text for c in unknown if (c.numbers()[0] > 0).all()]:
+        notes.cautions.append(f"{message}; if {numeric[0]!r} is one, head it 'Notional'")
+    else:
+        notes.remarks.append(message)
+
+
+def _merged(found: dict[str, Any], given: dict[str, Any], notes: Notes) -> dict[str, Any]:
     ways = ("correlation", "loadings", "correlation_matrix", "sector")
     if len(asked := [way for way in ways if way in given]) > 1:
         raise InputError(f"{asked[0]} and {asked[1]} both set the dependence; give only one")
     in_file = [way for way in ways if way in found]
     if asked and asked != ["correlation"]:
         for way in in_file:
-            notes.append(f"the {way} in the file gave way to {asked[0]}")
+            notes.remarks.append(f"the file's {way} was not used, as {asked[0]} was given")
             del found[way]
     elif len(in_file) > 1:
         raise InputError("has both a correlation column and loadings; remove one")
     elif not in_file and not asked:
         raise InputError("has no correlation column; give a correlation, such as 0.2")
     elif "loadings" in found and asked:
-        notes.append("the file has loadings, so the correlation given was not used")
+        notes.cautions.append("the file has loadings, so the correlation given was not used")
         given = {name: value for name, value in given.items() if name != "correlation"}
     for name in sorted(found.keys() & given.keys()):
-        notes.append(f"the file has its own {name}, so the {name} given was not used")
+        value = checks.array(name, given[name], COLUMNS[name], (0, 1))
+        if value.size not in (1, len(found[name])) or not np.allclose(value, found[name]):
+            notes.cautions.append(f"the file has its own {name}, so the {name} given was not used")
     return given | found
 
 

@@ -5,6 +5,7 @@ import os
 import numpy as np
 
 from cdocore.io.headings import maturity_heading
+from cdocore.io.notes import Notes
 from cdocore.io.table import Table
 from cdocore.io.text import checked_path, naming
 from cdocore.model import checks
@@ -21,8 +22,10 @@ def read_rating_scale(
     set. ``measure`` and ``rule`` are as for `RatingScale`.
     """
     file = checked_path(path)
+    notes = Notes()
     with naming(file):
-        table = Table.read(file, [], maturity_heading, ("rating",))
+        table = Table.read(file, notes, maturity_heading, ("rating",))
+        notes.warn(file)
         ratings = table.only("rating")
         columns = sorted(table.with_role("value"), key=lambda column: column.heading.tenor or 0)
         if ratings is None or not columns:

@@ -1,5 +1,6 @@
 """A file as columns under understood headings."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
@@ -10,13 +11,15 @@ import numpy as np
 
 from cdocore.io import numbers
 from cdocore.io.headings import Heading
-from cdocore.io.text import DELIMITERS, naming, read_text, rows_of
+from cdocore.io.notes import Notes
+from cdocore.io.text import DELIMITERS, read_text, rows_of
 from cdocore.model import checks
-from cdocore.model.arrays import Flags, Floats
+from cdocore.model.arrays import Flags, Floats, ratio
 from cdocore.model.errors import InputError
 
 _TITLE_ROWS = 30
 _ROWS_LISTED = 5
+_TOTAL = re.compile(r"(^sum|\b(sub-?)?totals?):?$", re.IGNORECASE)
 _NOT_NUMBERS = (None, "ids", "obligor", "rating", "maturity")  # a maturity may be a date
 
 
@@ -40,6 +43,13 @@ class Column:
     def checked(self, allowed: checks.Range) -> Floats:
         values, stated = self.numbers()
         self.require(~np.isnan(values), f"a number, with {self.decimal!r} as the decimal mark")
+        if stated.any():
+            self.require(stated | (values == 0), "marked with % or bp, as other cells are")
+        if len(signs := set(numbers.CURRENCY.findall("\n".join(self.cells)))) > 1:
+            raise InputError(
+                f"column {self.heading.text!r} mixes {' and '.join(sorted(signs))}; convert it to "
+                "one currency"
+            )
         words = allowed.words
         if allowed.highest == 1 and (values[~stated] > 1).any():
             words += f"; for percentages, head the column '{self.heading.text} (%)'"
@@ -64,7 +74,7 @@ class Table:
 
     @classmethod
     def read(
-        cls, path: Path, notes: list[str], meaning: Callable[[str], Heading], needed: Sequence[str]
+        cls, path: Path, notes: Notes, meaning: Callable[[str], Heading], needed: Sequence[str]
     ) -> Self:
         """The headings must have one of the needed roles."""
         text = read_text(path, notes)
@@ -88,8 +98,8 @@ class Table:
         )
         decimal = numbers.decimal_mark(chain.from_iterable(numeric), delimiter)
         columns = [Column(h, c, lines, decimal) for h, c in zip(headings, by_column, strict=True)]
-        if _ends_in_totals(columns):
-            notes.append(f"line {lines[-1]} holds totals, and was left out")
+        if _check_totals(columns):
+            notes.remarks.append(f"line {lines[-1]} holds totals, and was left out")
             columns = [Column(c.heading, c.cells[:-1], lines[:-1], decimal) for c in columns]
         return cls(columns)
 
@@ -138,32 +148,24 @@ def _find_headings(
     return best
 
 
-def _ends_in_totals(columns: list[Column]) -> bool:
-    """A company may be called Total, so the last notional must also be the sum of the others."""
-    words = ("total", "totals", "sum", "grand total")
-    if not any(column.cells[-1].casefold().rstrip(":") in words for column in columns):
-        return False
-    amounts = [column.numbers()[0] for column in columns if column.heading.role == "notional"]
-    return any(len(a) > 2 and np.isclose(a[:-1].sum(), a[-1], rtol=1e-4) for a in amounts)
+def _check_totals(columns: list[Column]) -> bool:
+    """Whether the last row is the sum of the others. Any other row of totals is an error.
 
-
-def read_matrix(path: Path) -> Floats:
-    """A square table of numbers, with or without headings along its top and its side."""
-    with naming(path):
-        text = read_text(path, [])
-        delimiter = next((d for d in DELIMITERS[::-1] if d in text), ",")
-        rows = list(rows_of(text, delimiter))
-        decimal = numbers.decimal_mark((c for _, r in rows[-1:] for c in r[1:]), delimiter)
-        size = len(rows)
-        # A correlation matrix itself is square and starts with a one.
-        if rows and (size > len(rows[-1][1]) or numbers.parse(rows[0][1][:1], decimal)[0][0] != 1):
-            rows, size = rows[1:], size - 1
-        table = []
-        for line, cells in rows:
-            values = numbers.parse(cells[-size:], decimal)[0]
-            if len(cells) not in (size, size + 1) or np.isnan(values).any():
-                raise InputError(f"line {line} must hold {size} numbers, one for each row")
-            table.append(values)
-        if not table:
-            raise InputError("holds no matrix")
-    return np.array(table)
+    A company may be called Total, so that word alone counts only where the figures bear it out.
+    """
+    lines = columns[0].lines
+    texts = [c.cells for c in columns if c.heading.role in _NOT_NUMBERS]
+    marked = {row: cell for cells in texts for row, cell in enumerate(cells) if _TOTAL.search(cell)}
+    amounts = next((c.numbers()[0] for c in columns if c.heading.role == "notional"), None)
+    for row, cell in sorted(marked.items()):
+        last = row == len(lines) - 1
+        sums = np.empty(0) if amounts is None else np.cumsum(amounts[:row][::-1])[1:]
+        gaps = abs(ratio(sums, np.array(amounts[row])) - 1) if amounts is not None else sums
+        if last and len(gaps) and gaps[-1] < 0.005:
+            return True
+        if cell.casefold() != "total" or (gaps < 0.05).any() or (last and amounts is None):
+            raise InputError(
+                f"line {lines[row]}, {cell[:40]!r}, looks like a row of totals; remove it, or if "
+                "it is a name, write it out in full"
+            )
+    return False

@@ -5,15 +5,16 @@ import csv
 import gzip
 import io
 import os
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from cdocore.io.notes import Notes
 from cdocore.model.errors import InputError
 
 DELIMITERS = ",;\t|"
-GUESSED_ENCODING = "the file is not UTF-8; it was read as Windows-1252, which may garble names"
 _MOST_BYTES = 2**30
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -39,7 +40,7 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_text(path: Path, notes: list[str]) -> str:
+def read_text(path: Path, notes: Notes) -> str:
     """The text of a file, which may be gzipped. A guess at its encoding goes into the notes."""
     try:
         with path.open("rb") as file:
@@ -59,17 +60,17 @@ def read_text(path: Path, notes: list[str]) -> str:
         raise InputError(
             "is not text, or is UTF-16 without a byte-order mark; save it as UTF-8 CSV"
         )
-    return text
+    return unicodedata.normalize("NFC", text)
 
 
-def _decode(data: bytes, notes: list[str]) -> str:
+def _decode(data: bytes, notes: Notes) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     try:
         return data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
         if marked:
             raise InputError(f"is marked as {marked}, but byte {error.start} is not") from None
-    notes.append(GUESSED_ENCODING)
+    notes.cautions.append("it is not UTF-8, and was read as Windows-1252, which may garble names")
     return data.decode("cp1252", errors="replace")
 
 

@@ -1,9 +1,10 @@
 """Argument checks. Each is written so that NaN fails it."""
 
+import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -107,6 +108,22 @@ def choice(name: str, value: object, options: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} is {reprlib.repr(value)}; it must be one of {', '.join(options)}")
     return value
+
+
+def keywords(function: str, given: Iterable[str], known: Sequence[str]) -> None:
+    for name in given:
+        if name not in known:
+            near = difflib.get_close_matches(name, known, 1)
+            advice = f"did you mean {near[0]!r}?" if near else f"it takes {', '.join(known)}"
+            raise InputError(f"{function} has no keyword {name!r}; {advice}")
+
+
+def distinct_spellings(name: str, texts: Labels) -> None:
+    """Labels that differ only in case or spaces are most likely meant to be one."""
+    seen: dict[str, str] = {}
+    for text in np.unique(texts).tolist():
+        if (other := seen.setdefault(" ".join(text.casefold().split()), text)) != text:
+            raise InputError(f"{name} has both {other!r} and {text!r}; spell them alike, or apart")
 
 
 def label_column(columns: Mapping[str, T], heading: str) -> T:

@@ -1,4 +1,4 @@
-"""The one exception and the one warning that the library raises."""
+"""The library's exception and warnings."""
 
 import os
 import sys
@@ -17,8 +17,12 @@ class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked, or rests on too few simulated paths."""
 
 
-def warn(message: str) -> None:
+class InputWarning(UserWarning):
+    """A file was read in a way that may not be what was meant."""
+
+
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Issue a warning that points at the user's line, however deep in the library it arises."""
     frames = enumerate(traceback.walk_stack(sys._getframe()), start=1)
     ours = [level for level, (frame, _) in frames if frame.f_code.co_filename.startswith(_PACKAGE)]
-    warnings.warn(message, AccuracyWarning, stacklevel=max(ours, default=1) + 1)
+    warnings.warn(message, category, stacklevel=max(ours, default=1) + 1)

@@ -31,7 +31,7 @@ def correlation_matrix(name: str, value: ArrayLike) -> Floats:
     return matrix
 
 
-def _require_semidefinite(what: str, matrix: Floats, rows: list[str]) -> None:
+def _require_semidefinite(what: str, matrix: Floats, rows: list[str], hint: str = "") -> None:
     values, vectors = np.linalg.eigh(matrix)
     if values[0] < -ROUNDING:
         weight = abs(vectors[:, 0])
@@ -40,6 +40,7 @@ def _require_semidefinite(what: str, matrix: Floats, rows: list[str]) -> None:
         raise InputError(
             f"{what} is not positive semi-definite: its smallest eigenvalue is {values[0]:.3g}, so "
             f"no random variables have these correlations. The conflict is mostly among {names}"
+            f"{hint}"
         )
 
 
@@ -93,7 +94,8 @@ def sector_loadings(
 
     matrix = np.where(same_region, pairs("", 0)[0], pairs("_across_regions", 1)[0])
     rows = [repr(str(s)) + (f" in {str(r)!r}" if r else "") for s, r in groups]
-    _require_semidefinite("the table of sector correlations", matrix, rows)
+    hint = ". Correlations between sectors or across regions should not exceed those within"
+    _require_semidefinite("the table of sector correlations", matrix, rows, hint)
 
     # The market is what names of different sectors and regions share, or as much of it as leaves
     # the rest positive semi-definite.

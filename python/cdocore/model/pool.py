@@ -1,5 +1,6 @@
 """A pool of loans, bonds or credit default swaps."""
 
+import inspect
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -132,6 +133,8 @@ class Pool(ReadOnlyArrays):
         labels = {"sector": checks.labels("sector", sector)}
         if region is not None:
             labels["region"] = checks.labels("region", region)
+        for name, column in labels.items():
+            checks.distinct_spellings(name, column)
         across = (within_sector_across_regions, between_sectors_across_regions)
         if any((value is None) != (region is None) for value in across):
             raise InputError(
@@ -204,6 +207,7 @@ class Pool(ReadOnlyArrays):
         given, so to move a pool along its curve use ``replace(horizon=3, hazard=pool.hazard)``.
         A new ``correlation`` stretches each name's loadings and keeps their proportions.
         """
+        checks.keywords("replace", changes, list(inspect.signature(Pool).parameters))
         arguments = self._arguments()
         if "pd" in changes or "hazard" in changes:
             arguments |= {"pd": None, "hazard": None}

@@ -33,8 +33,8 @@ def pool_fields(arguments: dict[str, Any]) -> dict[str, Any]:
     horizon = checks.number("horizon", arguments["horizon"], checks.YEARS)
     curve = arguments["hazard"] if isinstance(arguments["hazard"], HazardCurve) else None
     columns = {
-        name: checks.array(name, arguments[name], allowed, (0, 1))
-        for name, allowed in COLUMNS.items()
+        name: _column(name, arguments[name])
+        for name in COLUMNS
         if (arguments[name] is not None or name not in _OPTIONAL)
         and not (name == "hazard" and curve)
     }
@@ -65,6 +65,17 @@ def pool_fields(arguments: dict[str, Any]) -> dict[str, Any]:
     if "obligor" in texts:
         _check_obligors(texts["obligor"], fields)
     return fields
+
+
+def _column(name: str, value: object) -> Floats:
+    try:
+        return checks.array(name, value, COLUMNS[name], (0, 1))
+    except InputError as error:
+        if name == "correlation" and "has shape" in str(error):
+            raise InputError(
+                f"{error}. A full matrix goes to Pool.from_correlation_matrix"
+            ) from None
+        raise
 
 
 def _labels(value: object) -> dict[str, Labels]:

@@ -128,9 +128,14 @@ class RatingScale(ReadOnlyArrays):
         known |= {rating: k for k, rating in enumerate(self.ratings.tolist())}
         notches = np.array([known.get(t, known.get(t.casefold(), -1)) for t in texts.tolist()], int)
         for row in np.flatnonzero(notches[place] < 0)[:1]:
+            fitting = [
+                other for other, table in TABLES.items() if set(texts) <= set(table["percent"])
+            ]
             raise InputError(
                 f"{name}[{row}] is {str(texts[place[row]])!r}; the scale {self.name!r} has "
                 f"{', '.join(self.ratings)}"
+                + f". Try the scale {' or '.join(fitting)}"
+                * bool(fitting)
             )
         return notches[place]
 

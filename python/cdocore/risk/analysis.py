@@ -1,8 +1,8 @@
 """The main job in one call."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
@@ -14,11 +14,12 @@ from cdocore.model.ratings import Scale
 from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.bond import BondRepresentation, bond_of, fit_bonds
+from cdocore.risk.display import Tabular
 from cdocore.risk.distribution import LossDistribution, distribution_of
 from cdocore.risk.prices import ZeroCouponPrices, check_pricing, prices_of
 from cdocore.risk.profile import LossProfile, profile_of
-from cdocore.risk.ratings import TrancheRatings, optional_scale, ratings_of
-from cdocore.risk.results import Tabular, TrancheResult
+from cdocore.risk.ratings import TrancheRatings, ratings_of
+from cdocore.risk.results import Result, TrancheResult
 from cdocore.risk.study import Study, factor_values
 from cdocore.risk.tranche_risk import TrancheRisk, risk_of
 
@@ -43,6 +44,26 @@ class Analysis(Tabular):
     def _parts(self) -> tuple[TrancheResult, ...]:
         return self.ratings, self.risk, self.bond, self.prices
 
+    @property
+    def standard_error(self) -> Self:
+        """The same parts, holding their sampling errors."""
+        return self._with_parts("standard_error")
+
+    @property
+    def numerical_error(self) -> Self:
+        """The same parts, holding their quadrature and lattice errors."""
+        return self._with_parts("numerical_error")
+
+    def _with_parts(self, kind: str) -> Self:
+        parts = {k: getattr(v, kind) for k, v in vars(self).items() if isinstance(v, Result)}
+        return replace(self, **parts)
+
+    def _noise(self) -> Self | None:
+        return None if self.risk._noise() is None else self.standard_error
+
+    def _given(self) -> Collection[str]:
+        return {name for part in self._parts for name in part._given()}
+
     def _index(self) -> tuple[str, Any]:
         return self.risk._index()
 
@@ -51,7 +72,7 @@ class Analysis(Tabular):
 
     def _caption(self) -> list[str]:
         return [
-            f"Analysis of {self.pool!r}",
+            self.risk._title().partition("TrancheRisk")[0] + f"Analysis of {self.pool!r}",
             f"{self.market!r}, {self.copula!r}, {self.method!r}",
             ", ".join(self.risk._caption()[1:] + self.prices._caption()[1:]),
             *self.ratings._caption()[1:],
@@ -73,15 +94,15 @@ def analyze(
     """The loss distribution and each tranche's risk, rating, grade, profile, bond and prices.
 
     This is quicker than calling the analyses one by one. Without a market, prices are neither
-    discounted nor charged for systematic risk. Without a scale, ratings are on Moody's idealized
-    losses, and are "n/a" for a horizon outside that table's 1 to 10 years.
+    discounted nor charged for systematic risk. ``scale`` is as for `tranche_ratings`, but if none
+    is given, a horizon outside the default one's 1 to 10 years gets "n/a" and no error.
     """
     market = Market() if market is None else market
     reference = check_pricing(market, reference_correlation)
     level = checks.number("confidence", confidence, checks.OPEN_FRACTION)
     values = factor_values(factor)
     study = Study(pool, stack, copula, method, [level])
-    chosen = optional_scale(scale, study.horizon)
+    chosen = study.scale(scale, lenient=True)
     layers = study.given_market(values)
     fit = fit_bonds(study, values, layers)
     return Analysis(

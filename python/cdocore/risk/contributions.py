@@ -33,7 +33,8 @@ class RiskContributions(Result):
 
     Attributes:
         group: The names, or the values of the label, in order of first appearance.
-        expected_loss: The group's mean loss. This and the next three are fractions of the pool.
+        notional: The group's size. This and the next four are fractions of the pool.
+        expected_loss: Its mean loss.
         std: The covariance of its loss with the pool's, over the pool's standard deviation.
         value_at_risk: Its mean loss when the pool loses its value at risk.
         expected_shortfall: Its mean loss over the pool's worst ``1 - confidence`` of outcomes.
@@ -42,6 +43,7 @@ class RiskContributions(Result):
     """
 
     group: Labels
+    notional: Floats
     expected_loss: Floats
     std: Floats
     value_at_risk: Floats
@@ -168,7 +170,12 @@ def risk_contributions(
         "tranche_expected_loss": figures[..., _TRANCHES:].swapaxes(1, 2),
     }
     return RiskContributions._of(
-        law.method, variants, group=group, tranches=tranches, confidence=level
+        law.method,
+        variants,
+        group=group,
+        notional=np.bincount(member, pool.notional) / pool.total_notional,
+        tranches=tranches,
+        confidence=level,
     )
 
 

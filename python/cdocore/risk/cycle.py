@@ -13,10 +13,10 @@ from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, Labels, floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import warn
-from cdocore.model.ratings import DEFAULT_SCALE, Scale
+from cdocore.model.ratings import Scale
 from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
-from cdocore.risk.ratings import Rated, optional_scale
+from cdocore.risk.ratings import Rated
 from cdocore.risk.study import Study, factor_values
 
 _FARTHEST = 10.0
@@ -58,7 +58,7 @@ def conditional_ratings(
     factor: ArrayLike = (-3, -2, -1, 0, 1),
     factor_std: float = 0.0,
     stress: float | None = None,
-    scale: Scale = DEFAULT_SCALE,
+    scale: Scale | None = None,
     copula: Copula | None = None,
     method: Method | None = None,
 ) -> ConditionalRatings:
@@ -71,7 +71,7 @@ def conditional_ratings(
     forecasts = factor_values(factor)
     deviation = checks.number("factor_std", factor_std, checks.FRACTION)
     study = Study(pool, stack, copula, method)
-    chosen = optional_scale(scale, study.horizon)
+    chosen = study.scale(scale)
 
     def given(markets: Floats, deviation: float) -> Floats:
         """Variants x markets x tranches."""

@@ -14,7 +14,7 @@ from cdocore.model.arrays import Floats, Labels
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
-from cdocore.risk.results import Tabular
+from cdocore.risk.display import Tabular
 
 _MOST_ENTRIES = 200_000_000
 

@@ -1,7 +1,7 @@
 """The distribution of the pool's loss."""
 
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,9 @@ from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import Result, reported
 from cdocore.risk.study import checked_quantile, enough_hits
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _USUAL_LEVELS = (0.99, 0.999)
 
@@ -60,6 +63,18 @@ class LossDistribution(Result):
 
     def _report(self, variants: Floats, levels: Floats) -> Any:
         return reported(self.method, variants.reshape(-1, *levels.shape), self._kind)
+
+    def _shown(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        levels = np.array([0.5, 0.9, 0.99, 0.999])
+        quantiles = self._law.quantile(levels)
+        variants = {
+            "value_at_risk": quantiles,
+            "expected_shortfall": shortfall(self._law, quantiles[0], levels),
+        }
+        columns = {name: self._report(values, levels) for name, values in variants.items()}
+        return pd.DataFrame(columns, index=pd.Index(levels, name="confidence"))
 
     def _index(self) -> tuple[str, Any]:
         return "point", range(len(self.losses))

@@ -9,7 +9,7 @@ from cdocore.methods.seam import Method
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, Labels, ratio
 from cdocore.model.copulas import Copula
-from cdocore.model.ratings import CAVEAT, DEFAULT_SCALE, RatingScale, Scale, as_scale
+from cdocore.model.ratings import CAVEAT, RatingScale, Scale
 from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
@@ -38,6 +38,7 @@ class TrancheRatings(Rated):
 
     Attributes:
         rating: The model-implied rating on ``scale``, at the pool's horizon.
+        near_boundary: True where twice the error of ``rated_value`` would change the rating.
         systematic_grade: From S1, like a bond, to S5. The bounds on ``excess_share`` are 1%, 5%,
             20% and 50%. It is "n/a" for a tranche without losses.
         rated_value: The hit probability or expected loss that was rated.
@@ -49,6 +50,7 @@ class TrancheRatings(Rated):
     """
 
     rating: Labels
+    near_boundary: Flags
     systematic_grade: Labels
     rated_value: Floats
     worst_state_share: Floats
@@ -57,19 +59,19 @@ class TrancheRatings(Rated):
     reliable: Flags
 
 
-def optional_scale(scale: Scale | None, horizon: float) -> RatingScale:
-    """A scale that was asked for must cover the horizon. The default one need not."""
-    if scale is None:
-        return as_scale(DEFAULT_SCALE)
-    chosen = as_scale(scale)
-    chosen.at(horizon)
-    return chosen
-
-
 def rating_names(study: Study, scale: RatingScale) -> Labels:
     if not scale.covers(study.horizon):
         return np.full(len(study.stack), NO_ANSWER)
     return scale.rate(study.rated_value(scale.measure)[0], study.horizon)
+
+
+def _near_boundary(study: Study, scale: RatingScale) -> Flags:
+    if not scale.covers(study.horizon):
+        return np.zeros(len(study.stack), dtype=bool)
+    values = study.rated_value(scale.measure)
+    reach = 2 * np.add(*study.method._errors(values))
+    low, high = (scale._notches(values[0] + step, study.horizon) for step in (-reach, reach))
+    return np.not_equal(low, high)
 
 
 def ratings_of(study: Study, scale: RatingScale, reference: float) -> TrancheRatings:
@@ -90,6 +92,7 @@ def ratings_of(study: Study, scale: RatingScale, reference: float) -> TrancheRat
         tranches=study.stack,
         scale=scale,
         rating=rating_names(study, scale),
+        near_boundary=_near_boundary(study, scale),
         systematic_grade=np.where(study.expected_loss[0] > 0, grades, NO_ANSWER),
         reliable=study.reliable,
     )
@@ -99,16 +102,17 @@ def tranche_ratings(
     pool: Collateral,
     stack: Tranche | Iterable[Tranche],
     *,
-    scale: Scale = DEFAULT_SCALE,
+    scale: Scale | None = None,
     reference_correlation: float = 0.1,
     copula: Copula | None = None,
     method: Method | None = None,
 ) -> TrancheRatings:
     """Each tranche's model-implied rating and systematic-risk grade.
 
+    ``scale`` is by default the one that the stack was sized on, or else Moody's idealized losses.
     The grade compares the tranche with a bond that has ``reference_correlation`` and, by the
     scale's measure, the same risk.
     """
     reference = checks.number("reference_correlation", reference_correlation, checks.FRACTION)
     study = Study(pool, stack, copula, method)
-    return ratings_of(study, optional_scale(scale, study.horizon), reference)
+    return ratings_of(study, study.scale(scale), reference)

@@ -12,7 +12,7 @@ from cdocore.model.copulas import Copula
 from cdocore.model.ratings import Scale
 from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
-from cdocore.risk.ratings import Rated, optional_scale, rating_names
+from cdocore.risk.ratings import Rated, rating_names
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.sizing import solve_attachment
 from cdocore.risk.study import Study, enough_hits
@@ -87,8 +87,8 @@ def shock(
     ``scale`` is as for `analyze`.
     """
     before, after = _studies(pool, stack, shocked, copula, method)
-    chosen = optional_scale(scale, pool.horizon)
-    optional_scale(scale, shocked.horizon)
+    chosen = before.scale(scale, lenient=True)
+    after.scale(scale, lenient=True)
     notches = None
     if chosen.covers(pool.horizon) and chosen.covers(shocked.horizon):
         old, new = (

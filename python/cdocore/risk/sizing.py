@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from cdocore.methods.choice import choose
 from cdocore.methods.seam import Focus, Law, Method, Model, deviations
 from cdocore.model import checks
-from cdocore.model.arrays import Flags, Floats, Labels, ratio
+from cdocore.model.arrays import Flags, Floats, Labels, floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
-from cdocore.model.ratings import DEFAULT_SCALE, Measure, Scale, as_scale
+from cdocore.model.ratings import DEFAULT_SCALE, Measure, RatingScale, Scale, as_scale
 from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche, tranches
 from cdocore.risk.results import TrancheResult
@@ -22,6 +22,7 @@ from cdocore.risk.study import checked_quantile, enough_hits
 _TARGET = checks.Range(
     "a fraction from 1e-12 up to, but not including, 1", 1e-12, 1, with_highest=False
 )
+_STEP = checks.Range("a fraction from 1e-9 to 0.5", 1e-9, 0.5)
 _THINNEST = 1e-9
 
 
@@ -37,6 +38,7 @@ class SizedTranches(TrancheResult, Sequence[Tranche]):
         target: Each tranche's target, and 1 for the equity.
         attained: Its hit probability or expected loss. On a lattice it can be well below target.
         rating: The rating that each target stands for, if ratings were asked for.
+        scale: The scale of those ratings. Analyses of this stack use it by default.
         reliable: False where too few simulated paths hit the tranche to trust its figures.
     """
 
@@ -45,6 +47,7 @@ class SizedTranches(TrancheResult, Sequence[Tranche]):
     target: Floats
     attained: Floats
     rating: Labels | None
+    scale: RatingScale | None
     reliable: Flags
 
     def __len__(self) -> int:
@@ -110,11 +113,19 @@ def solve_attachment(law: Law, target: Floats, top: Floats | None, width: float 
     return np.append(found, found - ratio(moved, np.array(by_attachment)))
 
 
-def _by_hit_probability(law: Law, targets: Floats) -> Floats:
-    points = checked_quantile(law, 1 - targets)
+def _rounded_up(points: Floats, step: float | None) -> Floats:
+    """All variants move with the estimate."""
+    if step is None:
+        return points
+    rounded = np.round(np.ceil(points[0] * (1 - 1e-11) / step) * step, 12)
+    return floats(points - points[0] + np.minimum(rounded, 1.0))
+
+
+def _by_hit_probability(law: Law, targets: Floats, step: float | None) -> Floats:
+    points = _rounded_up(checked_quantile(law, 1 - targets), step)
     tops = np.append(1.0, points[0, :-1])
     for k in np.flatnonzero(points[0] > tops - _THINNEST)[:1]:
-        below = np.array([max(tops[k] - _THINNEST, 0.0)])
+        below = np.array([max(tops[k] - (step or _THINNEST), 0.0)])
         least = law.layers(below).hit_probability(below)[0, 0]
         raise InputError(
             f"a hit probability of {targets[k]:.6g} is out of reach: any tranche below "
@@ -123,7 +134,7 @@ def _by_hit_probability(law: Law, targets: Floats) -> Floats:
     return points
 
 
-def _by_expected_loss(law: Law, targets: Floats) -> Floats:
+def _by_expected_loss(law: Law, targets: Floats, step: float | None) -> Floats:
     points = [np.ones(len(law.layers(np.empty(0)).mean))]
     for target in targets:
         if points[-1][0] == 0:
@@ -131,7 +142,13 @@ def _by_expected_loss(law: Law, targets: Floats) -> Floats:
                 f"an expected loss of {target:.6g} is out of reach: the tranches above it already "
                 "take up the whole pool"
             )
-        points.append(solve_attachment(law, np.full_like(points[0], target), points[-1]))
+        top = points[-1]
+        points.append(_rounded_up(solve_attachment(law, np.full_like(top, target), top), step))
+        if points[-1][0] >= top[0]:
+            raise InputError(
+                f"an expected loss of {target:.6g} is out of reach: only a tranche thinner than "
+                f"the step, {step:g}, would meet it"
+            )
     return np.column_stack(points[1:])
 
 
@@ -142,19 +159,24 @@ def size_tranches(
     expected_loss: ArrayLike | None = None,
     ratings: ArrayLike | None = None,
     scale: Scale = DEFAULT_SCALE,
+    step: float | None = None,
     copula: Copula | None = None,
     method: Method | None = None,
 ) -> SizedTranches:
     """The stack in which each tranche, from the top down, is as large as its target allows.
 
     Give one kind of target, in any order: hit probabilities, expected losses, or ratings on
-    ``scale``. What is left at the bottom is the equity.
+    ``scale``. What is left at the bottom is the equity. Attachment points are rounded up to a
+    multiple of ``step``, such as 0.0025; for ratings it is 1e-6 unless given, so that the points
+    keep their ratings as printed.
     """
     model = Model.of(pool, copula)
     if sum(kind is not None for kind in (hit_probability, expected_loss, ratings)) != 1:
         raise InputError("give exactly one of hit_probability, expected_loss and ratings")
     measure: Measure = "default_probability" if expected_loss is None else "expected_loss"
-    names = None
+    names = chosen = None
+    if step is not None or ratings is not None:
+        step = checks.number("step", 1e-6 if step is None else step, _STEP)
     if ratings is None:
         name = "hit_probability" if expected_loss is None else "expected_loss"
         given = hit_probability if expected_loss is None else expected_loss
@@ -170,20 +192,21 @@ def size_tranches(
             raise InputError("ratings is empty")
         if targets[0] == 0:
             raise InputError(
-                f"on this scale {str(names[0])!r} allows no loss at all in {pool.horizon:g} years, "
-                "as the table rounds it to zero; give a small number as the target instead"
+                f"on this scale {str(names[0])!r} allows no loss at all at a horizon of "
+                f"{pool.horizon:g}, as the table rounds it to zero; give a small number instead"
             )
 
     focus = Focus(levels=1 - targets)
     law = choose(model, method)._laws(model, focus)[0]
     solve = _by_expected_loss if measure == "expected_loss" else _by_hit_probability
-    points = solve(law, targets)
-    # A tranche that sits exactly on its target must still meet it when it is analysed again, on
-    # another lattice. So an approximation leaves room for its own error.
+    points = solve(law, targets, step)
+    # A tranche that sits on its target must still meet it when it is analysed again. So there is
+    # room for the error of a lattice and, as a rating is all or nothing, for the noise in one.
     sized = Focus(points[0], np.append(1.0, points[0, :-1]))
-    error = law.method._errors(sized.rated_value(measure, law.layers(sized.cuts())))[1] / targets
-    if error.max() > 1e-8:
-        points = solve(law, targets * (1 - np.clip(2 * error, 2e-4, 0.1)))
+    noise, error = law.method._errors(sized.rated_value(measure, law.layers(sized.cuts())))
+    room = (2 * error + (0 if ratings is None else 4 * noise)) / targets
+    if room.max() > 1e-8:
+        points = solve(law, targets * (1 - np.clip(room, 2e-4, 0.5)), step)
     points, targets = points[:, ::-1], targets[::-1]
     names = None if names is None else names[::-1]
     if points[0, 0] > 0:
@@ -198,5 +221,6 @@ def size_tranches(
         measure=measure,
         target=targets,
         rating=names,
+        scale=chosen,
         reliable=enough_hits(law, stack),
     )

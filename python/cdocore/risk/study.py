@@ -15,7 +15,7 @@ from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import warn
-from cdocore.model.ratings import Measure
+from cdocore.model.ratings import DEFAULT_SCALE, Measure, RatingScale, Scale, as_scale
 from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche, as_stack
 
@@ -70,6 +70,7 @@ class Study:
     ) -> None:
         self.model = Model.of(pool, copula)
         self.horizon = pool.horizon
+        self.sized_on: RatingScale | None = getattr(stack, "scale", None)
         self.stack = as_stack(stack)
         self.focus = Focus.on(self.stack, levels)
         self.asked = choose(self.model, method)
@@ -108,6 +109,16 @@ class Study:
     def pool_loss(self) -> Floats:
         """Variants x 1: the pool's expected loss."""
         return self.law.layers(np.empty(0)).mean
+
+    def scale(self, scale: Scale | None, lenient: bool = False) -> RatingScale:
+        """The one asked for, else the one the stack was sized on, else the default.
+
+        It must cover the horizon, unless none was asked for and the caller can do without.
+        """
+        chosen = as_scale(scale if scale is not None else self.sized_on or DEFAULT_SCALE)
+        if scale is not None or not lenient:
+            chosen.at(self.horizon)
+        return chosen
 
     def rated_value(self, measure: Measure) -> Floats:
         return self.expected_loss if measure == "expected_loss" else self.moments["hit_probability"]

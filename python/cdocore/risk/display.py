@@ -1,0 +1,103 @@
+"""How results turn into tables and text."""
+
+import html
+from collections.abc import Callable, Collection
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from cdocore.model.arrays import ReadOnlyArrays
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROWS_SHOWN = 40
+
+
+def printable(text: str) -> str:
+    """Users' text with control characters spelt out, so that it cannot steer a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _label(value: Any) -> Any:
+    return printable(value) if isinstance(value, str) else value
+
+
+def _cell(value: object, error: object = 0.0) -> str:
+    if not isinstance(value, float):
+        return printable(str(value))
+    return f"{value:.5g} ±{error:.2g}" if error else f"{value:.6g}"
+
+
+class Tabular(ReadOnlyArrays):
+    """Prints as a table, under a title and any figures that belong to no row."""
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The result as a pandas DataFrame."""
+        import pandas as pd
+
+        heading, index = self._index()
+        return pd.DataFrame(self._columns(), index=pd.Index(index, name=heading))
+
+    def _index(self) -> tuple[str, Any]:
+        raise TypeError(f"{type(self).__name__} has no rows")
+
+    def _columns(self) -> dict[Any, Any]:
+        return {
+            k: v for k, v in self._public().items() if isinstance(v, np.ndarray) and v.ndim == 1
+        }
+
+    def _public(self) -> dict[str, Any]:
+        names = (f.name for f in fields(self))  # type: ignore[arg-type]
+        return {name: getattr(self, name) for name in names if name[0] != "_"}
+
+    def _title(self) -> str:
+        return type(self).__name__
+
+    def _noise(self) -> Self | None:
+        """The standard errors to print beside the figures, if there are any."""
+        return None
+
+    def _given(self) -> Collection[str]:
+        """The fields that are inputs or labels. The errors repeat these as they are."""
+        return ()
+
+    def _shown(self) -> "pd.DataFrame":
+        """The frame to print."""
+        return self.to_frame().drop(
+            columns=[c for c in self._columns() if c in ("attachment", "detachment")]
+        )
+
+    def _caption(self) -> list[str]:
+        noise, figures = self._noise(), []
+        for name, value in self._public().items():
+            if isinstance(value, float):
+                error = 0.0 if noise is None or name in self._given() else getattr(noise, name)
+                figures.append(f"{name} {_cell(value, error)}")
+        return [self._title(), *([", ".join(figures)] if figures else [])]
+
+    def _render(self, writer: str) -> str:
+        frame, noise = self._shown(), self._noise()
+        formats: dict[str, Any] = {"float_format": _cell, "max_rows": _ROWS_SHOWN}
+        turned = len(frame) < min(len(frame.columns), 12) and len(frame.columns) <= _ROWS_SHOWN
+        if noise is not None or turned:
+            values = frame.to_numpy(dtype=object)
+            errors = (
+                np.zeros(frame.shape) if noise is None else np.array(noise._shown(), dtype=object)
+            )
+            errors[:, [name in self._given() for name in frame.columns]] = 0.0
+            frame = type(frame)(
+                np.frompyfunc(_cell, 2, 1)(values, errors), frame.index, frame.columns
+            )
+        frame = (frame.T if turned else frame).rename(index=_label, columns=_label)
+        if writer == "to_string":
+            formats |= {"line_width": 120, "min_rows": 20}
+        write: Callable[..., str] = getattr(frame, writer)
+        return write(**formats)
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._caption(), self._render("to_string")])
+
+    def _repr_html_(self) -> str:
+        return f"<p>{'<br>'.join(map(html.escape, self._caption()))}</p>{self._render('to_html')}"
