@@ -50,12 +50,12 @@ def test_sized_tranches_get_their_ratings(scale, ratings, pool):
     assert cdo.tranche_ratings(pool, printed, scale=scale).rating[1:].tolist() == expected
 
 
-def test_simulated_sizes_really_have_their_ratings():
-    pool, ratings = mixed_pool(60), ["Ba2", "A2", "Aaa"]
-    for seed in range(8):
-        method = cdo.MonteCarlo(30_000, seed=seed, importance_sampling=True)
-        stack = cdo.size_tranches(pool, ratings=ratings, method=method)
-        assert cdo.tranche_ratings(pool, stack).rating[1:].tolist() == ratings
+def test_simulated_sizes_leave_room_for_their_noise():
+    pool = mixed_pool(60)
+    stack = cdo.size_tranches(pool, ratings=["Ba2", "A2", "Aaa"], method=METHODS[3])
+    room = (stack.target - stack.attained) / stack.standard_error.attained
+    assert_allclose(room[1:], 4, rtol=0.1)
+    assert_within_errors(stack, {"attained": cdo.tranche_risk(pool, stack).expected_loss})
 
 
 def test_a_rating_within_noise_of_its_boundary_says_so():
