@@ -2,6 +2,7 @@
 #include <utility>
 
 #include "bindings.hpp"
+#include "cdocore/large_pool.hpp"
 #include "cdocore/marginal.hpp"
 #include "cdocore/portfolio.hpp"
 #include "cdocore/steepness.hpp"
@@ -64,6 +65,12 @@ py::tuple conditional(const Portfolio& portfolio, const Doubles& scores) {
     return py::make_tuple(probabilities, rates);
 }
 
+Doubles pool_means(const Portfolio& portfolio, const Doubles& markets) {
+    const std::vector<double> scores = to_vector(markets);
+    return to_array(run_released(
+        0, [&](Execution& execution) { return mean_losses(portfolio, scores, execution); }));
+}
+
 Doubles steep_markets(const Portfolio& portfolio) {
     return to_array(steep_points(portfolio, [&](const std::vector<double>& markets) {
         return States(portfolio.copula(), portfolio.factors(), markets, markets.size());
@@ -105,6 +112,7 @@ void bind_model(py::module_& module) {
         .def_property_readonly("dimensions", &Portfolio::dimensions)
         .def("nest", &nest)
         .def("conditional", &conditional)
+        .def("mean_losses", &pool_means)
         .def("steep_markets", &steep_markets);
     module.def("default_probabilities", &marginals);
     module.def("loss_locations", &locations);

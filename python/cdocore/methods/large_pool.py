@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import special
 
+from cdocore import _core
 from cdocore.methods.book import Book
 from cdocore.methods.histogram import Histogram
 from cdocore.methods.layers import Layers, edges_of
@@ -42,8 +45,8 @@ class LargePool(Integrating):
         if (book.loadings < 0).any():
             raise InputError("LargePool takes no negative loadings; use Recursion or MonteCarlo")
         kinds, copies = book.grouped()
-        weights = kinds.notional * np.repeat(copies, kinds.loan_counts)
-        return _LimitLaw(self, book.loss_range(), kinds, weights, market_mean)
+        merged = replace(kinds, notional=kinds.notional * np.repeat(copies, kinds.loan_counts))
+        return _LimitLaw(self, book.loss_range(), merged, market_mean)
 
     def _laws(
         self, model: Model, focus: Focus, times: Floats | None = None, market_mean: float = 0.0
@@ -83,23 +86,22 @@ class _LimitLaw(Law):
     method: Method
     loss_range: tuple[float, float]
     book: Book
-    weights: Floats
     market_mean: float
     deviation: float = 1.0
     reach: tuple[float, float] = (-_REACH, _REACH)  # of the score
 
+    @cached_property
+    def _portfolio(self) -> _core.Portfolio:
+        return self.book.core()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_portfolio"}
+
     def _pool_losses(self, scores: Floats) -> Floats:
         """Scores x inner pools; a plain pool is its own only one."""
-        portfolio, holdings = self.book.core(), self.book.holdings
-        by_pool = np.zeros((len(scores), 1 if holdings is None else holdings.pool.max() + 1))
-        batches = 1 + len(scores) * len(self.weights) // 2**22  # bounds memory
-        for rows in np.array_split(np.arange(len(scores)), batches):
-            markets = self.market_mean + self.deviation * scores[None, rows]
-            probability, rate = portfolio.conditional(markets)
-            by_loan = probability * rate * self.weights[:, None]
-            for pool in np.unique(self.book.inner):
-                by_pool[rows, pool] = by_loan[self.book.inner == pool].sum(axis=0)
-        return by_pool
+        pools = 1 if self.book.holdings is None else self.book.holdings.pool.max() + 1
+        markets = self.market_mean + self.deviation * scores
+        return self._portfolio.mean_losses(markets).reshape(len(scores), pools)
 
     def losses(self, scores: Floats) -> Floats:
         by_pool, holdings = self._pool_losses(scores), self.book.holdings
@@ -117,7 +119,7 @@ class _LimitLaw(Law):
 
     def _nodes(self, breaks: Floats, order: int) -> tuple[Floats, Floats]:
         """Rising losses and their probabilities, by Gauss-Legendre panels between the breaks."""
-        steep = (self.book.core().steep_markets() - self.market_mean) / self.deviation
+        steep = (self._portfolio.steep_markets() - self.market_mean) / self.deviation
         grid = np.arange(-_REACH, _REACH + _PANEL, _PANEL)
         ends = np.unique(np.clip(np.concatenate([grid, steep, breaks]), *self.reach))
         nodes, weights = np.polynomial.legendre.leggauss(order)

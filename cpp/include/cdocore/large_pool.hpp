@@ -1,0 +1,15 @@
+// The mean loss given the market, which is the whole loss in the large-pool limit.
+#pragma once
+
+#include <vector>
+
+#include "cdocore/parallel.hpp"
+#include "cdocore/portfolio.hpp"
+
+namespace cdocore {
+
+/// Markets x inner pools, at the last date, for a portfolio whose only score is the market's.
+std::vector<double> mean_losses(const Portfolio& portfolio, const std::vector<double>& markets,
+                                Execution& execution);
+
+} // namespace cdocore
