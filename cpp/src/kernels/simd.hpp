@@ -20,8 +20,11 @@ namespace cdocore::simd {
 #if defined(__AVX512F__)
 using Words = __m512i;
 CDOCORE_INLINE Words broadcast(std::uint32_t x) { return _mm512_set1_epi32(static_cast<int>(x)); }
-CDOCORE_INLINE Words multiply_even(Words a, Words b) { return _mm512_mul_epu32(a, b); }
-CDOCORE_INLINE Words odd_to_even(Words a) { return _mm512_shuffle_epi32(a, _MM_PERM_CDAB); }
+// The full masks compile to nothing. The unmasked forms trip a false warning in GCC 12.
+CDOCORE_INLINE Words multiply_even(Words a, Words b) { return _mm512_maskz_mul_epu32(0xff, a, b); }
+CDOCORE_INLINE Words odd_to_even(Words a) {
+    return _mm512_maskz_shuffle_epi32(0xffff, a, _MM_PERM_CDAB);
+}
 CDOCORE_INLINE Words exclusive_or(Words a, Words b, Words c) {
     return _mm512_ternarylogic_epi32(a, b, c, 0x96);
 }
