@@ -89,6 +89,11 @@ class Book:
         return self.notional * np.where(self.fixed, self.rates[:, MEAN], 1.0)
 
     @property
+    def possible_loss(self) -> Floats:
+        """The exposure of each loan that can default by the last date, and zero for the others."""
+        return self.exposure * (self.thresholds[:, -1] > -np.inf)
+
+    @property
     def shares_names(self) -> bool:
         """Whether an obligor is in more than one inner pool."""
         live = self.take(self.exposure > 0)
@@ -112,7 +117,7 @@ class Book:
 
         The order depends on values alone, so permuting a pool of single loans changes no bit.
         """
-        matters = among & (self.exposure > 0) & (self.thresholds[:, -1] > -np.inf)
+        matters = among & (self.possible_loss > 0)
         if not matters.any():
             idle = self.take(np.array([0]))
             return replace(

@@ -39,7 +39,7 @@ def _unit(vector: Floats, fallback: Floats) -> Floats:
 
 def _rays(book: Book, dimensions: int) -> list[Floats]:
     """Directions in which things get worse: for the whole pool, then for its largest parts."""
-    exposure = book.exposure * (book.thresholds[:, -1] > -np.inf)
+    exposure = book.possible_loss
     factors = book.loadings.shape[1]
     market = -np.eye(factors)[0]
     directions = [_unit(-(exposure[:, None] * book.loadings).sum(axis=0), market)]

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from cdocore.methods.seam import Method
+from cdocore.methods.seam import Method, Model
 from cdocore.model import checks
 from cdocore.model.copulas import Copula, Gaussian
 from cdocore.model.market import Market
@@ -72,7 +72,7 @@ class Analysis(Tabular):
 
     def _caption(self) -> list[str]:
         return [
-            self.risk._title().partition("TrancheRisk")[0] + f"Analysis of {self.pool!r}",
+            f"{self.risk._prefix}Analysis of {self.pool!r}",
             f"{self.market!r}, {self.copula!r}, {self.method!r}",
             ", ".join(self.risk._caption()[1:] + self.prices._caption()[1:]),
             *self.ratings._caption()[1:],
@@ -101,7 +101,7 @@ def analyze(
     reference = check_pricing(market, reference_correlation)
     level = checks.number("confidence", confidence, checks.OPEN_FRACTION)
     values = factor_values(factor)
-    study = Study(pool, stack, copula, method, [level])
+    study = Study(Model.of(pool, copula), stack, method, [level])
     chosen = study.scale(scale, lenient=True)
     layers = study.given_market(values)
     fit = fit_bonds(study, values, layers)

@@ -123,9 +123,9 @@ def arbitrage(
     pools = {f"names {count}": _resized(pool, count) for count in counts}
     for value in _values("correlation", correlation, checks.FRACTION):
         pools[f"correlation {value:g}"] = pool.replace(correlation=value)
-    base = Study(
-        pool, stack, copula, choose([Model.of(p, copula) for p in (pool, *pools.values())], method)
-    )
+    model = Model.of(pool, copula)
+    models = {case: Model.of(other, copula) for case, other in pools.items()}
+    base = Study(model, stack, choose([model, *models.values()], method))
     if not base.focus.is_whole_pool or len(base.stack) < 2:
         raise InputError("the stack must be two or more tranches that together make up the pool")
 
@@ -136,9 +136,9 @@ def arbitrage(
             sized = size_tranches(other, expected_loss=targets, copula=copula, method=base.method)
         except InputError as error:
             raise InputError(f"the tranches cannot be sized for {case}: {error}") from None
-        studies[case] = Study(other, sized, copula, base.method)
+        studies[case] = Study(models[case], sized, base.method)
     for case, points in _other_stacks(base.focus.cuts().tolist(), tranchelets, super_senior):
-        studies[case] = Study(pool, tranches(points), copula, base.method)
+        studies[case] = Study(model, tranches(points), base.method)
 
     pricings = [Pricing(study, market, reference) for study in studies.values()]
     gains, residuals = np.stack([pricing.gain_and_residual() for pricing in pricings], axis=-1)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from cdocore.methods.layers import Layers
-from cdocore.methods.seam import Method
+from cdocore.methods.seam import Method, Model
 from cdocore.model.arrays import Flags, Floats, floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.second_layer import Collateral
@@ -113,6 +113,6 @@ def bond_representation(
     The fit gives equal weight to each value of ``factor``: 201 from -10 to 10 by default. The grid
     hardly matters for thin tranches, but a narrower one raises a senior tranche's correlation.
     """
-    study = Study(pool, stack, copula, method)
+    study = Study(Model.of(pool, copula), stack, method)
     values = factor_values(factor)
     return bond_of(study, fit_bonds(study, values, study.given_market(values)))

@@ -106,7 +106,7 @@ def _measures(law: Law, focus: Focus, quantile: float) -> tuple[Floats, Floats]:
     room = np.clip(ratio(np.array(1 - level - beyond), np.array(at_least - beyond)), 0, 1)
     terms[:, _IN_TAIL, 1] = np.where(floors >= quantile, 1.0, room * (floors >= under))
 
-    width = focus.detachment - focus.attachment
+    width = focus.width
     lost = floors[:, None] >= focus.detachment
     losing = (floors[:, None] >= focus.attachment) & ~lost
     terms[:, _TRANCHES:, 0] = lost - losing * focus.attachment / width
@@ -159,7 +159,7 @@ def risk_contributions(
     shares = ratio(parts, parts.sum(axis=1, keepdims=True))
     # The last variant adds a path on which everything is lost. For a group that lost nothing in
     # the sample, its part of that path is the only honest error.
-    exposure = floats(np.bincount(member[simulation.book.row], _possible_losses(simulation)))
+    exposure = floats(np.bincount(member[simulation.book.row], simulation.book.possible_loss))
     figures = shares * totals[:, None, :]
     figures[-1] = figures[0] + ratio(exposure, exposure.sum())[:, None] * (totals[-1] - totals[0])
     variants = {
@@ -177,8 +177,3 @@ def risk_contributions(
         tranches=tranches,
         confidence=level,
     )
-
-
-def _possible_losses(simulation: Simulation) -> Floats:
-    book = simulation.book
-    return book.exposure * (book.thresholds[:, -1] > -np.inf)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from cdocore.methods.seam import Method, deviations
+from cdocore.methods.seam import Method, Model, deviations
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, Labels, floats, ratio
 from cdocore.model.copulas import Copula
@@ -70,7 +70,7 @@ def conditional_ratings(
     """
     forecasts = factor_values(factor)
     deviation = checks.number("factor_std", factor_std, checks.FRACTION)
-    study = Study(pool, stack, copula, method)
+    study = Study(Model.of(pool, copula), stack, method)
     chosen = study.scale(scale)
 
     def given(markets: Floats, deviation: float) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdocore.methods.seam import Method
+from cdocore.methods.seam import Method, Model
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, ratio
 from cdocore.model.copulas import Copula
@@ -67,7 +67,7 @@ def as_bonds(
             k for k in waiting if pool.holdings[k].pool is inner or pool.holdings[k].pool == inner
         ]
         stack = list(dict.fromkeys(pool.holdings[k].tranche for k in rows))
-        study = Study(inner, stack, copula, method)
+        study = Study(Model.of(inner, copula), stack, method)
         fit = fit_bonds(study, factor, study.given_market(factor))
         table = np.column_stack(
             [study.bond_pd(rated_by)[0], study.largest_loss, fit.correlation[0]]
@@ -98,8 +98,9 @@ def look_through(
     ``method`` is for looking through. The shortcut takes the default method, and the Gaussian
     copula that its bonds were fitted for; its own errors count as numerical ones.
     """
-    shortcut = Study(as_bonds(pool, rated_by=rated_by, copula=copula), stack, None, None)
-    study = Study(pool, shortcut.stack, copula, method)
+    bonds = as_bonds(pool, rated_by=rated_by, copula=copula)
+    shortcut = Study(Model.of(bonds, None), stack, None)
+    study = Study(Model.of(pool, copula), shortcut.stack, method)
     variants, errors = {}, {}
     for name in ("hit_probability", "expected_loss"):
         true, rough = study.moments[name], shortcut.moments[name]

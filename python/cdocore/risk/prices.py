@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from cdocore.methods.seam import Method
+from cdocore.methods.seam import Method, Model
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats
 from cdocore.model.copulas import Copula
@@ -18,7 +18,7 @@ from cdocore.model.tranche import Tranche
 from cdocore.risk.bond import Fit, fit_bonds
 from cdocore.risk.distribution import mean_and_std
 from cdocore.risk.results import TrancheResult
-from cdocore.risk.study import Study, enough_hits, factor_values
+from cdocore.risk.study import Study, check_reference, enough_hits, factor_values
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,7 +60,7 @@ def check_pricing(market: Market, reference_correlation: float) -> float:
     checks.instance(
         "market", market, Market, "a Market, such as Market(rate=0.04, sharpe_ratio=0.4)"
     )
-    return checks.number("reference_correlation", reference_correlation, checks.FRACTION)
+    return check_reference(reference_correlation)
 
 
 class Pricing:
@@ -134,6 +134,6 @@ def zero_coupon_prices(
     price. ``factor`` is the grid of the bond fit, as in `bond_representation`.
     """
     reference = check_pricing(market, reference_correlation)
-    study = Study(pool, stack, copula, method)
+    study = Study(Model.of(pool, copula), stack, method)
     values = factor_values(factor)
     return prices_of(study, fit_bonds(study, values, study.given_market(values)), market, reference)

@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from cdocore.methods.layers import Layers
-from cdocore.methods.seam import Method
+from cdocore.methods.seam import Method, Model
 from cdocore.model.arrays import Floats
 from cdocore.model.copulas import Copula
 from cdocore.model.second_layer import Collateral
@@ -59,6 +59,6 @@ def loss_profile(
     ``factor`` is 201 values from -10 to 10 by default. Other factors, and the common shock of the
     Student t copula, stay random.
     """
-    study = Study(pool, stack, copula, method)
+    study = Study(Model.of(pool, copula), stack, method)
     values = factor_values(factor)
     return profile_of(study, values, study.given_market(values))

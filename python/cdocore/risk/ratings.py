@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdocore.methods.seam import Method
-from cdocore.model import checks
+from cdocore.methods.seam import Method, Model
 from cdocore.model.arrays import Flags, Floats, Labels, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.ratings import CAVEAT, RatingScale, Scale
@@ -14,7 +13,7 @@ from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.states import bond_shares, state_losses
-from cdocore.risk.study import Study
+from cdocore.risk.study import Study, check_reference
 
 WORST_STATES = 0.01
 #: The largest excess share of grades S1 to S4.
@@ -113,6 +112,6 @@ def tranche_ratings(
     The grade compares the tranche with a bond that has ``reference_correlation`` and, by the
     scale's measure, the same risk.
     """
-    reference = checks.number("reference_correlation", reference_correlation, checks.FRACTION)
-    study = Study(pool, stack, copula, method)
+    reference = check_reference(reference_correlation)
+    study = Study(Model.of(pool, copula), stack, method)
     return ratings_of(study, study.scale(scale), reference)

@@ -63,9 +63,12 @@ class Result(Tabular):
     def _given(self) -> Collection[str]:
         return self._known
 
+    @property
+    def _prefix(self) -> str:
+        return ("", "Standard errors of ", "Numerical errors of ")[self._kind]
+
     def _title(self) -> str:
-        kind = ("", "Standard errors of ", "Numerical errors of ")[self._kind]
-        return f"{kind}{type(self).__name__} by {self.method!r}"
+        return f"{self._prefix}{type(self).__name__} by {self.method!r}"
 
 
 def reported(method: Method, variants: Floats | None, kind: int) -> Any:

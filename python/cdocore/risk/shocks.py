@@ -68,9 +68,9 @@ def _studies(
     copula: Copula | None,
     method: Method | None,
 ) -> tuple[Study, Study]:
-    models = [Model.of(pool, copula), Model.of(shocked, copula, "shocked")]
-    before = Study(pool, stack, copula, choose(models, method))
-    return before, Study(shocked, before.stack, copula, before.method)
+    old, new = Model.of(pool, copula), Model.of(shocked, copula, "shocked")
+    before = Study(old, stack, choose([old, new], method))
+    return before, Study(new, before.stack, before.method)
 
 
 def shock(

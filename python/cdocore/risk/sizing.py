@@ -93,7 +93,7 @@ def solve_attachment(law: Law, target: Floats, top: Floats | None, width: float 
     highest = detachment(1.0) - _THINNEST
     if miss(0.0) <= 0:
         return np.zeros_like(target)
-    if highest <= 0 or (least := miss(highest)) > 0:
+    if highest <= 0 or miss(highest) > 0:
         least = miss(max(highest, 0.0)) + target[0]
         raise InputError(
             f"an expected loss of {target[0]:.6g} is out of reach: even the thinnest tranche below "

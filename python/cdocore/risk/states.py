@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from cdocore.methods.seam import Method
+from cdocore.methods.seam import Method, Model
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, ratio
 from cdocore.model.copulas import Copula
@@ -18,7 +18,7 @@ from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.bivariate import excess_probability
 from cdocore.risk.results import TrancheResult
-from cdocore.risk.study import Study
+from cdocore.risk.study import Study, check_reference
 
 _STATE = checks.Range("a probability from 1e-9 to 0.999999", 1e-9, 0.999999)
 
@@ -94,8 +94,8 @@ def losses_by_state(
     probability or expected loss, as ``rated_by`` says.
     """
     bounds = np.concatenate([[0.0], checks.rising("states", states, _STATE), [1.0]])
-    reference = checks.number("reference_correlation", reference_correlation, checks.FRACTION)
-    study = Study(pool, stack, copula, method)
+    reference = check_reference(reference_correlation)
+    study = Study(Model.of(pool, copula), stack, method)
     pd = study.bond_pd(check_measure(rated_by, "rated_by"))
     losses, whole = state_losses(study, bounds)
     variants = {

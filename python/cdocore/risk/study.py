@@ -1,4 +1,4 @@
-"""One pool, copula, method and stack, with the answers that several analyses share."""
+"""One model, method and stack, with the answers that several analyses share."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -13,10 +13,8 @@ from cdocore.methods.seam import Focus, Law, Method, Model
 from cdocore.methods.simulation import ENOUGH_HITS
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, ratio
-from cdocore.model.copulas import Copula
 from cdocore.model.errors import warn
 from cdocore.model.ratings import DEFAULT_SCALE, Measure, RatingScale, Scale, as_scale
-from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche, as_stack
 
 ADVICE = "use more paths or importance sampling"
@@ -29,10 +27,19 @@ def factor_values(factor: ArrayLike | None) -> Floats:
     return np.atleast_1d(checks.array("factor", factor, checks.FACTOR, (0, 1)))
 
 
+def check_reference(correlation: float) -> float:
+    return checks.number("reference_correlation", correlation, checks.FRACTION)
+
+
+def is_enough(paths: Floats) -> Flags:
+    """Weighted paths count in fractions; they are judged as a warning would round them."""
+    return paths > ENOUGH_HITS - 0.5
+
+
 def enough_hits(law: Law, stack: Sequence[Tranche], measure: str = "") -> Flags:
     """Which tranches' figures rest on enough paths, with a warning about the others."""
     hits = law.paths_above(Focus.on(stack).attachment)
-    enough = hits > ENOUGH_HITS - 0.5
+    enough = is_enough(hits)
     if not enough.all():
         few = ", ".join(
             f"{t} ({n:.0f})" for t, n, ok in zip(stack, hits, enough, strict=True) if not ok
@@ -48,7 +55,7 @@ def checked_quantile(law: Law, levels: Floats) -> Floats:
     """The law's quantiles, with a warning if too few paths lie at or beyond one."""
     variants = law.quantile(levels)
     paths = law.paths_above(variants[0] * (1 - 1e-9))
-    if (few := (paths < ENOUGH_HITS - 0.5) & (law.loss_range[1] > 0)).any():
+    if (few := ~is_enough(paths) & (law.loss_range[1] > 0)).any():
         worst = int(np.argmax(few))
         warn(
             f"too few paths ({paths[worst]:.0f}) lie beyond the {100 * levels[worst]:g}% quantile. "
@@ -62,14 +69,13 @@ class Study:
 
     def __init__(
         self,
-        pool: Collateral,
+        model: Model,
         stack: Tranche | Iterable[Tranche],
-        copula: Copula | None,
         method: Method | None,
         levels: Sequence[float] = (),
     ) -> None:
-        self.model = Model.of(pool, copula)
-        self.horizon = pool.horizon
+        self.model = model
+        self.horizon = model.pool.horizon
         self.sized_on: RatingScale | None = getattr(stack, "scale", None)
         self.stack = as_stack(stack)
         self.focus = Focus.on(self.stack, levels)

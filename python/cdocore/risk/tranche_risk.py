@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdocore.methods.seam import Method
+from cdocore.methods.seam import Method, Model
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, ratio
 from cdocore.model.copulas import Copula
@@ -57,7 +57,7 @@ def risk_of(study: Study) -> TrancheRisk:
     rest = quantile[0] < detachment
     floor = np.where(rest, np.maximum(attachment, quantile[0]), attachment)
     beyond = layers.expected_loss(floor, detachment) * (detachment - floor) * rest
-    tail = study.tranche_loss(quantile[:1]) + beyond / (detachment - attachment) / (1 - confidence)
+    tail = study.tranche_loss(quantile[:1]) + beyond / study.focus.width / (1 - confidence)
     at_risk = study.tranche_loss(quantile)
     variants = study.moments | {
         "leverage": ratio(mean, study.pool_loss),
@@ -80,4 +80,4 @@ def tranche_risk(
 ) -> TrancheRisk:
     """Each tranche's hit probability, expected loss, and spread and tail of loss."""
     level = checks.number("confidence", confidence, checks.OPEN_FRACTION)
-    return risk_of(Study(pool, stack, copula, method, [level]))
+    return risk_of(Study(Model.of(pool, copula), stack, method, [level]))

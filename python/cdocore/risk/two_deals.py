@@ -9,7 +9,6 @@ from scipy import special
 
 from cdocore.methods.choice import choose
 from cdocore.methods.seam import Focus, Method, Model, Pair, Products
-from cdocore.methods.simulation import ENOUGH_HITS
 from cdocore.model.arrays import Flags, Floats, bisect, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import warn
@@ -17,7 +16,7 @@ from cdocore.model.second_layer import Collateral, structure_of
 from cdocore.model.tranche import Tranche, as_stack
 from cdocore.risk.bivariate import excess_probability
 from cdocore.risk.results import TrancheResult
-from cdocore.risk.study import ADVICE
+from cdocore.risk.study import ADVICE, is_enough
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -75,7 +74,7 @@ def _products(
 
 
 def _enough(paths: Floats) -> Flags:
-    enough = paths > ENOUGH_HITS - 0.5
+    enough = is_enough(paths)
     if not enough.all():
         warn(f"too few paths ({paths.min():.0f}) hit some tranches of both deals at once; {ADVICE}")
     return enough

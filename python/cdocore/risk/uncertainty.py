@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from cdocore.methods.seam import Method
+from cdocore.methods.seam import Method, Model
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, bisect, floats, ratio
 from cdocore.model.copulas import Copula
@@ -106,17 +106,20 @@ def uncertain_tranche_risk(
     )
     if pd_spread == correlation_spread == 0:
         raise InputError("give pd_std or correlation_std above 0; tranche_risk takes neither")
-    certain = Study(pool, stack, copula, method)
+    certain = Study(Model.of(pool, copula), stack, method)
     scores, weights = _grid(2 if pd_spread and correlation_spread else 1)
     pds = _shifted(pool.pd, pd_spread, scores[:, 0])
     correlations = _shifted(pool.correlation, correlation_spread, scores[:, 1 if pd_spread else 0])
     runs = [
         Study(
-            _varied(pool, *parameters), certain.stack, copula, certain.method._for_part(k, len(pds))
+            Model.of(_varied(pool, *parameters), copula),
+            certain.stack,
+            certain.method._for_part(k, len(pds)),
         ).moments
         for k, parameters in enumerate(zip(pds, correlations, strict=True))
     ]
-    hit, mean, std = (np.array([run[name] for run in runs]) for name in list(runs[0])[:3])
+    names = ("hit_probability", "expected_loss", "loss_std")
+    hit, mean, std = (np.array([run[name] for run in runs]) for name in names)
 
     def averaged(rule: Floats) -> dict[str, Floats]:
         def average(values: Floats) -> Floats:
