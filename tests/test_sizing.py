@@ -139,3 +139,10 @@ def test_a_safe_pool_needs_no_equity():
 def test_what_cannot_be_reached(pool, targets, message):
     with pytest.raises(cdo.InputError, match=message):
         cdo.size_tranches(pool, **targets)
+
+
+def test_a_stack_sized_to_ratings_says_what_they_are():
+    shown = repr(cdo.size_tranches(HAMERLE, ratings=["Aa2", "Ba2"]))
+    assert "model-implied" in shown
+    assert "moodys-loss" in shown
+    assert "model-implied" not in repr(cdo.size_tranches(HAMERLE, hit_probability=TARGETS))

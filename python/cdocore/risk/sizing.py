@@ -13,7 +13,7 @@ from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, Labels, floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
-from cdocore.model.ratings import DEFAULT_SCALE, Measure, RatingScale, Scale, as_scale
+from cdocore.model.ratings import CAVEAT, DEFAULT_SCALE, Measure, RatingScale, Scale, as_scale
 from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche, tranches
 from cdocore.risk.results import TrancheResult
@@ -66,6 +66,9 @@ class SizedTranches(TrancheResult, Sequence[Tranche]):
     def _title(self) -> str:
         kind = "expected losses" if self.measure == "expected_loss" else "hit probabilities"
         return f"{super()._title()}, to target {kind}"
+
+    def _caption(self) -> list[str]:
+        return super()._caption() + ([] if self.scale is None else [repr(self.scale), CAVEAT])
 
 
 def _figures(law: Law, attachment: float, detachment: float) -> tuple[Floats, Floats, Floats]:
