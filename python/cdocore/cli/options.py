@@ -24,6 +24,7 @@ from cdocore.model.pool import Pool
 from cdocore.model.rating_tables import TABLES
 from cdocore.model.ratings import DEFAULT_SCALE, RatingScale, Rule
 
+POINTS_HELP = "Tranche points, such as 0,0.03,0.07,1."
 _COPULAS = ("gaussian", "student-t", "double-t")
 _METHODS = ("auto", "recursion", "monte-carlo", "large-pool")
 
