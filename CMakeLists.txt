@@ -18,9 +18,9 @@ include_directories(cpp/include)
 if(MSVC)
   add_compile_options(/fp:precise)
 else()
-  # One seed must give the same bits everywhere, so no fused multiply-adds. The other two flags
-  # change no value; they let loops with square roots and selections vectorise.
-  add_compile_options(-ffp-contract=off -fno-math-errno -fno-trapping-math -Wall -Wextra)
+  # One seed must give the same bits everywhere, so no fused multiply-adds. The other flags
+  # change no value; they let loops with square roots, selections and fixed lanes vectorise.
+  add_compile_options(-ffp-contract=off -fno-math-errno -fno-trapping-math -fopenmp-simd -Wall -Wextra)
 endif()
 
 file(GLOB sources CONFIGURE_DEPENDS cpp/src/*.cpp cpp/bindings/*.cpp)

@@ -6,8 +6,7 @@ namespace cdocore::bindings {
 namespace {
 
 /// Each part is (portfolio, units, copies by obligor, payoffs, copies of the part).
-py::tuple run_recursion(const py::list& inputs, const Doubles& economies, Accuracy accuracy,
-                        std::size_t threads) {
+std::vector<Part> to_parts(const py::list& inputs) {
     std::vector<Part> parts;
     for (const py::handle input : inputs) {
         const auto fields = input.cast<py::tuple>();
@@ -16,6 +15,12 @@ py::tuple run_recursion(const py::list& inputs, const Doubles& economies, Accura
                          to_vector(fields[3].cast<Doubles>()),
                          fields[4].cast<std::size_t>()});
     }
+    return parts;
+}
+
+py::tuple run_recursion(const py::list& inputs, const Doubles& economies, Accuracy accuracy,
+                        std::size_t threads) {
+    const std::vector<Part> parts = to_parts(inputs);
     const auto scenarios = from_rows<Scenario, 4>(
         economies, [](const double* row) { return Scenario{{row[0], row[1]}, {row[2], row[3]}}; });
     const std::vector<LatticeLaw> laws = run_released(threads, [&](Execution& execution) {
@@ -39,11 +44,23 @@ py::tuple run_recursion(const py::list& inputs, const Doubles& economies, Accura
     return py::make_tuple(masses, to_array(no_default));
 }
 
+py::tuple run_changes(const py::list& inputs, const Doubles& caps, const Doubles& scales,
+                      double tolerance, std::size_t threads) {
+    const std::vector<Part> versions = to_parts(inputs);
+    const std::vector<double> points = to_vector(caps);
+    const std::vector<double> factors = to_vector(scales);
+    const LatticeLaw law = run_released(threads, [&](Execution& execution) {
+        return recurse_changes(versions, points, factors, tolerance, execution);
+    });
+    return py::make_tuple(to_array(law.fine.mass), to_array(law.coarse_or_fine().mass));
+}
+
 } // namespace
 
 void bind_recursion(py::module_& module) {
     py::class_<Accuracy>(module, "Accuracy", py::is_final()).def(py::init<double, double, bool>());
     module.def("recurse", &run_recursion);
+    module.def("recurse_changes", &run_changes);
 }
 
 } // namespace cdocore::bindings

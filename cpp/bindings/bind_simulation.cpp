@@ -2,6 +2,7 @@
 #include <cstdint>
 
 #include "bindings.hpp"
+#include "cdocore/changes.hpp"
 #include "cdocore/contributions.hpp"
 #include "cdocore/tally.hpp"
 
@@ -83,6 +84,19 @@ Doubles contributions(const Portfolio& portfolio, const Sampling& sampling, std:
     }));
 }
 
+py::tuple changes(const py::list& portfolios, const Sampling& sampling, std::uint64_t paths,
+                  const Doubles& caps, std::size_t threads) {
+    std::vector<const Portfolio*> versions;
+    for (const py::handle portfolio : portfolios) {
+        versions.push_back(portfolio.cast<const Portfolio*>());
+    }
+    const std::vector<double> points = to_vector(caps);
+    const auto [sums, weights] = run_released(threads, [&](Execution& execution) {
+        return simulate_changes(versions, sampling, paths, points, execution);
+    });
+    return py::make_tuple(to_array(sums), to_array(weights));
+}
+
 } // namespace
 
 void bind_simulation(py::module_& module) {
@@ -103,6 +117,7 @@ void bind_simulation(py::module_& module) {
     module.def("simulate_latents", &latents);
     module.def("simulate_round", &one_round);
     module.def("contribute", &contributions);
+    module.def("simulate_changes", &changes);
 }
 
 } // namespace cdocore::bindings

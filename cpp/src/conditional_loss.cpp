@@ -12,7 +12,9 @@ ConditionalLoss::ConditionalLoss(const Portfolio& portfolio, const Lattice& latt
     : portfolio_(&portfolio), lattice_(&lattice), default_(portfolio.loans()),
       survival_(portfolio.loans()), scatters_(portfolio.loans()) {}
 
-void ConditionalLoss::find_probabilities(const States& states) {
+void ConditionalLoss::enter(const States& states, double cutoff) {
+    market_ = states.market()[0];
+    cutoff_ = cutoff;
     const Portfolio& portfolio = *portfolio_;
     const std::size_t loans = portfolio.loans();
     for (std::size_t i = 0; i < portfolio.obligors(); ++i) {
@@ -103,10 +105,21 @@ void ConditionalLoss::obligor_taps(std::size_t obligor) {
     }
 }
 
+const Taps& ConditionalLoss::taps(std::size_t obligor, std::size_t copies) {
+    const std::size_t loan = portfolio_->first_loan(obligor);
+    taps_.clear();
+    if (copies > 1 && portfolio_->first_loan(obligor + 1) == loan + 1 &&
+        !portfolio_->loss_given_default(loan).scatters()) {
+        binomial_taps(loan, copies);
+    } else {
+        obligor_taps(obligor);
+        part_.raise(taps_, copies, cutoff_);
+    }
+    return taps_;
+}
+
 LatticeLaw ConditionalLoss::operator()(const States& states, double cutoff) {
-    market_ = states.market()[0];
-    cutoff_ = cutoff;
-    find_probabilities(states);
+    enter(states, cutoff);
     pool_.reset(cutoff);
     double no_default = 1.0;
     for (std::size_t i = 0; i < portfolio_->obligors(); ++i) {
@@ -116,15 +129,7 @@ LatticeLaw ConditionalLoss::operator()(const States& states, double cutoff) {
         }
         const std::size_t copies = lattice_->copies[i];
         no_default = no_default > cutoff ? no_default * whole_power(survival_[loan], copies) : 0.0;
-        taps_.clear();
-        if (copies > 1 && portfolio_->first_loan(i + 1) == loan + 1 &&
-            !portfolio_->loss_given_default(loan).scatters()) {
-            binomial_taps(loan, copies);
-        } else {
-            obligor_taps(i);
-            part_.raise(taps_, copies, cutoff);
-        }
-        pool_.convolve(taps_);
+        pool_.convolve(taps(i, copies));
     }
     return {pool_.result(), {}, no_default};
 }

@@ -1,7 +1,5 @@
 #include "cdocore/contributions.hpp"
 
-#include <algorithm>
-
 #include "cdocore/tally.hpp"
 
 namespace cdocore {
@@ -35,32 +33,22 @@ std::vector<double> contribute(const Portfolio& portfolio, const Sampling& sampl
     std::vector<double> sums(portfolio.loans() * sampling.replicates * width, 0.0);
     std::vector<LossGenerator> generators(execution.threads(), LossGenerator(portfolio, sampling));
 
-    // A task owns some tiles for all blocks, so each sum grows in the order of the blocks however
-    // the tiles are shared out.
-    const std::size_t tiles = (portfolio.obligors() + tile_size - 1) / tile_size;
-    const std::size_t tasks = std::min(tiles, execution.threads());
-    simulate(
-        portfolio, sampling, paths, execution, [&](const Round& round, const RoundLosses& out) {
-            const std::vector<double> factors = path_factors(
-                measures, cells, out.losses(portfolio.dates() - 1), out.weights(), round.size());
-            execution.run(tasks, [&](std::size_t task, std::size_t worker) {
-                for (std::size_t index = 0; index < round.blocks(); ++index) {
-                    execution.checkpoint(worker);
-                    PathBlock block = round.block(index);
-                    for (std::size_t tile = task; tile < tiles; tile += tasks) {
-                        for (const LoanLoss& loss :
-                             generators[worker].losses(block, tile * tile_size)) {
-                            const std::size_t slot = block.slot(loss.lane);
-                            const std::size_t row =
-                                loss.loan * sampling.replicates + slot % sampling.replicates;
-                            for (std::size_t m = 0; m < width; ++m) {
-                                sums[row * width + m] += loss.amount * factors[slot * width + m];
-                            }
-                        }
-                    }
+    const auto consume = [&](const Round& round, const RoundLosses& out) {
+        const std::vector<double> factors = path_factors(
+            measures, cells, out.losses(portfolio.dates() - 1), out.weights(), round.size());
+        const auto visit = [&](PathBlock& block, std::size_t first, std::size_t worker) {
+            for (const LoanLoss& loss : generators[worker].losses(block, first)) {
+                const std::size_t slot = block.slot(loss.lane);
+                const std::size_t row =
+                    loss.loan * sampling.replicates + slot % sampling.replicates;
+                for (std::size_t m = 0; m < width; ++m) {
+                    sums[row * width + m] += loss.amount * factors[slot * width + m];
                 }
-            });
-        });
+            }
+        };
+        for_each_tile(portfolio, round, execution, visit);
+    };
+    simulate(portfolio, sampling, paths, execution, consume);
     return sums;
 }
 

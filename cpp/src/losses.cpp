@@ -106,6 +106,22 @@ const std::vector<LoanLoss>& LossGenerator::losses(PathBlock& block, std::size_t
     return losses_;
 }
 
+void LossGenerator::amounts_if_lost(const PathBlock& block, std::size_t loan, double* amounts) {
+    const LossGivenDefault& rate = portfolio_->loss_given_default(loan);
+    if (rate.fixed()) {
+        std::fill_n(amounts, block_size, portfolio_->notional(loan) * rate.mean);
+        return;
+    }
+    losses_.clear();
+    for (std::uint32_t lane = 0; lane < block_size; ++lane) {
+        losses_.push_back({static_cast<std::uint32_t>(loan), lane, 0, 0.0, 0.0});
+    }
+    draw_rates(block);
+    for (const LoanLoss& loss : losses_) {
+        amounts[loss.lane] = loss.amount;
+    }
+}
+
 const std::vector<double>& LossGenerator::pool_losses(PathBlock& block) {
     const Portfolio& portfolio = *portfolio_;
     const bool nested = !portfolio.holdings().empty();

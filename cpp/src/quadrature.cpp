@@ -76,7 +76,8 @@ bool settled(const Panel& panel, const Window& scale, Accuracy accuracy) {
     for (std::size_t x = fine.end(); x-- > fine.first;) {
         error = (accuracy.cumulative ? error : 0.0) + (fine.at(x) - panel.gauss.at(x));
         // A few panels contribute to each point, and share its tolerance.
-        if (std::abs(error) > 0.25 * accuracy.tolerance * std::max(scale.at(x), accuracy.floor)) {
+        const double size = std::max(std::abs(scale.at(x)), accuracy.floor);
+        if (std::abs(error) > 0.25 * accuracy.tolerance * size) {
             return false;
         }
     }

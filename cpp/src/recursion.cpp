@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "cdocore/changes.hpp"
 #include "cdocore/conditional_loss.hpp"
 #include "cdocore/steepness.hpp"
 
@@ -18,12 +19,23 @@ Loop serial(std::size_t worker) {
     };
 }
 
-/// Integrates the conditional law over the market and, for a copula that has one, the extra score.
-class Integrator {
+Loop parallel(Execution& execution) {
+    return [&](std::size_t count, const Execution::Task& task) { execution.run(count, task); };
+}
+
+void check(const Part& part) {
+    require(part.portfolio->factors() == 1, "the recursion takes one factor");
+    require(part.lattice.units.size() == part.portfolio->loans() &&
+                part.lattice.copies.size() == part.portfolio->obligors(),
+            "the lattice does not fit the portfolio");
+}
+
+/// Integrates what a Conditional gives over the market and, if the copula has one, the extra score.
+template <typename Conditional> class Integrator {
   public:
-    Integrator(const std::vector<Part>& parts, Execution& execution)
+    Integrator(const std::vector<Part>& parts, const Conditional& conditional, Execution& execution)
         : parts_(&parts), copula_(&parts.front().portfolio->copula()), execution_(&execution),
-          workers_(execution.threads(), StructureLoss(parts)) {
+          workers_(execution.threads(), conditional) {
         for (const Part& part : parts) {
             drops_ += 100.0 * static_cast<double>(part.portfolio->obligors() * part.copies);
         }
@@ -88,7 +100,7 @@ class Integrator {
     const std::vector<Part>* parts_;
     const Copula* copula_;
     Execution* execution_;
-    std::vector<StructureLoss> workers_;
+    std::vector<Conditional> workers_;
     double drops_ = 0.0; // every obligor drops a little at the ends of the window
 };
 
@@ -99,25 +111,35 @@ std::vector<LatticeLaw> recurse(const std::vector<Part>& parts,
                                 Execution& execution) {
     require(!parts.empty(), "there must be a part");
     for (const Part& part : parts) {
-        require(part.portfolio->factors() == 1, "the recursion takes one factor");
-        require(part.lattice.units.size() == part.portfolio->loans() &&
-                    part.lattice.copies.size() == part.portfolio->obligors(),
-                "the lattice does not fit the portfolio");
+        check(part);
         require(parts.size() == 1 || !part.payoffs.empty(), "inner pools need payoffs");
     }
-    Integrator integrator(parts, execution);
+    Integrator integrator(parts, StructureLoss(parts), execution);
     std::vector<LatticeLaw> laws(scenarios.size());
     if (scenarios.size() == 1) {
-        const Loop parallel = [&](std::size_t count, const Execution::Task& task) {
-            execution.run(count, task);
-        };
-        laws[0] = integrator.law(scenarios[0], accuracy, parallel, 0);
+        laws[0] = integrator.law(scenarios[0], accuracy, parallel(execution), 0);
     } else {
         execution.run(scenarios.size(), [&](std::size_t k, std::size_t worker) {
             laws[k] = integrator.law(scenarios[k], accuracy, serial(worker), worker);
         });
     }
     return laws;
+}
+
+LatticeLaw recurse_changes(const std::vector<Part>& versions, const std::vector<double>& caps,
+                           const std::vector<double>& scales, double tolerance,
+                           Execution& execution) {
+    std::vector<const Portfolio*> portfolios;
+    for (const Part& version : versions) {
+        check(version);
+        portfolios.push_back(version.portfolio);
+    }
+    require_versions(portfolios);
+    require(scales.size() == (versions.size() - 1) * portfolios[0]->obligors(), "malformed scales");
+    require(!caps.empty() && caps[0] >= 0.0 && std::is_sorted(caps.begin(), caps.end()),
+            "caps must rise from zero");
+    Integrator integrator(versions, ConditionalChanges(versions, caps, scales), execution);
+    return integrator.law({}, {tolerance, 1.0, false}, parallel(execution), 0);
 }
 
 } // namespace cdocore

@@ -69,6 +69,21 @@ void simulate(const Portfolio& portfolio, const Sampling& sampling, PathRange pa
     });
 }
 
+void for_each_tile(const Portfolio& portfolio, const Round& round, Execution& execution,
+                   const std::function<void(PathBlock&, std::size_t, std::size_t worker)>& visit) {
+    const std::size_t tiles = (portfolio.obligors() + tile_size - 1) / tile_size;
+    const std::size_t tasks = std::min(tiles, execution.threads());
+    execution.run(tasks, [&](std::size_t task, std::size_t worker) {
+        for (std::size_t index = 0; index < round.blocks(); ++index) {
+            PathBlock block = round.block(index);
+            for (std::size_t tile = task; tile < tiles; tile += tasks) {
+                execution.checkpoint(worker);
+                visit(block, tile * tile_size, worker);
+            }
+        }
+    });
+}
+
 void simulate_latents(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t paths,
                       Execution& execution, double* markets, double* latents) {
     std::vector<LossGenerator> generators(execution.threads(),

@@ -82,7 +82,18 @@ void Convolution::reset(double cutoff) {
     current_[begin_] = 1.0;
 }
 
-void Convolution::pad(std::size_t reach) {
+void Convolution::reset(double cutoff, const std::vector<double>& values) {
+    reset(cutoff);
+    size_ = values.size();
+    current_.resize(std::max(current_.size(), begin_ + size_));
+    std::copy(values.begin(), values.end(), current_.data() + begin_);
+}
+
+void Convolution::truncate(std::size_t end) {
+    size_ = std::min(size_, end > first_ ? end - first_ : 1);
+}
+
+const double* Convolution::padded(std::size_t reach) {
     margin_ = std::max(margin_, reach);
     if (begin_ < reach) {
         current_.insert(current_.begin(), reach - begin_, 0.0);
@@ -91,11 +102,12 @@ void Convolution::pad(std::size_t reach) {
     current_.resize(std::max(current_.size(), begin_ + size_ + reach));
     std::fill_n(current_.data() + (begin_ - reach), reach, 0.0);
     std::fill_n(current_.data() + begin_ + size_, reach, 0.0);
+    return current_.data() + begin_;
 }
 
 void Convolution::convolve(const Taps& taps) {
     const std::size_t spread = taps.back().offset - taps.front().offset;
-    pad(std::min(spread, size_ + 64));
+    padded(std::min(spread, size_ + 64));
 
     constexpr std::size_t line = 64; // whole cache lines are stored fastest
     std::size_t size = size_ + spread;

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 _Floats: TypeAlias = NDArray[np.float64]
 _Integers: TypeAlias = NDArray[np.intp]
+_Part: TypeAlias = tuple[Portfolio, _Floats, _Integers, _Floats, int]
 
 ROUND_SIZE: int
 
@@ -71,7 +72,7 @@ class Accuracy(metaclass=_Bound):
     def __init__(self, tolerance: float, floor: float, cumulative: bool, /) -> None: ...
 
 def recurse(
-    parts: list[tuple[Portfolio, _Floats, _Integers, _Floats, int]],
+    parts: list[_Part],
     scenarios: _Floats,
     accuracy: Accuracy,
     threads: int,
@@ -79,6 +80,11 @@ def recurse(
 ) -> tuple[_Floats, _Floats]:
     """From scenarios x (mean, deviation, lower, upper): masses as (fine, coarse) x scenarios x
     lattice, and the chance of no default by scenario."""
+
+def recurse_changes(
+    versions: list[_Part], caps: _Floats, scales: _Floats, tolerance: float, threads: int, /
+) -> tuple[_Floats, _Floats]:
+    """The changes by the fine rule and by the coarse one."""
 
 @final
 class Sampling(metaclass=_Bound):
@@ -114,3 +120,6 @@ def contribute(
     threads: int,
     /,
 ) -> _Floats: ...
+def simulate_changes(
+    versions: list[Portfolio], sampling: Sampling, paths: int, caps: _Floats, threads: int, /
+) -> tuple[_Floats, _Floats]: ...

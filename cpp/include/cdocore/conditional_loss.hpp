@@ -17,8 +17,12 @@ class ConditionalLoss {
     /// The law in the first of the states, without the masses below `cutoff` at its ends.
     LatticeLaw operator()(const States& states, double cutoff);
 
+    /// Moves to the first of the states.
+    void enter(const States& states, double cutoff);
+    /// There, the law of the loss on so many copies of an obligor. It lasts until the next call.
+    const Taps& taps(std::size_t obligor, std::size_t copies);
+
   private:
-    void find_probabilities(const States& states);
     [[nodiscard]] double mean_units(std::size_t loan) const;
     const Window& scatter(std::size_t loan);
     void binomial_taps(std::size_t loan, std::size_t copies);

@@ -49,6 +49,9 @@ struct Tap {
 };
 constexpr std::size_t taps_per_pass = 4;
 
+/// A dot product keeps this many partial sums on every instruction set.
+constexpr std::size_t dot_lanes = 8;
+
 struct Kernels {
     const char* name;
 
@@ -96,6 +99,11 @@ struct Kernels {
     /// taps. The caller pads `in` on both sides.
     void (*convolve)(const double* in, const Tap* taps, std::size_t tap_count, std::size_t count,
                      bool add, double* out);
+    /// The sum of first[x] * second[-x], for a count that is a multiple of dot_lanes.
+    double (*reversed_dot)(const double* first, const double* second, std::size_t count);
+    /// gains += probabilities * clamp(cap - lost, 0, amounts), over one block.
+    void (*add_gains)(double cap, const double* lost, const double* amounts,
+                      const double* probabilities, double* gains);
 };
 
 /// The best table this processor runs, or the one CDOCORE_ISA names. Chosen on the first call.

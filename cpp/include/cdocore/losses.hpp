@@ -25,6 +25,9 @@ class LossGenerator {
     /// The losses on the loans of the tile that starts at `first`, by obligor.
     const std::vector<LoanLoss>& losses(PathBlock& block, std::size_t first);
 
+    /// What a loan would lose on every lane, if it defaulted there. It replaces the last losses().
+    void amounts_if_lost(const PathBlock& block, std::size_t loan, double* amounts);
+
     /// The cumulative loss on every lane: outputs x dates x block_size.
     const std::vector<double>& pool_losses(PathBlock& block);
 

@@ -40,4 +40,12 @@ std::vector<LatticeLaw> recurse(const std::vector<Part>& parts,
                                 const std::vector<Scenario>& scenarios, Accuracy accuracy,
                                 Execution& execution);
 
+/// The versions are a pool, and then the same obligors with other thresholds or losses. For each
+/// later version, obligor and cap, in that order, the law's masses hold the change in
+/// E[min(loss, cap)] when one copy of that obligor alone turns into that version. It is in lattice
+/// units, times the entry of `scales` for that version and obligor, which makes it of order one.
+LatticeLaw recurse_changes(const std::vector<Part>& versions, const std::vector<double>& caps,
+                           const std::vector<double>& scales, double tolerance,
+                           Execution& execution);
+
 } // namespace cdocore

@@ -50,6 +50,11 @@ void simulate(const Portfolio& portfolio, const Sampling& sampling, PathRange pa
               const std::function<void(const Round&, const RoundLosses&)>& consume,
               bool ratios = false);
 
+/// Visits each tile, by its first obligor, on each block of a round. One worker has a tile for all
+/// blocks, so sums by obligor grow in the order of the blocks however the tiles are shared out.
+void for_each_tile(const Portfolio& portfolio, const Round& round, Execution& execution,
+                   const std::function<void(PathBlock&, std::size_t, std::size_t worker)>& visit);
+
 /// Writes each path's market score, and for each loan the latent variable if the loan is lost by
 /// the last date: paths x loans, with other entries left as they are.
 void simulate_latents(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t paths,

@@ -35,7 +35,16 @@ class Convolution {
   public:
     /// Starts again from a certain loss of zero. Masses below `cutoff` at either end are dropped.
     void reset(double cutoff);
+    /// Starts from any values at the points from zero up.
+    void reset(double cutoff, const std::vector<double>& values);
     void convolve(const Taps& taps);
+    /// Forgets the points from `end` on, but keeps at least one.
+    void truncate(std::size_t end);
+
+    [[nodiscard]] std::size_t first() const { return first_; }
+    [[nodiscard]] std::size_t size() const { return size_; }
+    /// The masses, with at least `reach` zeros on either side.
+    const double* padded(std::size_t reach);
     [[nodiscard]] Window result() const;
 
     /// Turns `taps` into the law of the sum of so many independent copies, by repeated squaring.
@@ -43,8 +52,6 @@ class Convolution {
     void raise(Taps& taps, std::size_t copies, double cutoff);
 
   private:
-    void pad(std::size_t reach);
-
     double cutoff_ = 0.0;
     std::size_t first_ = 0; // the lattice point that current_[begin_] stands for
     std::size_t begin_ = 0;

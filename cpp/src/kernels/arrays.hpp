@@ -97,4 +97,24 @@ static void convolve(const double* in, const Tap* taps, std::size_t tap_count, s
     convolve_taps<taps_per_pass>(in, taps, tap_count, count, add, out);
 }
 
+static double reversed_dot(const double* first, const double* second, std::size_t count) {
+    double sums[dot_lanes] = {};
+    for (std::size_t x = 0; x < count; x += dot_lanes) {
+        const double* mirrored = second - x - (dot_lanes - 1);
+#pragma omp simd
+        for (std::size_t k = 0; k < dot_lanes; ++k) {
+            sums[k] += first[x + k] * mirrored[dot_lanes - 1 - k];
+        }
+    }
+    return ((sums[0] + sums[4]) + (sums[2] + sums[6])) +
+           ((sums[1] + sums[5]) + (sums[3] + sums[7]));
+}
+
+static void add_gains(double cap, const double* lost, const double* amounts,
+                      const double* probabilities, double* __restrict gains) {
+    for (std::size_t lane = 0; lane < block_size; ++lane) {
+        gains[lane] += probabilities[lane] * special::clamp(cap - lost[lane], 0.0, amounts[lane]);
+    }
+}
+
 } // namespace cdocore::kernel

@@ -31,6 +31,8 @@ const Kernels table = {
     kernel::interpolate,
     kernel::try_log_gamma,
     kernel::convolve,
+    kernel::reversed_dot,
+    kernel::add_gains,
 };
 
 } // namespace cdocore::CDOCORE_ISA

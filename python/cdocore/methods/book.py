@@ -9,7 +9,7 @@ import numpy as np
 from cdocore import _core
 from cdocore.methods.latent import Latent
 from cdocore.methods.nesting import core_rows, held_losses
-from cdocore.methods.recovery import CONCENTRATION, MEAN, SLOPE, loss_rates
+from cdocore.methods.recovery import CONCENTRATION, LOCATION, MEAN, SLOPE, loss_rates
 from cdocore.model.arrays import Flags, Floats, Integers, distinct_rows, floats
 from cdocore.model.merging import Holdings, Structure
 from cdocore.model.pool import Pool
@@ -58,9 +58,15 @@ class Book:
         )
         if pool.obligor is None:
             return book
-        _, first, member = np.unique(pool.obligor, return_index=True, return_inverse=True)
-        obligor = first[member]
+        obligor = pool._obligors()[1]
         return replace(book, obligor=obligor).take(np.lexsort((-thresholds[:, -1], obligor)))
+
+    def recovered(self) -> Self:
+        """The book that loses what this one recovers."""
+        rates = self.rates.copy()
+        rates[:, MEAN] = 1 - rates[:, MEAN]
+        rates[:, [LOCATION, SLOPE]] *= -1
+        return replace(self, rates=rates)
 
     def take(self, loans: Integers | Flags) -> Self:
         arrays: dict[str, Any] = {
@@ -124,20 +130,37 @@ class Book:
                 idle, notional=np.zeros(1), thresholds=np.full((1, 1), -np.inf)
             ), np.array([1])
         book = self.take(matters)
-        counts = book.loan_counts
+        loans, kind = book.kinds()
+        return book.take(loans), np.bincount(kind)
+
+    def kinds(self, *versions: Self) -> tuple[Integers, Integers]:
+        """The loans of one obligor of each kind, and the kind of each obligor.
+
+        Obligors of a kind have one loan, and are equal here and in any other versions of the book.
+        """
+        counts = self.loan_counts
         alone = np.repeat(counts == 1, counts)
-        single = book.take(alone)
-        first, place = distinct_rows(
-            single.exposure,
-            single.thresholds[:, -1],
-            single.residual,
-            floats(single.inner),
-            *single.loadings.T,
-            *single.rates.T,
-        )
-        loans = np.concatenate([np.flatnonzero(alone)[first], np.flatnonzero(~alone)])
-        copies = np.concatenate([np.bincount(place), np.ones((counts > 1).sum(), dtype=np.intp)])
-        return book.take(loans), copies
+        columns = [
+            column[alone]
+            for book in (self, *versions)
+            for column in (
+                book.exposure,
+                book.thresholds[:, -1],
+                book.residual,
+                floats(book.inner),
+                *book.loadings.T,
+                *book.rates.T,
+            )
+        ]
+        first, place = distinct_rows(*columns)
+        kind = len(first) + np.cumsum(counts > 1) - 1
+        kind[counts == 1] = place
+        return np.concatenate([np.flatnonzero(alone)[first], np.flatnonzero(~alone)]), kind
+
+    def by_obligor(self, values: Floats) -> Floats:
+        """Sums over the loans on the first axis."""
+        first = self.first_loans
+        return values if len(first) == len(values) else np.add.reduceat(values, first)
 
     def core(self) -> _core.Portfolio:
         first = self.first_loans

@@ -9,13 +9,15 @@ from cdocore.model import checks
 from cdocore.model.errors import InputError
 
 
-def choose(models: Model | Sequence[Model], method: Method | None, sampled: bool = False) -> Method:
+def choose(
+    models: Model | Sequence[Model], method: Method | None, sampled: bool = False, dates: int = 1
+) -> Method:
     """The recursion if it takes seconds at most for each model, else a well-aimed simulation."""
     if method is not None:
         words = "None, Recursion(), MonteCarlo(paths) or LargePool()"
         return checks.instance("method", method, Method, words)  # type: ignore[type-abstract]
     every = [models] if isinstance(models, Model) else models
-    if not sampled and all(map(Recursion()._is_practical, every)):
+    if not sampled and all(Recursion()._is_practical(model, dates) for model in every):
         return Recursion()
     return MonteCarlo(importance_sampling=True)
 

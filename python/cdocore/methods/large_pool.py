@@ -1,6 +1,6 @@
 """The limit of infinitely many small names (Vasicek, 1987), in which only the market is random."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -21,6 +21,7 @@ from cdocore.model.errors import InputError
 
 _REACH = 12.0
 _PANEL = 0.125
+_ORDERS = (14, 10)
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,11 @@ class LargePool(Integrating):
         certain = np.stack([chosen, chosen]).astype(np.float64)
         return Layers(cuts, certain, certain * losses, 0 * certain)
 
+    def _changes(self, versions: Sequence[Model], focus: Focus, times: Floats) -> Iterator[Floats]:
+        for time in times[:, None]:
+            books = [version.book(time, None) for version in versions]
+            yield focus.from_capped(self._law(versions[0], time, 0.0).changes(books, focus.cuts()))
+
 
 def _crossings(losses: Callable[[Floats], Floats], levels: Floats) -> Floats:
     """The lowest scores at which falling losses are no more than these levels."""
@@ -117,8 +123,8 @@ class _LimitLaw(Law):
         own = np.arange(len(points)), np.tile(holdings.pool, 2)
         return _crossings(lambda scores: self._pool_losses(scores)[own], points)
 
-    def _nodes(self, breaks: Floats, order: int) -> tuple[Floats, Floats]:
-        """Rising losses and their probabilities, by Gauss-Legendre panels between the breaks."""
+    def _rule(self, breaks: Floats, order: int) -> tuple[Floats, Floats]:
+        """Falling scores and their probabilities, by Gauss-Legendre panels between the breaks."""
         steep = (self._portfolio.steep_markets() - self.market_mean) / self.deviation
         grid = np.arange(-_REACH, _REACH + _PANEL, _PANEL)
         ends = np.unique(np.clip(np.concatenate([grid, steep, breaks]), *self.reach))
@@ -126,13 +132,50 @@ class _LimitLaw(Law):
         half = np.diff(ends)[:, None] / 2
         scores = (ends[:-1, None] + half * (1 + nodes)).ravel()[::-1]
         masses = (half * weights).ravel()[::-1] * np.exp(-0.5 * scores**2)
-        return np.maximum.accumulate(self.losses(scores)), masses / masses.sum()
+        return scores, masses / masses.sum()
+
+    def _nodes(self, breaks: Floats, order: int) -> tuple[Floats, Floats]:
+        """Rising losses and their probabilities. What is recovered need not fall with the score."""
+        scores, masses = self._rule(breaks, order)
+        losses = self.losses(scores)
+        rising = np.argsort(losses, kind="stable")
+        return losses[rising], masses[rising]
+
+    def changes(self, books: Sequence[Book], caps: Floats) -> Floats:
+        """Rules x later versions x obligors x caps: the changes in E[min(loss, cap)]."""
+        loans, kind = books[0].kinds(*books[1:])
+        versions = [book.take(loans) for book in books]
+        portfolios = [version.core() for version in versions]
+        # Each change moves the score at which the loss passes a cap by a little, or by very little.
+        steps = _PANEL * 0.5 ** np.arange(1, 14)
+        near = _crossings(self.losses, caps[1:])[:, None] + np.concatenate([[0.0], steps, -steps])
+        breaks = np.concatenate([near.ravel(), *(p.steep_markets() for p in portfolios)])
+        sums = np.zeros((2, len(books) - 1, kind.max() + 1, len(caps)))
+        for total, order in zip(sums, _ORDERS, strict=True):
+            rule = np.array(self._rule(breaks, order))
+            rule = rule[:, abs(rule[0]) < 8]  # the rest weighs 1e-15
+            for scores, masses in np.array_split(rule, 1 + rule.size * len(loans) // 10**5, axis=1):
+                own = [
+                    book.by_obligor(
+                        book.notional[:, None] * np.multiply(*p.conditional(scores[None]))
+                    )
+                    for book, p in zip(versions, portfolios, strict=True)
+                ]
+                moves = np.array(own[1:]) - own[0]
+                room = caps[:, None] - self.losses(scores)
+                # Far below a cap all of a move counts, and far above it none does.
+                close = abs(room) < abs(moves).max(axis=(0, 1))
+                total += np.einsum("vos,cs->voc", moves, masses * (room > 0) * ~close)
+                for k, (left, at) in enumerate(zip(room, close, strict=True)):
+                    counted = np.minimum(moves[..., at], left[at]) - np.minimum(0, left[at])
+                    total[..., k] += np.einsum("vos,s->vo", counted, masses[at])
+        return sums[:, :, kind]
 
     def layers(self, cuts: Floats) -> Layers:
         edges = edges_of(cuts)
         breaks = np.append(_crossings(self.losses, edges), self._kinks())
         rules = []
-        for order in (14, 10):
+        for order in _ORDERS:
             losses, masses = self._nodes(breaks, order)
             if self.book.holdings is None and self.book.residual.any() and self.loss_range[1] > 0:
                 losses = np.maximum(losses, 1e-300)  # small enough to underflow, but still a loss
@@ -145,7 +188,7 @@ class _LimitLaw(Law):
         return np.stack([losses, losses])
 
     def support(self) -> tuple[Floats, Floats]:
-        losses, masses = self._nodes(np.empty(0), 14)
+        losses, masses = self._nodes(np.empty(0), _ORDERS[0])
         distinct, starts = np.unique(losses, return_index=True)
         merged = np.add.reduceat(masses, starts)
         return distinct, np.stack([merged, merged])

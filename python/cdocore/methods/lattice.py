@@ -85,8 +85,7 @@ def common_step(sizes: Floats, span: float, most_points: int) -> float | None:
 
 class PoolPlan(Plan):
     def __init__(self, book: Book) -> None:
-        certain = (book.thresholds[:, -1] == np.inf) & book.fixed
-        self.book, self.copies = book.grouped(among=~certain)
+        self.book, self.copies = self._grouped(book)
         self.loan_copies = np.repeat(self.copies, self.book.loan_counts)
         self.portfolio = self.book.core()
         self.loss_range = book.loss_range()
@@ -102,6 +101,10 @@ class PoolPlan(Plan):
             self.states *= 20  # losses that slide along the lattice make the integrand rough
         if book.latent.has_common_shock:
             self.states *= 100
+
+    def _grouped(self, book: Book) -> tuple[Book, Integers]:
+        certain = (book.thresholds[:, -1] == np.inf) & book.fixed
+        return book.grouped(among=~certain)
 
     @property
     def fingerprint(self) -> bytes:
@@ -149,11 +152,14 @@ class PoolPlan(Plan):
             self.book.exposure, self.span, round(2**outcomes) if listable else MOST_POINTS
         )
         if step is not None:
-            units = np.round(self.book.exposure / step)
-            points = int((units * self.loan_copies).sum())
-            losses = np.linspace(0.0, self.span, points + 1)
-            return ExactLattice(self._parts(units), losses, self.work(step))
+            return self._on_step(step)
         return self._all_outcomes() if listable else None
+
+    def _on_step(self, step: float) -> ExactLattice:
+        units = np.round(self.book.exposure / step)
+        points = int((units * self.loan_copies).sum())
+        losses = np.linspace(0.0, self.span, points + 1)
+        return ExactLattice(self._parts(units), losses, self.work(step))
 
     def _all_outcomes(self) -> ExactLattice:
         """Each kind of loan is one digit of the lattice point: how many of that kind are lost."""

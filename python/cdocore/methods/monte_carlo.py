@@ -1,5 +1,6 @@
 """Default simulation: any pool under any copula."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
@@ -11,11 +12,11 @@ from cdocore.methods.simulated_law import SimulatedLaw, standard_error
 from cdocore.methods.simulation import REPLICATES, Simulation
 from cdocore.model import checks
 from cdocore.model.arrays import Floats
-from cdocore.model.errors import InputError
 
 DEFAULT_PATHS = 100_000
 
 _MOST_PATHS_FOR_TOLERANCE = 100_000_000
+_LEAST_PATHS_BY_DATE = 4096
 _TOLERANCE = checks.Range("a relative standard error from 1e-6 to 0.5", 1e-6, 0.5)
 
 
@@ -47,15 +48,11 @@ class MonteCarlo(Method):
             tolerance = checks.number("tolerance", tolerance, _TOLERANCE)
         if paths is None:
             paths = DEFAULT_PATHS if tolerance is None else _MOST_PATHS_FOR_TOLERANCE
-        if not isinstance(self.importance_sampling, bool | np.bool_):
-            raise InputError(
-                f"importance_sampling is {self.importance_sampling!r}; it must be True or False"
-            )
         checked = {
             "paths": checks.whole_number("paths", paths, 2, 10**15),
             "seed": checks.whole_number("seed", self.seed, 0, 2**64 - 1),
             "threads": check_threads(self.threads),
-            "importance_sampling": bool(self.importance_sampling),
+            "importance_sampling": checks.flag("importance_sampling", self.importance_sampling),
             "tolerance": tolerance,
         }
         for name, value in checked.items():
@@ -114,6 +111,16 @@ class MonteCarlo(Method):
 
     def _by_state(self, model: Model, focus: Focus, edges: Floats) -> Layers:
         return Simulation(self, model.book(None, self.threads), [focus]).by_state(edges)
+
+    def _share_by_date(self, dates: int) -> float:
+        # With a name's own default integrated out, few paths say much, so the dates share them.
+        return min(1.0, max(_LEAST_PATHS_BY_DATE / self._paths, 1 / dates))
+
+    def _changes(self, versions: Sequence[Model], focus: Focus, times: Floats) -> Iterator[Floats]:
+        paths = round(self._paths * self._share_by_date(len(times)))
+        simulation = Simulation(self, versions[0].book(times[-1:], self.threads), [focus])
+        for time in times[:, None]:
+            yield simulation.changes([v.book(time, self.threads) for v in versions], paths)
 
     def _products(self, pair: Pair) -> Products:
         if self.tolerance is not None:  # the deal that needs more paths sets their number

@@ -1,7 +1,7 @@
 """The exact method for one factor: drives the core's loss recursion to a tolerance."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -9,15 +9,17 @@ import numpy as np
 from scipy import special
 
 from cdocore import _core
+from cdocore.methods.book import Book
 from cdocore.methods.histogram import Histogram
 from cdocore.methods.lattice import ExactLattice, Part, Plan, PoolPlan
+from cdocore.methods.lattice_changes import ChangePlan
 from cdocore.methods.lattice_law import ExactLaw, SplitLaw, estimate_only, smeared
 from cdocore.methods.layers import Layers
 from cdocore.methods.nested_lattice import NestedPlan
 from cdocore.methods.products import Integrating
 from cdocore.methods.seam import Focus, Law, Model, check_threads, deviations
 from cdocore.model import checks
-from cdocore.model.arrays import Floats
+from cdocore.model.arrays import Floats, ratio
 from cdocore.model.errors import InputError, warn
 
 T = TypeVar("T")
@@ -25,6 +27,8 @@ T = TypeVar("T")
 _TOLERANCE = checks.Range("a relative error from 1e-12 to 0.1", 1e-12, 0.1)
 _EXACT_TOLERANCE = 1e-9
 _SPLIT_TOLERANCE = 1e-4
+#: For the quadrature of one name's effect, against its effect on the whole pool.
+_CHANGE_TOLERANCE = 1e-6
 #: Off a lattice, errors in smaller figures are measured against this.
 _SMALLEST_JUDGED = 1e-5
 
@@ -64,20 +68,23 @@ class Recursion(Integrating):
             return "cannot take inner pools that have names in common"
         return None
 
-    def _plan(self, model: Model, time: Floats | None = None) -> Plan:
+    def _book(self, model: Model, time: Floats | None) -> Book:
         if obstacle := self._obstacle(model):
             raise InputError(f"Recursion {obstacle}; use MonteCarlo")
-        book = model.book(time, self.threads)
+        return model.book(time, self.threads)
+
+    def _plan(self, model: Model, time: Floats | None = None) -> Plan:
+        book = self._book(model, time)
         return PoolPlan(book) if book.holdings is None else NestedPlan(book)
 
-    def _is_practical(self, model: Model) -> bool:
+    def _is_practical(self, model: Model, dates: int = 1) -> bool:
         if self._obstacle(model):
             return False
         plan = self._plan(model)
         exact = plan.exact()
-        if exact is not None and exact.work * plan.states <= _TOLERABLE:
+        if exact is not None and exact.work * plan.states * dates <= _TOLERABLE:
             return True
-        return plan.work(plan.first_step()) * plan.states <= _TOLERABLE / 4
+        return plan.work(plan.first_step()) * plan.states * dates <= _TOLERABLE / 4
 
     def _laws(
         self, model: Model, focus: Focus, times: Floats | None = None, market_mean: float = 0.0
@@ -88,7 +95,9 @@ class Recursion(Integrating):
             return self._refine(
                 plan,
                 lambda lattice: self._law(plan, lattice, scenario),
-                lambda law: _relative_error(law.layers(_judged(law, focus)), _SMALLEST_JUDGED),
+                lambda law: _relative_error(
+                    law.layers(_judged(law, focus)), _SMALLEST_JUDGED, focus.only_means
+                ),
             )
 
         return [solve(None)] if times is None else [solve(time) for time in times[:, None]]
@@ -103,6 +112,30 @@ class Recursion(Integrating):
     def _by_state(self, model: Model, focus: Focus, edges: Floats) -> Layers:
         scenarios = np.column_stack(np.broadcast_arrays(0.0, 1.0, edges[:-1], edges[1:]))
         return self._scenarios(model, focus, scenarios, 1e-2).weighted(np.diff(special.ndtr(edges)))
+
+    def _changes(self, versions: Sequence[Model], focus: Focus, times: Floats) -> Iterator[Floats]:
+        return (self._changes_at(versions, focus, time) for time in times[:, None])
+
+    def _changes_at(self, versions: Sequence[Model], focus: Focus, time: Floats) -> Floats:
+        books = [self._book(version, time) for version in versions]
+        means = np.array([version.obligor_means(time)[:, 0] for version in versions])
+        if not books[0].exposure.any():
+            return np.zeros((4, *means[1:].shape, len(focus.width)))
+        plan = ChangePlan(books, means[1:] - means[0])
+        tolerance = min(self.tolerance or 1.0, _CHANGE_TOLERANCE)
+
+        def run(step: float) -> Floats:
+            return plan.changes(step, focus.cuts(), tolerance, self.threads or 0)
+
+        def solve(lattice: ExactLattice | float) -> Floats:
+            if isinstance(lattice, ExactLattice):
+                return run(lattice.losses[1])[[0, 1, 0, 0]]
+            return np.concatenate([run(lattice), run(2 * lattice)])[[0, 1, 2, 0]]
+
+        def error_of(capped: Floats) -> float:
+            return float(ratio(abs(deviations(capped)).sum(axis=0), plan.sizes[..., None]).max())
+
+        return focus.from_capped(self._refine(plan, solve, error_of)[:, :, plan.kind])
 
     def _scenarios(self, model: Model, focus: Focus, scenarios: Floats, floor: float) -> Layers:
         plan = self._plan(model)

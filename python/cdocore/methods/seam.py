@@ -7,7 +7,7 @@ quadrature, a coarser lattice. An analysis runs its formulas on all variants at 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -33,6 +33,8 @@ class Model:
     pool: Pool  # of a second-layer pool, all the inner names
     latent: Latent
     structure: Structure | None
+    #: Whether the "loss" is what defaults recover, which writes down the top of a synthetic deal.
+    recovered: bool = False
     _books: dict[bytes | None, Book] = field(default_factory=dict)
 
     @classmethod
@@ -48,10 +50,23 @@ class Model:
     def factors(self) -> int:
         return int(self.pool._independent_loadings.shape[1])
 
+    def with_pool(self, pool: Pool, recovered: bool = False) -> Self:
+        """The same copula on another pool with the same factors."""
+        return type(self)(pool, self.latent, None, recovered)
+
+    def obligor_means(self, times: Floats) -> Floats:
+        """Obligors x times: the expected loss on each, as a fraction of a plain pool."""
+        pool = self.pool
+        sizes = pool.notional * (pool.recovery if self.recovered else 1 - pool.recovery)
+        return (
+            pool._by_obligor(sizes[:, None] * pool._loss_probability(times)) / pool.total_notional
+        )
+
     def book(self, times: Floats | None, threads: int | None) -> Book:
         key = None if times is None else times.tobytes()
         if key not in self._books:
-            self._books[key] = Book.of(self.pool, self.structure, self.latent, times, threads or 0)
+            book = Book.of(self.pool, self.structure, self.latent, times, threads or 0)
+            self._books[key] = book.recovered() if self.recovered else book
         return self._books[key]
 
 
@@ -62,6 +77,7 @@ class Focus:
     attachment: Floats = field(default_factory=lambda: np.empty(0))
     detachment: Floats = field(default_factory=lambda: np.empty(0))
     levels: Floats = field(default_factory=lambda: np.empty(0))  # of quantiles
+    only_means: bool = False  # nothing but these tranches' expected losses
 
     @classmethod
     def on(cls, stack: Sequence[Tranche], levels: Sequence[float] | Floats = ()) -> Self:
@@ -87,6 +103,11 @@ class Focus:
         if measure == "expected_loss":
             return layers.expected_loss(self.attachment, self.detachment)
         return layers.hit_probability(self.attachment)
+
+    def from_capped(self, capped: Floats) -> Floats:
+        """Each tranche's loss, from min(loss, cut) for each of the `cuts` on the last axis."""
+        lower, upper = np.searchsorted(self.cuts(), [self.attachment, self.detachment])
+        return (capped[..., upper] - capped[..., lower]) / self.width
 
     def cuts(self, more: Sequence[float] | Floats = ()) -> Floats:
         """Zero, all tranche points and any more, in rising order."""
@@ -168,6 +189,15 @@ class Method(ABC):
     @abstractmethod
     def _products(self, pair: Pair) -> Products:
         """The joint moments of two deals' tranches at the horizon."""
+
+    @abstractmethod
+    def _changes(self, versions: Sequence[Model], focus: Focus, times: Floats) -> Iterator[Floats]:
+        """At each time, variants x later versions x obligors x tranches: the change in expected
+        loss when that obligor alone turns from the first version of a plain pool into that one."""
+
+    def _share_by_date(self, dates: int) -> float:
+        """The part of its paths that `_changes` runs at each of so many dates."""
+        return 1.0
 
     def _for_part(self, index: int, count: int) -> "Method":
         """The method for one of many runs whose results will be averaged."""

@@ -52,7 +52,9 @@ class Simulation:
         """The law at each date. Its method has the number of paths that were run."""
         method, most = self.method, self.method._paths
         dates = self.book.thresholds.shape[1]
-        edges = np.union1d(edges_of(self.focuses[0].cuts()), _BINS)
+        edges = np.union1d(
+            edges_of(self.focuses[0].cuts()), [] if self.focuses[0].only_means else _BINS
+        )
         tally = _core.Tally(edges, np.empty(0), dates, self.replicates)
         done, wanted = 0, most if method.tolerance is None else min(most, _core.ROUND_SIZE)
         while True:
@@ -147,6 +149,17 @@ class Simulation:
         sums = _core.contribute(self.portfolio, self.sampling, paths, edges, coefficients, threads)
         by_loan = sums.reshape(len(self.book.row), self.replicates, -1)
         return by_loan[np.argsort(self.book.row)].swapaxes(0, 1)
+
+    def changes(self, books: Sequence[Book], paths: int) -> Floats:
+        """See `Method._changes`. The books have the obligors of this one, at any one date."""
+        focus, portfolios = self.focuses[0], [book.core() for book in books]
+        caps, threads = focus.cuts(), self.method.threads or 0
+        sums, weights = _core.simulate_changes(portfolios, self.sampling, paths, caps[1:], threads)
+        capped = sums.reshape(-1, self.replicates, len(books) - 1, len(caps) - 1)
+        capped = np.pad(capped.transpose(1, 2, 0, 3), [(0, 0)] * 3 + [(1, 0)])
+        return (
+            with_jackknife(focus.from_capped(capped)) / with_jackknife(weights)[:, None, None, None]
+        )
 
     def latents(self) -> tuple[Floats, Floats]:
         """Each path's market score, and paths x names: the latent variable of each loss, or inf."""

@@ -27,6 +27,9 @@ class ReadOnlyArrays:
                     item.flags.writeable = False
             object.__setattr__(self, name, value)
 
+    def _same_arrays(self, other: object) -> bool:
+        return all(np.array_equal(value, getattr(other, k)) for k, value in vars(self).items())
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._assign(**state)
 

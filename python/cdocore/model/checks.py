@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from cdocore.model.arrays import Flags, Floats, Labels
+from cdocore.model.arrays import Flags, Floats, Integers, Labels
 from cdocore.model.errors import InputError
 
 T = TypeVar("T")
@@ -78,6 +78,32 @@ def rising(name: str, value: object, allowed: Range) -> Floats:
     values = array(name, value, allowed, (1,))
     require(name, values, np.diff(values, prepend=-np.inf) > 0, "above the value before it")
     return values
+
+
+def distinct_order(name: str, values: Floats) -> Integers:
+    """The order that sorts a list in which no value may come twice."""
+    order = np.argsort(values, kind="stable")
+    new = np.empty(len(values), dtype=bool)
+    new[order] = np.diff(values[order], prepend=-np.inf) > 0
+    require(name, values, new, "different from the others")
+    return order
+
+
+def one_each(name: str, value: object, allowed: Range, count: int, what: str) -> Floats:
+    """From one number for all of so many things, or one for each."""
+    values = array(name, value, allowed, (0, 1))
+    if values.ndim and len(values) != count:
+        raise InputError(
+            f"{name} has {len(values):,} entries; it must be a single number, or {count:,} of "
+            f"them, one for each {what}"
+        )
+    return values if values.ndim else np.full(count, values)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {reprlib.repr(value)}; it must be True or False")
+    return bool(value)
 
 
 def whole_number(name: str, value: object, lowest: int, highest: int) -> int:

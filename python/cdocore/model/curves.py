@@ -38,11 +38,7 @@ class HazardCurve(ReadOnlyArrays):
         return cls(knots, steps / np.diff(knots, prepend=0.0))
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, HazardCurve)
-            and np.array_equal(self.times, other.times)
-            and np.array_equal(self.rates, other.rates)
-        )
+        return isinstance(other, HazardCurve) and self._same_arrays(other)
 
     def _rates_at(self, times: Floats) -> Floats:
         """The rates that apply just before each time."""
@@ -54,11 +50,15 @@ class HazardCurve(ReadOnlyArrays):
         lengths = np.diff(starts, append=np.inf)
         return list(zip(starts, lengths, np.atleast_2d(self.rates).T[:, :, None], strict=True))
 
-    def _probability(self, times: Floats) -> Floats:
-        """The probability of default by each time; `times` broadcasts against names x dates."""
+    def _cumulative(self, times: Floats) -> Floats:
+        """The hazard gathered by each time; `times` broadcasts against names x dates."""
         with np.errstate(over="ignore"):
             hazards = [r * np.clip(times - start, 0, span) for start, span, r in self._pieces()]
-            return floats(-np.expm1(-np.sum(hazards, axis=0)))
+            return floats(np.sum(hazards, axis=0))
+
+    def _probability(self, times: Floats) -> Floats:
+        """The probability of default by each time."""
+        return -np.expm1(-self._cumulative(times))
 
     def _time(self, probabilities: Floats) -> Floats:
         """The inverse of `_probability`, for probabilities that the curve reaches."""

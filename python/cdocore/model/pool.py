@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.model import checks, factors
-from cdocore.model.arrays import Floats, Labels, ReadOnlyArrays, ratio
+from cdocore.model.arrays import Floats, Integers, Labels, ReadOnlyArrays, ratio
 from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
 from cdocore.model.factors import BySector
@@ -186,6 +186,23 @@ class Pool(ReadOnlyArrays):
 
     def _names(self) -> Labels:
         return np.arange(len(self)).astype(np.str_) if self.ids is None else self.ids
+
+    def _obligors(self) -> tuple[Integers, Integers]:
+        """Each obligor's first row, in rising order, and each row's obligor."""
+        if self.obligor is None:
+            return np.arange(len(self)), np.arange(len(self))
+        _, first, member = np.unique(self.obligor, return_index=True, return_inverse=True)
+        rows, obligor = np.unique(first[member], return_inverse=True)
+        return rows, obligor
+
+    def _by_obligor(self, values: Floats) -> Floats:
+        """Sums over the loans on the first axis."""
+        if self.obligor is None:
+            return values
+        rows, obligor = self._obligors()
+        sums = np.zeros((len(rows), *values.shape[1:]))
+        np.add.at(sums, obligor, values)
+        return sums
 
     def _loss_probability(self, times: Floats | None) -> Floats:
         """Names x times: the probability of default by then and before maturity."""

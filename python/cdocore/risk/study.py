@@ -37,8 +37,11 @@ def is_enough(paths: Floats) -> Flags:
 
 
 def enough_hits(law: Law, stack: Sequence[Tranche], measure: str = "") -> Flags:
+    return judge_hits(law.paths_above(Focus.on(stack).attachment), stack, measure)
+
+
+def judge_hits(hits: Floats, stack: Sequence[object], measure: str = "") -> Flags:
     """Which tranches' figures rest on enough paths, with a warning about the others."""
-    hits = law.paths_above(Focus.on(stack).attachment)
     enough = is_enough(hits)
     if not enough.all():
         few = ", ".join(

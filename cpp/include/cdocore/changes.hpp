@@ -1,0 +1,60 @@
+// What changing one obligor at a time does to the pool's loss, for all obligors in one pass.
+//
+// Given the economy an obligor's loss Y is independent of the others' loss X. So for a cap K,
+//     E[min(X + Y, K)] = E[min(X, K)] + E[gain(Y)],  with  gain(y) = E[clamp(K - X, 0, y)],
+// and another law of Y changes the last term alone. That is exact for a change of any size, and
+// nothing is divided by a probability, so it holds as well for names that are nearly sure to
+// default.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+#include "cdocore/conditional_loss.hpp"
+#include "cdocore/sampler.hpp"
+
+namespace cdocore {
+
+/// The changes in one state of the economy, on the lattice. The obligors before each one give a
+/// law, and those after it give the adjoint E[(u - their loss)+], which serves every cap.
+/// Holds scratch space, so each thread needs its own.
+class ConditionalChanges {
+  public:
+    /// See recurse_changes.
+    ConditionalChanges(const std::vector<Part>& versions, const std::vector<double>& caps,
+                       const std::vector<double>& scales);
+
+    LatticeLaw operator()(const States& states, double cutoff);
+
+  private:
+    void store_prefixes(double cutoff);
+    void add_gains(std::size_t obligor, const Taps& taps, double sign, double* out);
+    const double* shortfalls(std::size_t obligor, std::size_t offset);
+
+    const std::vector<double>* caps_;
+    const std::vector<double>* scales_;
+    const std::vector<std::size_t>* copies_;
+    std::vector<ConditionalLoss> versions_;
+    std::size_t reachable_ = 0; // how many of the caps the pool's loss can pass
+    Convolution convolution_;
+    std::vector<double> prefixes_;     // the laws, end to end, each padded to whole vectors
+    std::vector<std::size_t> starts_;  // in prefixes_
+    std::vector<std::size_t> firsts_;  // on the lattice
+    std::vector<std::size_t> offsets_; // those for which shortfalls_ is known
+    std::vector<double> shortfalls_;   // offsets x reachable caps: E[(cap - offset - X)+]
+    std::vector<double> before_;
+};
+
+/// The same from simulated paths, with the obligor's own default integrated out. The versions are
+/// as for recurse_changes, and the first is simulated. Returns the sums of weight * change, as
+/// obligors x replicates x other versions x caps, and the sums of the weights by replicate.
+std::pair<std::vector<double>, std::vector<double>>
+simulate_changes(const std::vector<const Portfolio*>& versions, const Sampling& sampling,
+                 std::uint64_t paths, const std::vector<double>& caps, Execution& execution);
+
+/// Throws unless the portfolios have the same obligors, with as many loans each, and one date.
+void require_versions(const std::vector<const Portfolio*>& versions);
+
+} // namespace cdocore

@@ -1,0 +1,61 @@
+"""The recursion's answer to what each obligor's change does; see changes.hpp."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cdocore import _core
+from cdocore.methods.book import Book
+from cdocore.methods.lattice import MOST_POINTS, ExactLattice, PoolPlan, common_step
+from cdocore.model.arrays import Floats, Integers, floats, ratio
+from cdocore.model.errors import InputError
+
+#: The core keeps a law for each obligor: about a third of the work, in doubles for each thread.
+_MOST_WORK = 1e9
+
+
+class ChangePlan(PoolPlan):
+    """For versions of a book, given with the change in each obligor's expected loss."""
+
+    def __init__(self, books: Sequence[Book], mean_changes: Floats) -> None:
+        self._loans, self.kind = books[0].kinds(*books[1:])
+        super().__init__(books[0])
+        self._later = [book.take(self._loans) for book in books[1:]]
+        self._portfolios = [self.portfolio, *(book.core() for book in self._later)]
+        #: Later versions x kinds: what errors are measured against.
+        self.sizes = np.zeros((len(self._later), len(self.copies)))
+        self.sizes[:, self.kind] = abs(mean_changes)
+        self.sizes = np.maximum(self.sizes, 1e-8 * self.book.by_obligor(self.book.exposure))
+
+    def _grouped(self, book: Book) -> tuple[Book, Integers]:
+        return book.take(self._loans), np.bincount(self.kind)
+
+    def exact(self) -> ExactLattice | None:
+        """A list of all outcomes will not do, as the adjoint needs equal steps."""
+        books = [self.book, *self._later]
+        if not all(book.fixed.all() for book in books):
+            return None
+        sizes = np.concatenate([book.exposure for book in books])
+        step = common_step(sizes[sizes > 0], self.span, MOST_POINTS)
+        return None if step is None else self._on_step(step)
+
+    def changes(self, step: float, caps: Floats, tolerance: float, threads: int) -> Floats:
+        """Rules x later versions x kinds x caps."""
+        if self.work(step) > _MOST_WORK:
+            raise InputError(
+                "the pool is too large for Recursion to follow each name; use MonteCarlo"
+            )
+
+        def units(amounts: Floats) -> Floats:
+            nearest = np.round(amounts / step)
+            return np.where(
+                abs(amounts / step - nearest) <= 1e-11 * nearest, nearest, amounts / step
+            )
+
+        versions = [
+            (portfolio, units(book.exposure), self.copies, np.empty(0), 1)
+            for portfolio, book in zip(self._portfolios, [self.book, *self._later], strict=True)
+        ]
+        scales = ratio(np.array(step), self.sizes)
+        rules = _core.recurse_changes(versions, units(caps), scales, tolerance, threads)
+        return floats(rules).reshape(2, *scales.shape, -1) * self.sizes[..., None]

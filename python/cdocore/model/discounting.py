@@ -1,0 +1,69 @@
+"""The value of money over time."""
+
+from dataclasses import dataclass
+from typing import Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdocore.model import checks
+from cdocore.model.arrays import Floats, ReadOnlyArrays, floats
+from cdocore.model.errors import InputError
+
+_FACTOR = checks.Range("a discount factor above 0", 0, with_lowest=False)
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class DiscountCurve(ReadOnlyArrays):
+    """Continuously compounded zero ``rates`` at ``times`` in years.
+
+    The forward rate is constant between two times, and the last one goes on for ever.
+    """
+
+    times: Floats
+    rates: Floats
+
+    def __init__(self, times: ArrayLike, rates: ArrayLike) -> None:
+        knots, zeros = _by_time(times, "rates", rates, checks.SIGNED_FRACTION)
+        self._assign(times=knots, rates=zeros)
+
+    @classmethod
+    def from_discount_factors(cls, times: ArrayLike, factors: ArrayLike) -> Self:
+        """The curve through today's values of 1 paid at each time."""
+        knots, values = _by_time(times, "factors", factors, _FACTOR)
+        rates = -np.log(values) / knots
+        checks.require("factors", values, abs(rates) <= 1, "from a rate between -100% and 100%")
+        return cls(knots, rates)
+
+    def discount(self, times: ArrayLike) -> Floats:
+        """Today's value of 1 paid at each time."""
+        when = checks.array("times", times, checks.NOT_NEGATIVE, (0, 1))
+        knots, growth = np.append(0.0, self.times), np.append(0.0, self.times * self.rates)
+        forward = (growth[-1] - growth[-2]) / (knots[-1] - knots[-2])
+        beyond = forward * np.maximum(when - knots[-1], 0)
+        return floats(np.exp(-np.interp(when, knots, growth) - beyond))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, DiscountCurve) and self._same_arrays(other)
+
+
+Rate: TypeAlias = float | DiscountCurve
+
+
+def as_curve(rate: Rate, name: str = "rate") -> DiscountCurve:
+    if isinstance(rate, DiscountCurve):
+        return rate
+    allowed = checks.Range("a fraction from -1 to 1, or a DiscountCurve", -1, 1)
+    return DiscountCurve([1.0], [checks.number(name, rate, allowed)])
+
+
+def _by_time(
+    times: ArrayLike, name: str, value: ArrayLike, allowed: checks.Range
+) -> tuple[Floats, Floats]:
+    """The times may come in any order."""
+    knots = checks.array("times", times, checks.YEARS, (1,))
+    values = checks.array(name, value, allowed, (1,))
+    if len(values) != len(knots):
+        raise InputError(f"{name} has {len(values)} entries, but there are {len(knots)} times")
+    order = checks.distinct_order("times", knots)
+    return knots[order], values[order]
