@@ -13,6 +13,7 @@ import cdocore as cdo
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
 EXACT = json.loads((DATA / "exact_one_factor.json").read_text())["cases"]
+SYNTHETIC = json.loads((DATA / "synthetic.json").read_text())
 MARKET = cdo.Market(rate=0.04, sharpe_ratio=0.4)
 
 HAMERLE = cdo.Pool.homogeneous(100, pd=0.0325, horizon=5, recovery=0.4, correlation=0.1)
@@ -51,6 +52,41 @@ def mixed_pool(names, seed=0, **changes):
         "horizon": 5,
     }
     return cdo.Pool(**(arguments | changes))
+
+
+def small_pool(**changes):
+    """Six names that all differ, with hazard curves."""
+    arguments = {
+        "hazard": cdo.HazardCurve([2, 5], np.outer([1, 2, 3, 5, 8, 12], [0.008, 0.012])),
+        "recovery": [0.2, 0.4, 0.6, 0.3, 0.5, 0.4],
+        "notional": [1, 2, 1, 3, 2, 1],
+        "correlation": [0.1, 0.2, 0.3, 0.4, 0.5, 0.25],
+        "horizon": 5,
+    }
+    return cdo.Pool(**(arguments | changes))
+
+
+def sampled_default_times(pool, paths, seed=0):
+    """Paths x names under the one-factor Gaussian copula, with NumPy's generator."""
+    rng = np.random.default_rng(seed)
+    latent = np.sqrt(pool.correlation) * rng.standard_normal((paths, 1))
+    latent += np.sqrt(1 - pool.correlation) * rng.standard_normal((paths, len(pool)))
+    knots = np.concatenate([[0], pool.hazard.times[:-1], [1e6]])
+    rates = np.broadcast_to(pool.hazard.rates, (len(pool), len(knots) - 1))
+    gathered = np.pad(np.cumsum(rates * np.diff(knots), axis=1), [(0, 0), (1, 0)])
+    needed = -stats.norm.logsf(latent)
+    return np.column_stack(
+        [np.interp(x, h, knots) for x, h in zip(needed.T, gathered, strict=True)]
+    )
+
+
+def mid_period_legs(lost, left, rate, length=0.25):
+    """Hull's two legs, from the cumulative loss and the notional left at time 0 and each payment,
+    on the last axis."""
+    ends = length * np.arange(1, lost.shape[-1])
+    middle = np.exp(-rate * (ends - length / 2))
+    annuity = left[..., 1:] @ np.exp(-rate * ends) * length - np.diff(left) @ middle * length / 2
+    return np.diff(lost) @ middle, annuity
 
 
 def reference_case(name):

@@ -1,5 +1,6 @@
 """Risk and pricing of credit pools and their tranches."""
 
+from cdocore import synthetic
 from cdocore.io.pool_file import read_pool
 from cdocore.io.scale_file import read_rating_scale
 from cdocore.methods.build import build_info
@@ -8,6 +9,7 @@ from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.recursion import Recursion
 from cdocore.model.copulas import DoubleT, Gaussian, StudentT
 from cdocore.model.curves import HazardCurve
+from cdocore.model.discounting import DiscountCurve
 from cdocore.model.errors import AccuracyWarning, InputError, InputWarning
 from cdocore.model.market import Market
 from cdocore.model.pool import Pool
@@ -34,6 +36,7 @@ from cdocore.risk.uncertainty import uncertain_tranche_risk
 
 __all__ = [
     "AccuracyWarning",
+    "DiscountCurve",
     "DoubleT",
     "Gaussian",
     "HazardCurve",
@@ -68,6 +71,7 @@ __all__ = [
     "risk_contributions",
     "shock",
     "size_tranches",
+    "synthetic",
     "tranche_ratings",
     "tranche_risk",
     "tranches",

@@ -1,5 +1,6 @@
 """A pool's default risk from a file's probabilities, hazards, spreads or ratings."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,19 +14,28 @@ from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
 from cdocore.model.rating_tables import TABLES
 from cdocore.model.ratings import Scale, as_scale
+from cdocore.synthetic.bootstrap import bootstrap_hazard
+from cdocore.synthetic.schedule import Maturity, Schedule
+
+#: The keywords of `read_pool` that say what a file's default risk means.
+KEYWORDS = ("scale", "rate", "trade_date", "holidays")
 
 
 def default_risk(
-    table: Table, horizon: float, recovery: Floats, scale: Scale | None, notes: Notes
+    table: Table, horizon: float, recovery: Floats, given: dict[str, Any], notes: Notes
 ) -> tuple[dict[str, Any], list[Column]]:
     """The `Pool` argument, and the columns it comes from."""
+    if "rate" not in given and {"trade_date", "holidays"} & given.keys():
+        raise InputError(
+            "trade_date and holidays are for bootstrapping spreads, which needs a rate"
+        )
     role, *unused = (role for role in DEFAULT_RISK if table.with_role(role))
     if unused := [other for other in unused if other != "rating"]:  # that one stays as a label
         notes.remarks.append(
             f"default risk comes from the {role}, not from the {' or '.join(unused)}"
         )
     if role == "rating":
-        return {"pd": _rating_pd(table, horizon, recovery, scale, notes)}, []
+        return {"pd": _rating_pd(table, horizon, recovery, given.get("scale"), notes)}, []
     columns = table.with_role(role)
     if any(column.heading.tenor is None for column in columns):
         table.only(role)
@@ -38,7 +48,13 @@ def default_risk(
         raise InputError(f"two {role} columns have the same tenor; remove one")
 
     if role == "spread":
-        return {"hazard": _spread_hazard(columns, tenors, horizon, recovery, notes)}, columns
+        notes.from_spreads = True
+        columns[0].require(
+            np.broadcast_to(recovery < 1, len(columns[0].cells)), "on a name with recovery below 1"
+        )
+        if "rate" in given:
+            return {"hazard": _bootstrapped(columns, tenors, recovery, given, notes)}, columns
+        return {"hazard": _flat_hazard(columns, tenors, horizon, recovery, notes)}, columns
     allowed = checks.FRACTION if role == "pd" else checks.NOT_NEGATIVE
     values = np.column_stack([column.checked(allowed) for column in columns])
     if role == "hazard":
@@ -67,26 +83,52 @@ def _rating_pd(
     return chosen._default_probabilities(column.cells, recovery, horizon)
 
 
-def _spread_hazard(
+def _bootstrapped(
+    columns: list[Column],
+    tenors: list[float],
+    recovery: Floats,
+    given: dict[str, Any],
+    notes: Notes,
+) -> HazardCurve:
+    spreads, unit = _spreads(columns)
+    maturities: Sequence[Maturity] = tenors
+    if "trade_date" in given:
+        holidays = given.get("holidays", ())
+        maturities = [Schedule(given["trade_date"], tenor, holidays=holidays) for tenor in tenors]
+    lines = np.char.add("line ", np.array(columns[0].lines).astype(np.str_))
+    curve = bootstrap_hazard(
+        maturities, spreads, recovery=recovery, rate=given["rate"], ids=given.get("ids", lines)
+    )
+    headings = ", ".join(column.heading.text for column in columns)
+    notes.remarks.append(f"hazard curves were bootstrapped from the spreads{unit} under {headings}")
+    return curve
+
+
+def _flat_hazard(
     columns: list[Column], tenors: list[float], horizon: float, recovery: Floats, notes: Notes
 ) -> Floats:
     if len(columns) > 1 and horizon not in tenors:
         raise InputError(
             f"the spreads are for {', '.join(f'{t:g}' for t in tenors)} years; the horizon must be "
-            f"one of these, not {horizon:g}"
+            f"one of these, not {horizon:g}, unless a rate is given to bootstrap curves"
         )
     column = columns[tenors.index(horizon) if len(columns) > 1 else 0]
-    spreads = column.checked(checks.NOT_NEGATIVE)
-    unit = ""
-    if not column.numbers()[1].any():
-        spreads, unit = _without_unit(column, spreads)
-    column.require(np.broadcast_to(recovery < 1, spreads.shape), "on a name with recovery below 1")
+    spreads, unit = _spreads([column])
     notes.remarks.append(
         f"column {column.heading.text!r} was read as spreads{unit}, each giving a flat hazard of "
         "spread / (1 - recovery)"
     )
-    notes.from_spreads = True
-    return spreads / (1 - recovery)
+    return spreads[:, 0] / (1 - recovery)
+
+
+def _spreads(columns: list[Column]) -> tuple[Floats, str]:
+    """Names x columns, and words for the unit of those that state none, which they share."""
+    spreads = np.column_stack([column.checked(checks.NOT_NEGATIVE) for column in columns])
+    bare = [k for k, column in enumerate(columns) if not column.numbers()[1].any()]
+    unit = ""
+    if bare:
+        spreads[:, bare], unit = _without_unit(columns[bare[0]], spreads[:, bare])
+    return spreads, unit
 
 
 def _without_unit(column: Column, spreads: Floats) -> tuple[Floats, str]:

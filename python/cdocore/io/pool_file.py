@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cdocore.io.default_risk import default_risk
+from cdocore.io.default_risk import KEYWORDS, default_risk
 from cdocore.io.headings import DEFAULT_RISK, suggests_amount, understand
 from cdocore.io.notes import Notes
 from cdocore.io.table import Column, Table
@@ -18,8 +18,9 @@ from cdocore.model.pool import Pool
 from cdocore.model.pool_fields import COLUMNS
 
 _PLAIN = ("notional", "recovery", "recovery_std", "recovery_correlation", "correlation")
+_WAYS = ("correlation", "loadings", "correlation_matrix", "sector")  # to set the dependence
 _SECTOR_ARGUMENTS = set(inspect.signature(Pool.from_sectors).parameters) - {"arguments"}
-_KEYWORDS = {*_PLAIN, "maturity", "loadings", "factor_correlation", "correlation_matrix", "scale"}
+_KEYWORDS = {*_PLAIN, "maturity", "loadings", "factor_correlation", "correlation_matrix", *KEYWORDS}
 
 
 def read_pool(path: str | os.PathLike[str], *, horizon: float, **keywords: Any) -> Pool:
@@ -30,7 +31,8 @@ def read_pool(path: str | os.PathLike[str], *, horizon: float, **keywords: Any) 
     dependence in place of any column: ``loadings``; ``correlation_matrix``; or ``sector`` and
     ``region`` as headings, with the correlations of `Pool.from_sectors`. ``factor_correlation``
     goes with loadings. ``scale`` is for a file with ratings in place of default probabilities.
-    Columns that are not understood become the pool's labels.
+    A ``rate`` bootstraps hazard curves from spreads, on standard dates if there is a
+    ``trade_date`` and any ``holidays``. Columns that are not understood become the pool's labels.
     """
     pool, notes = read_pool_with_notes(path, horizon, keywords)
     notes.warn(path)
@@ -38,9 +40,10 @@ def read_pool(path: str | os.PathLike[str], *, horizon: float, **keywords: Any) 
 
 
 def read_pool_with_notes(
-    path: str | os.PathLike[str], horizon: float, keywords: dict[str, Any]
+    path: str | os.PathLike[str], horizon: float, keywords: dict[str, Any], correlated: bool = True
 ) -> tuple[Pool, Notes]:
-    """The pool, and each choice that was made in reading it."""
+    """The pool, and each choice that was made in reading it. If the caller will set correlations
+    itself, the file need not be `correlated`."""
     file = checked_path(path)
     checks.keywords("read_pool", keywords, sorted(_KEYWORDS | _SECTOR_ARGUMENTS))
     horizon = checks.number("horizon", horizon, checks.YEARS)
@@ -48,6 +51,8 @@ def read_pool_with_notes(
     notes = Notes()
     with naming(file):
         table = Table.read(file, notes, understand, DEFAULT_RISK)
+        if not (correlated or given.keys() & _WAYS or any(map(table.with_role, _WAYS))):
+            given["correlation"] = 0.3
         return _build(_arguments(table, horizon, given, notes)), notes
 
 
@@ -108,7 +113,9 @@ def _arguments(table: Table, horizon: float, given: dict[str, Any], notes: Notes
     recovery = checks.array("recovery", arguments["recovery"], checks.FRACTION, (0, 1))
     if recovery.ndim and len(recovery) != len(table.columns[0].cells):
         raise InputError(f"recovery has {len(recovery):,} entries; it must have one per row")
-    risk, columns = default_risk(table, horizon, recovery, arguments.pop("scale", None), notes)
+    meaning = {name: arguments.pop(name) for name in KEYWORDS if name in arguments}
+    meaning |= {"ids": arguments["ids"]} if "ids" in arguments else {}
+    risk, columns = default_risk(table, horizon, recovery, meaning, notes)
     taken = {id(column) for column in used + columns}
     labels = {
         c.heading.text: c.cells for c in table.columns if id(c) not in taken and c.heading.text
@@ -135,10 +142,9 @@ def _without_notional(unknown: list[Column], notes: Notes) -> None:
 
 
 def _merged(found: dict[str, Any], given: dict[str, Any], notes: Notes) -> dict[str, Any]:
-    ways = ("correlation", "loadings", "correlation_matrix", "sector")
-    if len(asked := [way for way in ways if way in given]) > 1:
+    if len(asked := [way for way in _WAYS if way in given]) > 1:
         raise InputError(f"{asked[0]} and {asked[1]} both set the dependence; give only one")
-    in_file = [way for way in ways if way in found]
+    in_file = [way for way in _WAYS if way in found]
     if asked and asked != ["correlation"]:
         for way in in_file:
             notes.remarks.append(f"the file's {way} was not used, as {asked[0]} was given")

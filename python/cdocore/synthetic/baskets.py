@@ -1,0 +1,145 @@
+"""Swaps that pay the loss on a basket's first, second, ... default."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdocore.methods.large_pool import LargePool
+from cdocore.methods.seam import Method
+from cdocore.model.arrays import Flags, Floats, Integers, ratio
+from cdocore.model.copulas import Copula
+from cdocore.model.curves import HazardCurve
+from cdocore.model.discounting import Rate
+from cdocore.model.errors import InputError
+from cdocore.model.pool import Pool
+from cdocore.model.tranche import tranches
+from cdocore.risk.results import Result
+from cdocore.risk.study import judge_hits
+from cdocore.synthetic.legs import QUARTERLY, Quotes, position
+from cdocore.synthetic.pricer import Pricer, Terms
+from cdocore.synthetic.schedule import Maturity
+from cdocore.synthetic.single_names import check_pool
+
+_MOST_NAMES = 500
+#: A name's clock runs this much faster, to find how often it is the one to trigger each rank.
+_NUDGE = 1e-6
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BasketPrices(Quotes, Result):
+    """The fields of `Quotes` for each rank, first-to-default first, and these.
+
+    Attributes:
+        rank: From 1 to the number of names.
+        trigger_probability: That at least so many names default by maturity.
+        reliable: False where too few simulated paths reach the rank to trust its figures.
+    """
+
+    rank: Integers
+    trigger_probability: Floats
+    reliable: Flags
+
+    def _index(self) -> tuple[str, Any]:
+        return "rank", self.rank
+
+    def _columns(self) -> dict[Any, Any]:
+        return {name: column for name, column in super()._columns().items() if name != "rank"}
+
+
+def _check_basket(pool: Pool, method: Method | None) -> None:
+    if len(check_pool(pool)) > _MOST_NAMES:
+        raise InputError(f"the basket has {len(pool):,} names; the limit is {_MOST_NAMES}")
+    if len(pool._obligors()[0]) < len(pool):
+        raise InputError("the pool has several loans of one obligor; a basket lists each name once")
+    if pool.recovery_correlation.any():
+        raise InputError(
+            "a basket cannot take a recovery_correlation, which is set for losses by a date and "
+            "not for their order; use pool.replace(recovery_correlation=0)"
+        )
+    if isinstance(method, LargePool):
+        raise InputError("LargePool has no single defaults to rank; use Recursion or MonteCarlo")
+
+
+def _mean_payoffs(counter: Pricer, payoffs: Floats) -> tuple[Floats, Floats]:
+    """Variants x periods x ranks: the mean payoff of a trigger in that period, by a Gauss rule over
+    time and by its middle node alone.
+
+    Name i triggers rank k at time t as often as a slightly earlier default of i alone would raise
+    the chance of k defaults by t.
+    """
+    pool, times = counter.model.pool, counter.terms.legs.times
+    ends = np.empty(0) if pool.maturity is None else pool.maturity
+    # Pieces end where a hazard jumps. Who is first changes fastest right at the start.
+    breaks = np.concatenate(
+        [times, pool.hazard.times, ends, times[1] / np.array([2, 4, 16, 64, 256])]
+    )
+    edges = np.unique(np.round(breaks[breaks <= times[-1]], 12))
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    half = np.diff(edges)[:, None] / 2
+    when = edges[:-1, None] + half * (1 + nodes)
+    hazard = HazardCurve(pool.hazard.times / (1 + _NUDGE), pool.hazard.rates * (1 + _NUDGE))
+    sooner = pool.replace(hazard=hazard, maturity=ends / (1 + _NUDGE) if len(ends) else None)
+    versions = [counter.model, counter.model.with_pool(sooner)]
+    changes = counter.method._changes(versions, counter.slices[0].focus, when.ravel())
+    both = np.array([np.ones(len(pool)), payoffs])
+    sums = np.array([np.einsum("vnk,pn->pvk", np.maximum(c[:, 0], 0), both) for c in changes])
+    sums = sums.reshape(*when.shape, *sums.shape[1:])
+    periods = np.searchsorted(when[:, 1], times[:-1])
+
+    def mean(rule: Floats) -> Floats:
+        pieces = np.einsum("tn,tnpvk->pvtk", half * rule / when, sums)
+        count, amount = np.add.reduceat(pieces, periods, axis=2)
+        # A rank that nobody triggers alone goes with the one before it: they default together.
+        seen = count > 1e-9 * count.sum(axis=-1, keepdims=True)
+        last = np.maximum.accumulate(np.where(seen, np.arange(len(pool)), 0), axis=-1)
+        found = np.where(seen, ratio(amount, count), payoffs.mean())
+        return np.take_along_axis(found, last, axis=-1)
+
+    return mean(weights), mean(np.array([0.0, 2.0, 0.0]))
+
+
+def nth_to_default(
+    pool: Pool,
+    *,
+    maturity: Maturity,
+    rate: Rate,
+    payments_per_year: int = QUARTERLY,
+    coupon: ArrayLike | None = None,
+    notional: ArrayLike = 1.0,
+    copula: Copula | None = None,
+    method: Method | None = None,
+) -> BasketPrices:
+    """The swap of each rank: it pays the loss on the name that is nth to default, and then ends.
+
+    Figures are per unit of the names' average notional. The arguments are as for `price`, with
+    ``coupon`` and ``notional`` by rank.
+    """
+    _check_basket(pool, method)
+    count = len(pool)
+    terms = Terms.of(maturity, rate, payments_per_year, write_down=False)
+    coupons, notionals = position(coupon, notional, count, "rank")
+    # When each default loses 1, rank k is the tranche from k - 1 to k.
+    counting = pool.replace(notional=np.ones(count), recovery=0.0, recovery_std=0.0)
+    counter = Pricer.of(
+        counting, tranches(np.arange(count + 1) / count), terms, None, copula, method
+    )
+    triggered, left = counter.curves
+    payoffs = pool.notional / pool.total_notional * count * (1 - pool.recovery)
+    rules = (payoffs[:1],) * 2 if (payoffs == payoffs[0]).all() else _mean_payoffs(counter, payoffs)
+
+    def quotes(mean_payoff: Floats) -> dict[str, Floats]:
+        paid = np.cumsum(np.diff(triggered, axis=1) * mean_payoff, axis=1)
+        values = terms.legs.values(np.pad(paid, [(0, 0), (1, 0), (0, 0)]), left)
+        return terms.legs.quotes(*values, coupons, notionals)
+
+    fine, coarse = map(quotes, rules)
+    ranks = np.arange(1, count + 1)
+    return BasketPrices._of(
+        counter.method,
+        fine | {"trigger_probability": triggered[:, -1]},
+        {name: abs(fine[name][0] - coarse[name][0]) for name in fine},
+        rank=ranks,
+        reliable=judge_hits(counter.hits(), [f"rank {rank}" for rank in ranks]),
+    )

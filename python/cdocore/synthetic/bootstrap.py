@@ -1,0 +1,238 @@
+"""Hazard curves that reprice quotes, found one tenor after the other for all names at once."""
+
+import datetime
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdocore.model import checks
+from cdocore.model.arrays import Floats, Integers, floats, ratio
+from cdocore.model.curves import HazardCurve
+from cdocore.model.discounting import DiscountCurve, Rate, as_curve
+from cdocore.model.errors import InputError
+from cdocore.model.pool import Pool
+from cdocore.synthetic.legs import SPREAD, UPFRONT, Legs
+from cdocore.synthetic.schedule import DAYS_PER_YEAR, Day, Maturity, Schedule, as_maturity, years_to
+from cdocore.synthetic.single_names import check_pool, name_legs
+
+_MOST_HAZARD = 1000.0
+_MOST_FACTOR = 1e6
+_ROUNDING = 1e-12
+
+
+def _solve(
+    weights: Floats, known: Floats, shape: Floats, target: Floats, most: float
+) -> tuple[Floats, Floats]:
+    """For each row, the x from 0 to `most` at which the weighted default probabilities, for
+    cumulative hazards of known + x shape, come nearest to the target; and the excess left.
+
+    The sum is concave in x, so Newton's method climbs to the root from zero.
+    """
+    x = np.zeros(len(target))
+    for _ in range(200):
+        defaulted = -np.expm1(-known - x[:, None] * shape)
+        excess = (weights * defaulted).sum(axis=1) - target
+        slope = np.maximum((weights * shape * (1 - defaulted)).sum(axis=1), 0)
+        with np.errstate(over="ignore"):
+            moved = np.clip(x - ratio(excess, slope), 0, most)
+        if (abs(moved - x) * slope <= 1e-15 * abs(target)).all():
+            break
+        x = moved
+    return x, excess
+
+
+@dataclass(frozen=True)
+class Pillars:
+    """The swaps that fix a curve, shortest first. Each ends by its knot."""
+
+    knots: Floats
+    legs: list[Legs]
+    names: list[str]
+
+    @classmethod
+    def quoted(
+        cls, tenors: Iterable[Maturity] | Maturity, rate: Rate, trade_date: Day | None
+    ) -> tuple[Self, Integers]:
+        """From tenors in any order, and the order that sorts them."""
+        items = [tenors] if isinstance(tenors, str) or not isinstance(tenors, Iterable) else tenors
+        maturities = [
+            as_maturity(item, f"tenors[{k}]")
+            if trade_date is None or isinstance(item, Schedule)
+            else Schedule(trade_date, item)
+            for k, item in enumerate(items)
+        ]
+        if len({getattr(maturity, "trade_date", None) for maturity in maturities}) != 1:
+            raise InputError("tenors must be one or more, all in years or all of one trade date")
+        knots = floats([years_to(maturity) for maturity in maturities])
+        order = checks.distinct_order("tenors", knots)
+        return cls._of(knots[order], [maturities[k] for k in order], as_curve(rate)), order
+
+    @classmethod
+    def under(cls, hazard: HazardCurve, maturity: float | Schedule, curve: DiscountCurve) -> Self:
+        """The swaps at a curve's own knots, as far as a contract needs them and dated as it is."""
+        knots = hazard.times[: np.searchsorted(hazard.times, years_to(maturity) - 1e-9) + 1]
+        if not isinstance(maturity, Schedule):
+            return cls._of(knots, knots.tolist(), curve)
+        trade = maturity.trade_date
+        days = [max(1, math.floor(knot * DAYS_PER_YEAR + 1e-6)) for knot in knots]
+        ends = [trade + datetime.timedelta(count) for count in days]
+        return cls._of(knots, [Schedule(trade, e, holidays=maturity.holidays) for e in ends], curve)
+
+    @classmethod
+    def _of(
+        cls, knots: Floats, maturities: Sequence[float | Schedule], curve: DiscountCurve
+    ) -> Self:
+        names = [str(m.maturity) if isinstance(m, Schedule) else _tenor(m) for m in maturities]
+        return cls(knots, [Legs.of(maturity, curve) for maturity in maturities], names)
+
+    def equation(
+        self, k: int, loss: Floats, spread: Floats, upfront: Floats
+    ) -> tuple[Floats, Floats]:
+        """Names x times of weights on default probabilities, and the sums that fit quote k."""
+        legs = self.legs[k]
+        weights = loss[:, None] * legs.protection + spread[:, None] * legs.annuity
+        return weights, spread * legs.annuity.sum() + upfront * legs.settlement
+
+    def exposure(self, k: int, hazard: HazardCurve) -> Floats:
+        """Names x times of swap k: the hazard gathered since the knot before."""
+        start = self.knots[k - 1] if k else 0.0
+        gathered = hazard._cumulative(np.maximum(np.append(start, self.legs[k].times), start)[None])
+        return gathered[:, 1:] - gathered[:, :1]
+
+    def fit(self, spreads: Floats, upfronts: Floats, recovery: Floats) -> tuple[Floats, Floats]:
+        """Names x pillars: the hazards, and by how much each swap is worth too much."""
+        rates, excess = np.zeros((2, *spreads.shape))
+        unit = HazardCurve([1.0], [1.0])
+        for k, legs in enumerate(self.legs):
+            weights, target = self.equation(k, 1 - recovery, spreads[:, k], upfronts[:, k])
+            known = HazardCurve(self.knots, rates)._cumulative(legs.times[None])
+            rates[:, k], excess[:, k] = _solve(
+                weights, known, self.exposure(k, unit), target, _MOST_HAZARD
+            )
+        return rates, excess
+
+    def spreads(self, hazard: HazardCurve, recovery: Floats) -> Floats:
+        return np.column_stack([ratio(*name_legs(hazard, recovery, legs)) for legs in self.legs])
+
+    def refit(self, hazard: HazardCurve, spreads: Floats, recovery: Floats) -> HazardCurve:
+        """The curve nearest to these spreads. A name that no spread describes keeps its own."""
+        old = np.broadcast_to(hazard._rates_at(self.knots), spreads.shape)
+        rates = self.fit(spreads, 0 * spreads, recovery)[0]
+        kept = (recovery == 1) | (old >= _MOST_HAZARD).any(axis=1)
+        return HazardCurve(self.knots, np.where(kept[:, None], old, rates))
+
+
+def _tenor(years: float) -> str:
+    months = 12 * years
+    return f"{months:g}M" if years < 1 and abs(months - round(months)) < 1e-9 else f"{years:g}Y"
+
+
+def _quotes(
+    spreads: ArrayLike, upfronts: ArrayLike, order: Integers, dimensions: tuple[int, ...]
+) -> tuple[Floats, Floats]:
+    """Both in one shape, with a sorted last axis of tenors."""
+    running = checks.array("spreads", spreads, SPREAD, dimensions)
+    paid = checks.array("upfronts", upfronts, UPFRONT, dimensions)
+    for name, values in (("spreads", running), ("upfronts", paid)):
+        if values.ndim and values.shape[-1] != len(order):
+            raise InputError(
+                f"{name} has {values.shape[-1]} columns, but there are {len(order)} tenors; it "
+                "must have one column per tenor"
+            )
+    if running.ndim == paid.ndim == 2 and len(running) != len(paid):
+        raise InputError(f"spreads has {len(running):,} rows but upfronts has {len(paid):,}")
+    running, paid, _ = np.broadcast_arrays(running, paid, order)
+    return running[..., order], paid[..., order]
+
+
+def _refuse(what: str, tenor: str, spread: float, excess: float, more: str = "") -> InputError:
+    cause = (
+        "needs a negative hazard: it is too low for the quotes before it"
+        if excess > 0
+        else "is too high for any hazard, given the recovery and the quotes before it"
+    )
+    return InputError(f"the {tenor} quote of {what}, at {1e4 * spread:g} bp, {cause}{more}")
+
+
+def bootstrap_hazard(
+    tenors: Iterable[Maturity],
+    spreads: ArrayLike,
+    *,
+    recovery: ArrayLike,
+    rate: Rate,
+    upfronts: ArrayLike = 0.0,
+    trade_date: Day | None = None,
+    ids: ArrayLike | None = None,
+) -> HazardCurve:
+    """The piecewise-constant hazards at which quarterly swaps are worth their quotes.
+
+    Args:
+        tenors: Years or texts such as "6M" and "5Y", in any order; or `Schedule` objects.
+        spreads: One for each tenor, or names x tenors, as fractions: 100 bp is 0.01.
+        recovery: One for all names, or one each.
+        rate: A continuously compounded rate, or a `DiscountCurve`.
+        upfronts: Clean amounts paid beside the spreads, which are then the running coupons.
+        trade_date: Makes the tenors standard contracts on real dates.
+        ids: What to call the names in errors.
+    """
+    pillars, order = Pillars.quoted(tenors, rate, trade_date)
+    running, paid = _quotes(spreads, upfronts, order, (0, 1, 2))
+    below_one = checks.Range("a fraction from 0 to below 1", 0, 1, with_highest=False)
+    recoveries = checks.array("recovery", recovery, below_one, (0, 1))
+    count = len(running) if running.ndim == 2 else recoveries.size
+    names = np.arange(count).astype(np.str_) if ids is None else checks.labels("ids", ids)
+    if len(names) != count:
+        raise InputError(f"ids has {len(names):,} entries, but there are {count:,} names")
+    shape = (count, len(order))
+    table = np.broadcast_to(running, shape)
+    rates, excess = pillars.fit(
+        table,
+        np.broadcast_to(paid, shape),
+        checks.one_each("recovery", recoveries, below_one, count, "name"),
+    )
+    missed = abs(excess) > _ROUNDING * (1 + table)
+    for row, k in np.argwhere(missed)[:1]:
+        others = int(missed.any(axis=1).sum()) - 1
+        what = f"name {row}" if ids is None else repr(str(names[row]))
+        more = f" ({others:,} more names have such a quote)" * bool(others)
+        raise _refuse(what, pillars.names[k], table[row, k], excess[row, k], more)
+    return HazardCurve(pillars.knots, rates if running.ndim == 2 or recoveries.ndim else rates[0])
+
+
+def match_index(
+    pool: Pool,
+    tenors: Iterable[Maturity] | Maturity,
+    spreads: ArrayLike,
+    *,
+    rate: Rate,
+    upfronts: ArrayLike = 0.0,
+    trade_date: Day | None = None,
+) -> Pool:
+    """The pool with its hazards scaled so that its names add up to the quotes of their index.
+
+    Between two tenors all names share one factor, and the last factor goes on for ever. The
+    arguments are as for `bootstrap_hazard`, with one spread for each tenor.
+    """
+    check_pool(pool)
+    pillars, order = Pillars.quoted(tenors, rate, trade_date)
+    running, paid = _quotes(spreads, upfronts, order, (0, 1))
+    knots = np.union1d(pool.hazard.times, pillars.knots)
+    piece = np.minimum(np.searchsorted(pillars.knots, knots), len(order) - 1)
+    rates = np.broadcast_to(pool.hazard._rates_at(knots), (len(pool), len(knots)))
+    hazard = HazardCurve(knots, np.minimum(rates, 1e290))
+    share, ones = pool.notional / pool.total_notional, np.ones(len(pool))
+    factors = np.zeros(len(order))
+    for k, legs in enumerate(pillars.legs):
+        weights, target = pillars.equation(k, 1 - pool.recovery, running[k] * ones, paid[k] * ones)
+        known = HazardCurve(knots, hazard.rates * factors[piece])._cumulative(legs.times[None])
+        flat = np.reshape(
+            [share[:, None] * weights, known, pillars.exposure(k, hazard)], (3, 1, -1)
+        )
+        (factors[k],), (excess,) = _solve(flat[0], flat[1], flat[2], target[:1], _MOST_FACTOR)
+        if abs(excess) > _ROUNDING * (1 + running[k]):
+            raise _refuse("the index", pillars.names[k], running[k], excess)
+    return pool.replace(hazard=HazardCurve(knots, hazard.rates * factors[piece]))

@@ -1,0 +1,154 @@
+"""The two legs of a swap, as weights on what has been lost by each of a few times.
+
+Single names, baskets and tranches all use these weights, so their prices agree with each other.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cdocore.model import checks
+from cdocore.model.arrays import Floats, floats, ratio
+from cdocore.model.discounting import DiscountCurve
+from cdocore.model.errors import InputError
+from cdocore.synthetic.schedule import DAYS_PER_YEAR, Schedule
+
+QUARTERLY = 4
+_PREMIUM_DAYS = 360
+
+
+@dataclass(frozen=True)
+class Legs:
+    """The first time is zero, and what is lost by then is paid at once."""
+
+    times: Floats
+    protection: Floats  # weights on the cumulative loss
+    annuity: Floats  # weights on the notional left, less the premium that has accrued
+    accrued: float  # in years of premium
+    settlement: float  # the discount factor of the upfront
+
+    @classmethod
+    def of(
+        cls, maturity: float | Schedule, curve: DiscountCurve, payments_per_year: int = QUARTERLY
+    ) -> Self:
+        payments = checks.whole_number("payments_per_year", payments_per_year, 1, 365)
+        if not isinstance(maturity, Schedule):
+            return cls._in_years(maturity, curve, payments)
+        if payments != QUARTERLY:
+            raise InputError(f"payments_per_year is {payments}, but a Schedule pays quarterly")
+        return cls._on_dates(maturity, curve)
+
+    @classmethod
+    def _in_years(cls, maturity: float, curve: DiscountCurve, payments: int) -> Self:
+        """Defaults fall in the middle of their period (Hull). The first period may be short."""
+        periods = max(1, math.ceil(maturity * payments - 1e-9))
+        times = np.append(0.0, maturity - np.arange(periods)[::-1] / payments)
+        lengths = np.diff(times)
+        middle = curve.discount(times[1:] - lengths / 2)
+        protection = -np.diff(middle, prepend=1.0, append=0.0)
+        on_default = np.diff(middle * lengths / 2, prepend=0.0, append=0.0)
+        annuity = np.append(0.0, lengths * curve.discount(times[1:])) + on_default
+        return cls(times, protection, annuity, 0.0, 1.0)
+
+    @classmethod
+    def _on_dates(cls, schedule: Schedule, curve: DiscountCurve) -> Self:
+        """Defaults fall on any day, as in the ISDA standard model. Within a period, the loss
+        follows the parabola through its start, middle and end."""
+        trade = schedule.trade_date
+        starts = np.array([(day - trade).days for day in schedule.accrual_starts])
+        paid = np.array([(day - trade).days for day in schedule.payment_dates])
+        ends = np.append(starts[1:] - 1, (schedule.maturity - trade).days)
+        edges = np.append(0, ends)
+        days = np.arange(1, ends[-1] + 1)
+        period = np.searchsorted(ends, days)
+        length = np.diff(edges)[period]
+        place = (days - 0.5 - edges[period]) / length
+        # What a unit of loss by each of the period's three times adds to that day's loss.
+        slopes = np.array([4 * place - 3, 4 - 8 * place, 4 * place - 1]) / length
+        nodes = 2 * period + np.arange(3)[:, None]
+
+        def weights(by_day: Floats) -> Floats:
+            return floats(np.bincount(nodes.ravel(), (slopes * by_day).ravel()))
+
+        discount = curve.discount((days - 0.5) / DAYS_PER_YEAR)
+        protection = weights(discount)
+        protection[0] += 1
+        annuity = -weights(discount * (days - starts[period] + 1) / _PREMIUM_DAYS)
+        annuity[2::2] += (ends - starts + 1) / _PREMIUM_DAYS * curve.discount(paid / DAYS_PER_YEAR)
+        accrued = schedule.accrued_days / _PREMIUM_DAYS
+        settlement = float(curve.discount((schedule.settlement_date - trade).days / DAYS_PER_YEAR))
+        annuity[0] -= accrued * settlement
+        times = np.interp(np.arange(len(annuity)) / 2, np.arange(len(edges)), edges)
+        return cls(times / DAYS_PER_YEAR, protection, annuity, accrued, settlement)
+
+    def values(self, lost: Floats, left: Floats) -> tuple[Floats, Floats]:
+        """The protection leg and the annuity, from arrays of ... x times x contracts."""
+        return (
+            np.einsum("...tc,t->...c", lost, self.protection),
+            np.einsum("...tc,t->...c", left, self.annuity),
+        )
+
+    def upfront(self, protection: Floats, annuity: Floats, coupon: Floats) -> Floats:
+        return (protection - coupon * annuity) / self.settlement
+
+    def quotes(
+        self, protection: Floats, annuity: Floats, coupon: Floats | None, amount: Floats
+    ) -> dict[str, Floats]:
+        """The fields of `Quotes`, for positions of these outstanding amounts."""
+        spread = ratio(protection, annuity)
+        running = spread if coupon is None else np.broadcast_to(coupon, spread.shape)
+        upfront = (
+            np.zeros_like(spread) if coupon is None else self.upfront(protection, annuity, running)
+        )
+        accrued = running * self.accrued * (annuity != 0)
+        return {
+            "par_spread": spread,
+            "protection_leg": protection,
+            "annuity": annuity,
+            "coupon": running,
+            "upfront": upfront,
+            "accrued": accrued,
+            "dirty_upfront": upfront - accrued,
+            "mark_to_market": amount * (upfront - accrued) * self.settlement + 0.0,
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Quotes:
+    """What swaps are worth. All but the last field are fractions of the outstanding notional.
+
+    Attributes:
+        par_spread: The yearly premium at which nothing is paid upfront; 0.01 is 100 bp.
+        protection_leg: The present value of the losses paid.
+        annuity: The present value of a premium of 1 a year from now on, in years.
+        coupon: The yearly premium of the contract. It is the par spread unless one was given.
+        upfront: The clean amount that the protection buyer pays; negative if they receive it.
+        accrued: The premium accrued before the trade, which the buyer gets back.
+        dirty_upfront: The cash that the buyer pays: ``upfront - accrued``.
+        mark_to_market: The present value, in money, of all remaining payments on the notional of
+            protection bought. It includes the accrued premium.
+    """
+
+    par_spread: Floats
+    protection_leg: Floats
+    annuity: Floats
+    coupon: Floats
+    upfront: Floats
+    accrued: Floats
+    dirty_upfront: Floats
+    mark_to_market: Floats
+
+
+SPREAD = checks.Range("a yearly premium from 0 to 100, as a fraction: 100 bp is 0.01", 0, 100)
+UPFRONT = checks.Range("a fraction of notional from -10 to 10: 30 points are 0.3", -10, 10)
+_NOTIONAL = checks.Range("an amount from -1e250 to 1e250", -1e250, 1e250)
+
+
+def position(
+    coupon: object, notional: object, count: int, what: str
+) -> tuple[Floats | None, Floats]:
+    """The checked coupon and notional of each of so many contracts."""
+    coupons = None if coupon is None else checks.one_each("coupon", coupon, SPREAD, count, what)
+    return coupons, checks.one_each("notional", notional, _NOTIONAL, count, what)

@@ -1,0 +1,75 @@
+"""From the base correlations of an index to those of another pool."""
+
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from cdocore.methods.choice import choose
+from cdocore.methods.seam import Focus, Law, Method, Model
+from cdocore.model import checks
+from cdocore.model.arrays import Floats, bisect, ratio
+from cdocore.model.copulas import Copula
+from cdocore.model.errors import InputError
+from cdocore.model.pool import Pool
+from cdocore.synthetic.base_correlation import BaseCorrelation
+from cdocore.synthetic.schedule import Maturity, as_maturity, years_to
+from cdocore.synthetic.single_names import check_pool
+
+Rule: TypeAlias = Literal["tranche", "strike"]
+
+
+def _loss_share(law: Law, point: Floats) -> Floats:
+    """The part of the pool's expected loss that lies below one point."""
+    whole, above = law.layers(np.append(0.0, point)).excess(np.append(0.0, point))[0]
+    return np.atleast_1d(1 - ratio(above, whole))
+
+
+def map_base_correlation(
+    curve: BaseCorrelation,
+    index: Pool,
+    bespoke: Pool,
+    *,
+    maturity: Maturity,
+    rule: Rule = "tranche",
+    copula: Copula | None = None,
+    method: Method | None = None,
+) -> BaseCorrelation:
+    """The index's curve, with each correlation moved to its equivalent point on the bespoke pool.
+
+    Under the "tranche" rule, the two base tranches bear the same share of their pool's expected
+    loss at maturity. Under "strike", the two points are the same multiple of that loss.
+    """
+    checks.instance("curve", curve, BaseCorrelation, "a BaseCorrelation, such as calibrate's")
+    checks.choice("rule", rule, get_args(Rule))
+    time = np.array([years_to(as_maturity(maturity))])
+    pools = {"index": index, "bespoke": bespoke}
+    models = [Model.of(check_pool(pool, name), copula) for name, pool in pools.items()]
+    means = [float(model.obligor_means(time).sum()) for model in models]
+    for name, mean in zip(pools, means, strict=True):
+        if mean == 0:
+            raise InputError(f"the {name} pool has no expected loss to map by")
+    points = curve.detachments * means[1] / means[0]
+    if rule == "tranche":
+        chosen = choose(models, method)
+
+        def law(model: Model, correlation: float, point: float) -> Law:
+            focus = Focus(np.zeros(1), np.array([min(point, 1.0)]))
+            flat = model.with_pool(model.pool.replace(correlation=correlation))
+            return chosen._laws(flat, focus, time)[0]
+
+        def equivalent(point: float, correlation: float, guess: float) -> float:
+            share = _loss_share(law(models[0], correlation, point), np.array([point]))
+            other = law(models[1], correlation, guess)
+            ends = np.zeros(1), np.array([other.loss_range[1]])
+            return float(bisect(lambda x: _loss_share(other, x) >= share, *ends, steps=45)[0])
+
+        rows = zip(curve.detachments, curve.correlations, points, strict=True)
+        points = np.array([equivalent(*row) for row in rows])
+        for k in np.flatnonzero(np.diff(points) <= 0)[:1]:
+            raise InputError(
+                f"the index points {curve.detachments[k]:g} and {curve.detachments[k + 1]:g} map "
+                f"to {points[k]:.4g} and {points[k + 1]:.4g}, which do not rise; drop one of them, "
+                "or use rule='strike'"
+            )
+    kept = np.unique(np.minimum(points, 1.0))
+    return BaseCorrelation(kept, np.interp(kept, points, curve.correlations))

@@ -1,0 +1,68 @@
+"""A pool as the spreads that its hazard curves stand for, so that those can be moved or held."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cdocore.model import checks
+from cdocore.model.arrays import Floats, floats, ratio
+from cdocore.model.discounting import DiscountCurve
+from cdocore.model.pool import Pool
+from cdocore.synthetic.bootstrap import Pillars
+from cdocore.synthetic.pricer import Terms
+from cdocore.synthetic.single_names import name_legs
+
+BASIS_POINT = 1e-4
+_BUMP = checks.Range("a rise in spread from 1e-8 to 1: 1 bp is 0.0001", 1e-8, 1)
+
+
+def check_bump(bump: float) -> float:
+    return checks.number("bump", bump, _BUMP)
+
+
+class QuotedPool:
+    """Each name is quoted at the knots of its curve. For a bootstrapped curve, that gives the
+    quotes it came from."""
+
+    def __init__(self, pool: Pool, terms: Terms) -> None:
+        self.pool, self.terms = pool, terms
+        self._pillars = Pillars.under(pool.hazard, terms.maturity, terms.curve)
+        self._recovery = self._quoted_recovery(pool)
+        self._spreads = self._pillars.spreads(pool.hazard, self._recovery)
+
+    @staticmethod
+    def _quoted_recovery(pool: Pool) -> Floats:
+        """Loans of one obligor share a curve, and so a swap at their average recovery."""
+        if pool.obligor is None:
+            return pool.recovery
+        weights = np.maximum(pool.notional / pool.total_notional, 1e-100)
+        average = pool._by_obligor(weights * pool.recovery) / pool._by_obligor(weights)
+        return average[pool._obligors()[1]]
+
+    def widened(self, bump: float) -> Pool:
+        hazard = self._pillars.refit(self.pool.hazard, self._spreads + bump, self._recovery)
+        return self.pool.replace(hazard=hazard)
+
+    def with_recovery(self, recovery: Floats) -> Pool:
+        pool = self.pool.replace(recovery=recovery)
+        hazard = self._pillars.refit(pool.hazard, self._spreads, self._quoted_recovery(pool))
+        return pool.replace(hazard=hazard)
+
+    def with_rates(self, shift: float) -> tuple[Pool, Terms]:
+        old = self.terms.curve
+        curve = DiscountCurve(old.times, np.minimum(old.rates + shift, 1.0))
+        pillars = Pillars.under(self.pool.hazard, self.terms.maturity, curve)
+        hazard = pillars.refit(self.pool.hazard, self._spreads, self._recovery)
+        return self.pool.replace(hazard=hazard), replace(self.terms, curve=curve)
+
+    def swap_gains(self, widened: Pool) -> tuple[Floats, float]:
+        """What a unit of protection at par gains from the widening: on each name, and on all."""
+        legs, share = self.terms.legs, self.pool.notional / self.pool.total_notional
+        before = np.array(name_legs(self.pool.hazard, self._recovery, legs))
+        after = np.array(name_legs(widened.hazard, self._recovery, legs))
+
+        def gain(old: Floats, new: Floats) -> Floats:
+            change = new - old
+            return floats(change[0] - ratio(old[0], old[1]) * change[1])
+
+        return gain(before, after), float(gain(*((x * share).sum(axis=1) for x in (before, after))))

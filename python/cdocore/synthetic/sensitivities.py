@@ -1,0 +1,135 @@
+"""What moves of the whole market do to tranches."""
+
+import datetime
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdocore.methods.seam import Method
+from cdocore.model.arrays import Flags, Floats, ratio
+from cdocore.model.copulas import Copula
+from cdocore.model.discounting import Rate
+from cdocore.model.pool import Pool
+from cdocore.model.tranche import Tranche
+from cdocore.risk.results import TrancheResult
+from cdocore.synthetic.base_correlation import BaseCorrelation
+from cdocore.synthetic.legs import QUARTERLY, position
+from cdocore.synthetic.pricer import Pricer, Terms
+from cdocore.synthetic.quoted_pool import BASIS_POINT, QuotedPool, check_bump
+from cdocore.synthetic.schedule import DAYS_PER_YEAR, Maturity, Schedule
+
+_POINT = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sensitivities(TrancheResult):
+    """The protection buyer's gain, in money, from each move. Each is a full repricing.
+
+    Attributes:
+        spread: From every name's spreads rising by ``bump``.
+        index_hedge: The notional of protection on the whole pool that offsets that: negative to
+            sell. Over the tranche's notional, its size is the market's "delta".
+        par_spread_change: The rise in the tranche's own par spread from the same move.
+        correlation: From all correlations, or the base correlations, rising by 0.01.
+        recovery: From all recoveries rising by 0.01, with spreads held.
+        rate: From interest rates rising by 1 bp, with spreads held.
+        theta: From one day passing without a default, with curves held by tenor. It includes the
+            day's premium.
+        reliable: False where too few simulated paths hit the tranche to trust its figures.
+    """
+
+    spread: Floats
+    index_hedge: Floats
+    par_spread_change: Floats
+    correlation: Floats
+    recovery: Floats
+    rate: Floats
+    theta: Floats
+    reliable: Flags
+    bump: float
+
+
+def _correlation_pair(pricer: Pricer) -> tuple[Pricer, Pricer]:
+    """A point apart. Where there is no room above, the step is the one that ends at 1."""
+    base, pool = pricer.base, pricer.model.pool
+    now = pool.correlation if base is None else base.correlations
+
+    def at(values: Floats) -> Pricer:
+        if base is None:
+            return pricer.on(pool.replace(correlation=values))
+        return replace(pricer, base=BaseCorrelation(base.detachments, values))
+
+    high = np.minimum(now + _POINT, 1.0)
+    return pricer if (now <= 1 - _POINT).all() else at(high - _POINT), at(high)
+
+
+def _worth_tomorrow(pricer: Pricer, coupon: Floats) -> Floats:
+    """With the day's premium paid."""
+    maturity: float | Schedule | None = pricer.terms.maturity
+    if isinstance(maturity, Schedule):
+        day, tomorrow = 1 / 360, maturity.trade_date + datetime.timedelta(1)
+        lasts = tomorrow < maturity.maturity
+        maturity = (
+            Schedule(tomorrow, maturity.maturity, holidays=maturity.holidays) if lasts else None
+        )
+    else:
+        assert maturity is not None
+        day = min(1 / DAYS_PER_YEAR, maturity)
+        maturity = maturity - day if maturity > day else None
+    if maturity is None:
+        return -day * coupon
+    return (
+        replace(pricer, terms=replace(pricer.terms, maturity=maturity)).worth(coupon) - day * coupon
+    )
+
+
+def sensitivities(
+    pool: Pool,
+    stack: Tranche | Iterable[Tranche],
+    *,
+    maturity: Maturity,
+    rate: Rate,
+    payments_per_year: int = QUARTERLY,
+    coupon: ArrayLike | None = None,
+    notional: ArrayLike = 1.0,
+    bump: float = BASIS_POINT,
+    write_down: bool = True,
+    lost: float = 0.0,
+    recovered: float = 0.0,
+    base_correlation: BaseCorrelation | None = None,
+    copula: Copula | None = None,
+    method: Method | None = None,
+) -> Sensitivities:
+    """Each tranche's sensitivity to spreads, correlation, recovery, interest rates and time.
+
+    The arguments are as for `price`. Without a ``coupon``, each tranche is struck at par.
+    """
+    terms = Terms.of(maturity, rate, payments_per_year, write_down, lost, recovered)
+    pricer = Pricer.of(pool, stack, terms, base_correlation, copula, method)
+    given, notionals = position(coupon, notional, len(pricer.stack), "tranche")
+    size = check_bump(bump)
+    quoted = QuotedPool(pool, terms)
+    coupons = pricer.coupons(given)
+    now = pricer.worth(coupons)
+
+    widened = pricer.on(quoted.widened(size))
+    low, high = _correlation_pair(pricer)
+    # A recovery of 1 would leave no hazard that gives the spread.
+    recovery = pool.recovery + np.minimum(_POINT, (1 - pool.recovery) / 2)
+    dearer, dearer_terms = quoted.with_rates(BASIS_POINT)
+    gains = {
+        "spread": widened.worth(coupons) - now,
+        "correlation": high.worth(coupons) - low.worth(coupons),
+        "recovery": pricer.on(quoted.with_recovery(recovery)).worth(coupons) - now,
+        "rate": replace(pricer.on(dearer), terms=dearer_terms).worth(coupons) - now,
+        "theta": _worth_tomorrow(pricer, coupons) - now,
+    }
+    variants = {name: gain * notionals * pricer.outstanding + 0.0 for name, gain in gains.items()}
+    index_gain = np.array(quoted.swap_gains(widened.model.pool)[1])
+    variants["index_hedge"] = 0.0 - ratio(variants["spread"], index_gain)
+    variants["par_spread_change"] = ratio(*widened.values) - ratio(*pricer.values)
+    return Sensitivities._of(
+        pricer.method, variants, tranches=pricer.stack, reliable=pricer.reliable(), bump=size
+    )

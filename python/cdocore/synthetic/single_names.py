@@ -1,0 +1,63 @@
+"""Credit default swaps on each name of a pool."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from cdocore.model import checks
+from cdocore.model.arrays import Floats, Labels
+from cdocore.model.curves import HazardCurve
+from cdocore.model.discounting import Rate, as_curve
+from cdocore.model.pool import Pool
+from cdocore.risk.display import Tabular
+from cdocore.synthetic.legs import QUARTERLY, Legs, Quotes, position
+from cdocore.synthetic.schedule import Maturity, as_maturity
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class NamePrices(Quotes, Tabular):
+    """One swap on each name, with the fields of `Quotes`."""
+
+    ids: Labels
+
+    def __post_init__(self) -> None:
+        self._assign(**vars(self))
+
+    def _index(self) -> tuple[str, Any]:
+        return "name", self.ids
+
+    def _columns(self) -> dict[Any, Any]:
+        return {name: column for name, column in super()._columns().items() if name != "ids"}
+
+
+def check_pool(pool: Pool, name: str = "pool") -> Pool:
+    return checks.instance(name, pool, Pool, "a Pool; cdocore.read_pool makes one from a file")
+
+
+def name_legs(hazard: HazardCurve, recovery: Floats, legs: Legs) -> tuple[Floats, Floats]:
+    """Each name's protection leg and annuity. Nothing is lost at time zero."""
+    defaulted = hazard._probability(legs.times[None, :]).T
+    protection, annuity = legs.values(defaulted, 1 - defaulted)
+    return protection * (1 - recovery), annuity + 0 * recovery
+
+
+def price_names(
+    pool: Pool,
+    *,
+    maturity: Maturity,
+    rate: Rate,
+    payments_per_year: int = QUARTERLY,
+    coupon: ArrayLike | None = None,
+    notional: ArrayLike = 1.0,
+) -> NamePrices:
+    """A single-name credit default swap on each name, from its hazard curve and mean recovery.
+
+    The arguments are as for `price`, with ``coupon`` and ``notional`` by name.
+    """
+    check_pool(pool)
+    legs = Legs.of(as_maturity(maturity), as_curve(rate), payments_per_year)
+    quotes = legs.quotes(
+        *name_legs(pool.hazard, pool.recovery, legs), *position(coupon, notional, len(pool), "name")
+    )
+    return NamePrices(ids=pool._names(), **{name: v.copy() for name, v in quotes.items()})
