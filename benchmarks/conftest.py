@@ -1,4 +1,4 @@
-"""Prints each case's speed as a ratio to its baseline from the same run. Times assert nothing."""
+"""Prints each case as ratios to its first contender in the same run. Times assert nothing."""
 
 from collections import defaultdict
 
@@ -11,13 +11,13 @@ _costs = defaultdict(dict)
 
 @pytest.fixture
 def timed(benchmark):
-    """Times a call that simulates `name_paths` names times paths, and returns its result."""
+    """Times a call that does so many units of `work`, and returns its result."""
 
-    def run(call, *, case, contender, name_paths, rounds=3):
+    def run(call, *, case, contender, work=1e6, unit="ms", rounds=3):
         benchmark.group = case
         result = benchmark.pedantic(call, rounds=rounds)
         if benchmark.stats:
-            _costs[case][contender] = 1e9 * benchmark.stats.stats.median / name_paths
+            _costs[case][contender] = 1e9 * benchmark.stats.stats.median / work, unit
         return result
 
     return run
@@ -28,7 +28,12 @@ def pytest_terminal_summary(terminalreporter):
         return
     terminalreporter.section(f"ratios, on {cdo.build_info()['instruction_set']}")
     for case, costs in _costs.items():
-        for contender, cost in costs.items():
-            ratio = f"{costs['NumPy'] / cost:6.1f} x NumPy" if "NumPy" in costs else ""
-            line = f"{case:<28} {contender:<20} {cost:7.3f} ns per name and path {ratio}"
-            terminalreporter.write_line(line)
+        baseline, (first, _) = next(iter(costs.items()))
+        for contender, (cost, unit) in costs.items():
+            ratio = (
+                f"{first / cost:6.1f} x as fast as"
+                if cost < first
+                else f"{cost / first:6.1f} x as long as"
+            )
+            versus = "" if contender == baseline else f"{ratio} {baseline}"
+            terminalreporter.write_line(f"{case:<28} {contender:<20} {cost:9.3f} {unit} {versus}")

@@ -62,7 +62,8 @@ def test_numpy(timed, case):
         lambda: numpy_tranche_losses(pool, paths),
         case=title,
         contender="NumPy",
-        name_paths=len(pool) * paths,
+        work=len(pool) * paths,
+        unit="ns per name and path",
     )
     assert agrees(losses.mean(axis=1, dtype=float), stats.sem(losses, axis=1), exact)
 
@@ -74,6 +75,7 @@ def test_cdocore(timed, case, threads):
         lambda: cdo.tranche_risk(pool, STACK, method=cdo.MonteCarlo(paths, threads=threads)),
         case=title,
         contender=f"cdocore, {threads} thread{'s' * (threads > 1)}",
-        name_paths=len(pool) * paths,
+        work=len(pool) * paths,
+        unit="ns per name and path",
     )
     assert agrees(risk.expected_loss, risk.standard_error.expected_loss, exact)

@@ -1,5 +1,6 @@
 """The snippets in the README and the docs run, and the links between the pages hold."""
 
+import inspect
 import re
 import shlex
 import warnings
@@ -46,5 +47,7 @@ def test_links(page):
 
 
 def test_every_public_name_is_documented():
-    assert [name for name in cdo.__all__ if not re.search(rf"\b{name}\b", TEXT)] == []
-    assert [name for name in cdo.__all__ if not getattr(cdo, name).__doc__] == []
+    modules = [cdo, *(v for k, v in vars(cdo).items() if k in cdo.__all__ and inspect.ismodule(v))]
+    public = {name: getattr(module, name) for module in modules for name in module.__all__}
+    assert [name for name in public if not re.search(rf"\b{name}\b", TEXT)] == []
+    assert [name for name, value in public.items() if not value.__doc__] == []

@@ -1,7 +1,8 @@
 """Sets computed tables beside the published ones in ``published/``.
 
 There a table is a title after ``#``, a row of headings, a row of tolerances and the figures, with
-commas between cells. A figure with a star is a known difference; docs/validation.md explains it.
+commas between cells. A tolerance with a percent sign is relative. A figure with a star is a known
+difference; docs/validation.md explains it.
 """
 
 from collections.abc import Iterable, Iterator
@@ -45,6 +46,12 @@ class Table:
         return "\n".join([self.title, *padded])
 
 
+def _cell(figure: str, value: float | str, tolerance: str) -> Cell:
+    published = figure.rstrip("*")
+    scale = abs(float(published)) / 100 if tolerance.endswith("%") else 1
+    return Cell(published, value, scale * float(tolerance.rstrip("%")), "*" in figure)
+
+
 def compare(paper: str, computed: Iterable[tuple[str, ArrayLike]]) -> Iterator[Table]:
     """Pairs each published table with the computed one of the same name."""
     ours = dict(computed)
@@ -55,7 +62,7 @@ def compare(paper: str, computed: Iterable[tuple[str, ArrayLike]]) -> Iterator[T
         values = np.array(ours[title.partition(":")[0]], dtype=object).reshape(len(rows), -1)
         cells = {
             name: [
-                Cell(figure.rstrip("*"), value, float(tolerance), "*" in figure) if figure else None
+                _cell(figure, value, tolerance) if figure else None
                 for figure, value, tolerance in zip(figures, row, tolerances[1:], strict=True)
             ]
             for (name, *figures), row in zip(rows, values, strict=True)

@@ -1,8 +1,9 @@
 """Results as JSON documents, under the names of their Python fields."""
 
+import datetime
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -13,18 +14,7 @@ from cdocore.risk.analysis import Analysis
 from cdocore.risk.results import Result
 
 _ERRORS = ("standard_error", "numerical_error")
-_WITHOUT_ERROR = (
-    "attachment",
-    "detachment",
-    "reliable",
-    "confidence",
-    "time",
-    "group",
-    "rating",
-    "near_boundary",
-    "notional",
-    "systematic_grade",
-)
+_WITHOUT_ERROR = ("attachment", "detachment", "time", "notional", "outstanding")
 
 
 def dumps(document: Mapping[str, Any]) -> str:
@@ -32,6 +22,8 @@ def dumps(document: Mapping[str, Any]) -> str:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -41,8 +33,16 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and math.isinf(value) else value  # JSON has no infinity
 
 
-def with_errors(figures: Mapping[str, Any], errors: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    nested = [{k: v for k, v in error.items() if k not in _WITHOUT_ERROR} for error in errors]
+def with_errors(
+    figures: Mapping[str, Any], errors: Sequence[Mapping[str, Any]], given: Collection[str] = ()
+) -> dict[str, Any]:
+    measured = [
+        name
+        for name, value in figures.items()
+        if name not in (*_WITHOUT_ERROR, *given)
+        and (value is None or np.asarray(value).dtype.kind == "f")
+    ]
+    nested = [{name: error[name] for name in measured} for error in errors]
     return {**figures, **dict(zip(_ERRORS, nested, strict=True))}
 
 
@@ -50,12 +50,14 @@ def kinds(result: Result | Analysis) -> list[Any]:
     return [result, result.standard_error, result.numerical_error]
 
 
-def records(tables: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+def records(
+    tables: Sequence[Mapping[str, Any]], given: Collection[str] = ()
+) -> list[dict[str, Any]]:
     """One record per row, from the columns of the estimates and of their two errors."""
     rows = [
         [dict(zip(t, row, strict=True)) for row in zip(*t.values(), strict=True)] for t in tables
     ]
-    return [with_errors(row, errors) for row, *errors in zip(*rows, strict=True)]
+    return [with_errors(row, errors, given) for row, *errors in zip(*rows, strict=True)]
 
 
 def header(pool: Pool, copula: Any, method: Any) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from rich.console import Console
 from cdocore.cli import documents, tables
 from cdocore.cli.options import ModelOptions, PoolOptions
 from cdocore.methods.seam import Method
-from cdocore.model.errors import AccuracyWarning, InputError
+from cdocore.model.errors import InputError
 from cdocore.risk.display import printable
 
 
@@ -40,14 +40,14 @@ def show(
     console = Console(highlight=False)
     console.width = max(console.width, 80)  # a narrower table would cut figures short
     for part in table():
-        console.print(part)
+        console.print(part, crop=False)
 
 
 @contextmanager
 def reporting() -> Iterator[None]:
     """Turns a user's mistake into one message and status 2, and prints each warning once."""
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
+        warnings.simplefilter("always", UserWarning)
         try:
             yield
         except InputError as error:
@@ -63,11 +63,20 @@ def reporting() -> Iterator[None]:
 class Job:
     """The inputs of a command on a pool file, and its way of printing."""
 
-    def __init__(self, source: PoolOptions, model: ModelOptions, default: Method | None) -> None:
+    def __init__(
+        self,
+        source: PoolOptions,
+        model: ModelOptions,
+        default: Method | None = None,
+        *,
+        keywords: dict[str, Any] | None = None,
+        correlated: bool = True,
+        dates: int = 1,
+    ) -> None:
         self.copula = model.chosen_copula()
         self.scale = source.chosen_scale()
-        self.pool, notes = source.read(self.scale)
-        self.method = model.chosen_method(self.pool, notes, default)
+        self.pool, notes = source.read(self.scale, keywords or {}, correlated)
+        self.method = model.chosen_method(self.pool, notes, default, dates)
         self.model: dict[str, Any] = {"copula": self.copula, "method": self.method}
         self.from_spreads = notes.from_spreads
         for kind, messages in (("note", notes.remarks), ("warning", notes.cautions)):

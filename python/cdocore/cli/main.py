@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import cdocore as cdo
-from cdocore.cli import risk
+from cdocore.cli import risk, synthetic
 
 app = typer.Typer(
     help="Risk and pricing of credit pools and their tranches. Rates, probabilities, correlations "
@@ -16,7 +16,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (risk.analyze, risk.distribution, risk.contributions, risk.default_times):
+for command in (
+    risk.analyze,
+    risk.distribution,
+    risk.contributions,
+    risk.default_times,
+    synthetic.price,
+    synthetic.calibrate,
+):
     app.command()(command)
 
 

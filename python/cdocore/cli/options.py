@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -29,7 +29,7 @@ _COPULAS = ("gaussian", "student-t", "double-t")
 _METHODS = ("auto", "recursion", "monte-carlo", "large-pool")
 
 
-def _option(text: str, *names: str, **more: Any) -> Any:
+def option(text: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=text, show_default=False, **more)
 
 
@@ -39,43 +39,43 @@ _Number = float | None
 @dataclass(frozen=True)
 class PoolOptions:
     pool: Annotated[Path, typer.Argument(help="A CSV file, one row per name.", metavar="POOL")]
-    horizon: Annotated[float, _option("In years. A plain PD column is for this horizon.")]
-    recovery: Annotated[_Number, _option("For a file without a recovery or LGD column.")] = None
-    recovery_std: Annotated[_Number, _option("Makes recoveries beta-distributed.")] = None
+    horizon: Annotated[float, option("In years. A plain PD column is for this horizon.")]
+    recovery: Annotated[_Number, option("For a file without a recovery or LGD column.")] = None
+    recovery_std: Annotated[_Number, option("Makes recoveries beta-distributed.")] = None
     recovery_correlation: Annotated[
-        _Number, _option("The market's share in the variance of recoveries.")
+        _Number, option("The market's share in the variance of recoveries.")
     ] = None
-    maturity: Annotated[_Number, _option("In years, for a file without that column.")] = None
-    scale: Annotated[str | None, _option(f"A rating scale: {', '.join(TABLES)} or a CSV file.")] = (
+    maturity: Annotated[_Number, option("In years, for a file without that column.")] = None
+    scale: Annotated[str | None, option(f"A rating scale: {', '.join(TABLES)} or a CSV file.")] = (
         None
     )
     scale_measure: Annotated[
-        str | None, _option("Of a scale in a file: default-probability or expected-loss.")
+        str | None, option("Of a scale in a file: default-probability or expected-loss.")
     ] = None
-    scale_rule: Annotated[str, _option("ceiling (default) or nearest.")] = "ceiling"
+    scale_rule: Annotated[str, option("ceiling (default) or nearest.")] = "ceiling"
     correlation: Annotated[
-        _Number, _option("The asset correlation, for a file without that column.")
+        _Number, option("The asset correlation, for a file without that column.")
     ] = None
-    sector: Annotated[str | None, _option("The column of sectors.", metavar="COLUMN")] = None
-    within_sector: Annotated[_Number, _option("The correlation within a sector.")] = None
-    between_sectors: Annotated[_Number, _option("The correlation between sectors.")] = None
-    region: Annotated[str | None, _option("The column of regions.", metavar="COLUMN")] = None
-    within_sector_across_regions: Annotated[_Number, _option("Goes with --region.")] = None
-    between_sectors_across_regions: Annotated[_Number, _option("Goes with --region.")] = None
+    sector: Annotated[str | None, option("The column of sectors.", metavar="COLUMN")] = None
+    within_sector: Annotated[_Number, option("The correlation within a sector.")] = None
+    between_sectors: Annotated[_Number, option("The correlation between sectors.")] = None
+    region: Annotated[str | None, option("The column of regions.", metavar="COLUMN")] = None
+    within_sector_across_regions: Annotated[_Number, option("Goes with --region.")] = None
+    between_sectors_across_regions: Annotated[_Number, option("Goes with --region.")] = None
     correlation_matrix: Annotated[
-        Path | None, _option("A CSV file of all names' correlations, in the pool's order.")
+        Path | None, option("A CSV file of all names' correlations, in the pool's order.")
     ] = None
     factor_correlation: Annotated[
-        Path | None, _option("A CSV file of the correlations of the loadings' factors.")
+        Path | None, option("A CSV file of the correlations of the loadings' factors.")
     ] = None
 
     def chosen_scale(self) -> RatingScale | None:
-        rule: Any = _choice("--scale-rule", self.scale_rule, get_args(Rule))
+        rule: Any = flag_choice("--scale-rule", self.scale_rule, get_args(Rule))
         in_file = self.scale not in (None, *TABLES) and Path(str(self.scale)).exists()
         if in_file != (self.scale_measure is not None):
             raise InputError("--scale-measure goes with a --scale that is a file, and only with it")
         if self.scale_measure is not None:
-            measure: Any = _choice(
+            measure: Any = flag_choice(
                 "--scale-measure", self.scale_measure, ("default-probability", "expected-loss")
             )
             return read_rating_scale(str(self.scale), measure=measure.replace("-", "_"), rule=rule)
@@ -83,13 +83,18 @@ class PoolOptions:
             return None
         return RatingScale.bundled(self.scale or DEFAULT_SCALE, rule=rule)
 
-    def read(self, scale: RatingScale | None) -> tuple[Pool, Notes]:
+    def read(
+        self, scale: RatingScale | None, more: dict[str, Any], correlated: bool = True
+    ) -> tuple[Pool, Notes]:
+        """With more keywords of `read_pool`."""
         keywords = {
             f.name: getattr(self, f.name) for f in fields(self)[2:] if "scale" not in f.name
         }
         files = {k: read_matrix(v) for k, v in keywords.items() if isinstance(v, Path)}
         keywords |= {name: matrix for name, (matrix, _) in files.items()}
-        pool, notes = read_pool_with_notes(self.pool, self.horizon, keywords | {"scale": scale})
+        pool, notes = read_pool_with_notes(
+            self.pool, self.horizon, keywords | more | {"scale": scale}, correlated
+        )
         headings = files["correlation_matrix"][1] if self.correlation_matrix else []
         if pool.ids is not None and set(headings) == set(pool.ids) and headings != list(pool.ids):
             raise InputError(f"{self.correlation_matrix} has the pool's names in another order")
@@ -98,22 +103,20 @@ class PoolOptions:
 
 @dataclass(frozen=True)
 class ModelOptions:
-    copula: Annotated[str, _option("gaussian (default), student-t or double-t.")] = "gaussian"
-    df: Annotated[_Number, _option("Degrees of freedom of a t copula.")] = None
-    name_df: Annotated[_Number, _option("Those of double-t's noise, if they differ.")] = None
-    method: Annotated[str, _option("auto (default), recursion, monte-carlo or large-pool.")] = (
-        "auto"
-    )
-    paths: Annotated[int | None, _option("Paths to simulate; 100,000 by default.")] = None
-    seed: Annotated[int | None, _option("The simulation's seed; 0 by default.")] = None
+    copula: Annotated[str, option("gaussian (default), student-t or double-t.")] = "gaussian"
+    df: Annotated[_Number, option("Degrees of freedom of a t copula.")] = None
+    name_df: Annotated[_Number, option("Those of double-t's noise, if they differ.")] = None
+    method: Annotated[str, option("auto (default), recursion, monte-carlo or large-pool.")] = "auto"
+    paths: Annotated[int | None, option("Paths to simulate; 100,000 by default.")] = None
+    seed: Annotated[int | None, option("The simulation's seed; 0 by default.")] = None
     importance_sampling: Annotated[
-        bool, _option("Steer the simulation toward rare losses.", "--importance-sampling")
+        bool, option("Steer the simulation toward rare losses.", "--importance-sampling")
     ] = False
-    tolerance: Annotated[_Number, _option("The relative error to reach.")] = None
-    threads: Annotated[int | None, _option("All cores by default.")] = None
+    tolerance: Annotated[_Number, option("The relative error to reach.")] = None
+    threads: Annotated[int | None, option("All cores by default.")] = None
 
     def chosen_copula(self) -> Copula:
-        name = _choice("--copula", self.copula, _COPULAS)
+        name = flag_choice("--copula", self.copula, _COPULAS)
         if (self.df is None) != (name == "gaussian"):
             raise InputError("--df and --copula student-t or double-t go together")
         if self.name_df is not None and name != "double-t":
@@ -124,9 +127,11 @@ class ModelOptions:
             return StudentT(self.df)
         return DoubleT(self.df, self.df if self.name_df is None else self.name_df)
 
-    def chosen_method(self, pool: Pool, notes: Notes, default: Method | None = None) -> Method:
+    def chosen_method(
+        self, pool: Pool, notes: Notes, default: Method | None = None, dates: int = 1
+    ) -> Method:
         """Under `auto`, asking for paths or importance sampling asks for a simulation."""
-        name = _choice("--method", self.method, _METHODS)
+        name = flag_choice("--method", self.method, _METHODS)
         simulation = {"paths": self.paths, "seed": self.seed}
         simulation |= {"importance_sampling": self.importance_sampling or None}
         given = simulation | {"tolerance": self.tolerance, "threads": self.threads}
@@ -138,7 +143,7 @@ class ModelOptions:
         elif default is None and (self.paths is not None or self.importance_sampling):
             method = MonteCarlo()
         else:
-            method = default or choose(Model.of(pool, self.chosen_copula()), None)
+            method = default or choose(Model.of(pool, self.chosen_copula()), None, dates=dates)
         for key in sorted(settings.keys() - {f.name for f in fields(method)}):
             notes.remarks.append(
                 f"--{key.replace('_', '-')} has no effect on {type(method).__name__}"
@@ -149,7 +154,7 @@ class ModelOptions:
         return replace(method, **settings)  # type: ignore[no-any-return]
 
 
-def _choice(flag: str, value: str, names: tuple[str, ...]) -> str:
+def flag_choice(flag: str, value: str, names: tuple[str, ...]) -> str:
     """Matches in any case, with or without the hyphen."""
     for name in names:
         if name.replace("-", "") == value.casefold().replace("-", "").replace("_", ""):
@@ -166,18 +171,40 @@ def number_list(flag: str, text: str) -> list[float]:
         ) from None
 
 
+def number_pairs(flag: str, text: str, example: str) -> tuple[list[str], list[float]]:
+    """The keys and the numbers of a list such as 3Y:0.01,5Y:0.02."""
+    try:
+        pairs = [
+            (key.strip(), float(value)) for key, value in (i.split(":") for i in text.split(","))
+        ]
+    except ValueError:
+        raise InputError(f"{flag} is {text!r}; it must be pairs such as {example}") from None
+    return [key for key, _ in pairs], [value for _, value in pairs]
+
+
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Spreads a command's first two parameters, the two groups above, into one option a field."""
-    groups = (PoolOptions, ModelOptions)
-    shared = [p for group in groups for p in inspect.signature(group).parameters.values()]
-    own = list(inspect.signature(command).parameters.values())[len(groups) :]
+    """Spreads a command's parameters that are dataclasses into one option a field.
+
+    Where two groups have a field of one name, it is the later one's, and None in the earlier.
+    """
+    declared = list(inspect.signature(command).parameters.values())
+    groups: list[Any] = [p.annotation for p in declared if is_dataclass(p.annotation)]
+    shared = {k: p for group in groups for k, p in inspect.signature(group).parameters.items()}
 
     @functools.wraps(command)
     def spread(**values: Any) -> None:
-        built = [group(**{f.name: values.pop(f.name) for f in fields(group)}) for group in groups]
-        command(*built, **values)
+        built = [
+            group(**{f.name: values.pop(f.name, None) for f in fields(group)})
+            for group in reversed(groups)
+        ]
+        command(*reversed(built), **values)
 
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in shared[:2] + own + shared[2:]]
+    listed = [*shared.values(), *declared[len(groups) :]]
+    general = {f.name for f in (*fields(PoolOptions)[2:], *fields(ModelOptions))}
+    general -= {f.name for group in groups[2:] for f in fields(group)}
+    parameters = [
+        p.replace(kind=p.KEYWORD_ONLY) for p in sorted(listed, key=lambda p: p.name in general)
+    ]
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     spread.__annotations__ = {p.name: p.annotation for p in parameters}
     return spread

@@ -8,7 +8,17 @@ import numpy as np
 from rich.text import Text
 
 from cdocore.cli.documents import kinds, records, with_errors
-from cdocore.cli.tables import Column, Output, basis_points, field, percent, plain, scaled, table_of
+from cdocore.cli.tables import (
+    Column,
+    Output,
+    basis_points,
+    field,
+    percent,
+    plain,
+    scaled,
+    table_of,
+    wide_table,
+)
 from cdocore.model.arrays import Floats, ratio
 from cdocore.model.ratings import CAVEAT
 from cdocore.risk.analysis import Analysis
@@ -179,6 +189,6 @@ def contribution_tables(result: RiskContributions, top: int) -> Output:
         result.tranches, result.tranche_expected_loss, errors.tranche_expected_loss, strict=True
     )
     columns = [column(str(tranche), values, error) for tranche, values, error in parts]
-    for start in range(0, len(columns), 5):
-        title = "Contributions to expected loss, in % of each tranche"
-        yield from table_of(title, "Group", labels, columns[start : start + 5])
+    yield from wide_table(
+        "Contributions to expected loss, in % of each tranche", "Group", labels, columns
+    )

@@ -36,6 +36,13 @@ def scaled(factor: float, decimals: int) -> Callable[[float], str]:
 percent, plain, basis_points = scaled(100, 3), scaled(1, 3), scaled(10_000, 2)
 
 
+def money(value: float) -> str:
+    """Whole units, or millions, so that six columns fit."""
+    if abs(value) >= 1e6:
+        return f"{value / 1e6:.2f}M" if abs(value) < 1e9 else f"{value:.2e}"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:z.3g}"
+
+
 def table_of(title: str, first: str, labels: Sequence[str], columns: Sequence[Column]) -> Output:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     table.add_column(first, overflow="fold")
@@ -51,6 +58,14 @@ def table_of(title: str, first: str, labels: Sequence[str], columns: Sequence[Co
             )
     yield Text(f"\n{title}", style="bold")
     yield table
+
+
+def wide_table(
+    title: str, first: str, labels: Sequence[str], columns: Sequence[Column], width: int = 5
+) -> Output:
+    """As several tables of so many columns each."""
+    for start in range(0, len(columns), width):
+        yield from table_of(title, first, labels, columns[start : start + width])
 
 
 def field(result: Result, heading: str, name: str, write: Callable[[float], str]) -> Column:
