@@ -29,7 +29,7 @@ def test_python_snippets(page, monkeypatch, capsys):
     assert "nan" not in capsys.readouterr().out.lower().split()
 
 
-@pytest.mark.parametrize("arguments", re.findall(r"\bcdocore ([\w-]+ examples/.*)", TEXT))
+@pytest.mark.parametrize("arguments", re.findall(r"\bcdocore ([a-z-]+ (?:examples/|--).*)", TEXT))
 def test_commands(arguments, monkeypatch):
     monkeypatch.chdir(ROOT)
     result = CliRunner().invoke(app, shlex.split(arguments))

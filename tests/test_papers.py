@@ -12,7 +12,13 @@ import cdocore as cdo
 from compare import compare
 from helpers import ROOT
 
-PAPERS = {"hamerle_2009": 9, "rajani_2011": 8, "krahnen_2009": 21, "hussain_2006": 6}
+PAPERS = {
+    "hamerle_2009": 9,
+    "rajani_2011": 8,
+    "krahnen_2009": 21,
+    "hussain_2006": 6,
+    "brennan_2008": 6,
+}
 VALIDATION = (ROOT / "docs" / "validation.md").read_text()
 
 

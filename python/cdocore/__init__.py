@@ -1,6 +1,6 @@
 """Risk and pricing of credit pools and their tranches."""
 
-from cdocore import synthetic
+from cdocore import structural, synthetic
 from cdocore.io.pool_file import read_pool
 from cdocore.io.scale_file import read_rating_scale
 from cdocore.methods.build import build_info
@@ -71,6 +71,7 @@ __all__ = [
     "risk_contributions",
     "shock",
     "size_tranches",
+    "structural",
     "synthetic",
     "tranche_ratings",
     "tranche_risk",

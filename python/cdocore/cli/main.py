@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import cdocore as cdo
-from cdocore.cli import risk, synthetic
+from cdocore.cli import risk, structural, synthetic
 
 app = typer.Typer(
     help="Risk and pricing of credit pools and their tranches. Rates, probabilities, correlations "
@@ -23,6 +23,7 @@ for command in (
     risk.default_times,
     synthetic.price,
     synthetic.calibrate,
+    structural.structural,
 ):
     app.command()(command)
 

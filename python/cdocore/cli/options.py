@@ -171,6 +171,11 @@ def number_list(flag: str, text: str) -> list[float]:
         ) from None
 
 
+def one_or_each(flag: str, text: str) -> Any:
+    values = number_list(flag, text)
+    return values[0] if len(values) == 1 else values
+
+
 def number_pairs(flag: str, text: str, example: str) -> tuple[list[str], list[float]]:
     """The keys and the numbers of a list such as 3Y:0.01,5Y:0.02."""
     try:
@@ -200,8 +205,9 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
         command(*reversed(built), **values)
 
     listed = [*shared.values(), *declared[len(groups) :]]
-    general = {f.name for f in (*fields(PoolOptions)[2:], *fields(ModelOptions))}
-    general -= {f.name for group in groups[2:] for f in fields(group)}
+    # The options that all commands on pools share come last in the help.
+    general = {f.name for g in groups if g in (PoolOptions, ModelOptions) for f in fields(g)}
+    general -= {"pool", "horizon", *(f.name for group in groups[2:] for f in fields(group))}
     parameters = [
         p.replace(kind=p.KEYWORD_ONLY) for p in sorted(listed, key=lambda p: p.name in general)
     ]

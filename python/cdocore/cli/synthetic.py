@@ -15,6 +15,7 @@ from cdocore.cli.options import (
     flag_choice,
     number_list,
     number_pairs,
+    one_or_each,
     option,
     with_shared_options,
 )
@@ -49,7 +50,7 @@ class SwapOptions:
 
     def _curve(self) -> Rate:
         if ":" not in self.rate:
-            return _one_or_each("--rate", self.rate)  # type: ignore[no-any-return]
+            return one_or_each("--rate", self.rate)  # type: ignore[no-any-return]
         tenors, rates = number_pairs("--rate", self.rate, "1Y:0.03,5Y:0.04")
         return cdo.DiscountCurve([as_years("a tenor of --rate", t) for t in tenors], rates)
 
@@ -91,11 +92,6 @@ class SwapOptions:
             maturities = [self._dated(tenor, "a tenor of --index") for tenor in tenors]
             job.pool = cdo.synthetic.match_index(job.pool, maturities, spreads, rate=rate)
         return job, terms
-
-
-def _one_or_each(flag: str, text: str) -> Any:
-    values = number_list(flag, text)
-    return values[0] if len(values) == 1 else values
 
 
 def _base_curve(text: str) -> cdo.synthetic.BaseCorrelation:
@@ -155,7 +151,7 @@ def price(
             raise cdo.InputError("--base-correlation takes the place of any flat correlation")
         job, terms = swap.start(source, model, correlated=base_correlation is None)
         texts = {"coupon": coupon, "notional": notional}
-        held = {k: _one_or_each(f"--{k}", v) for k, v in texts.items() if v is not None}
+        held = {k: one_or_each(f"--{k}", v) for k, v in texts.items() if v is not None}
         results: dict[str, Result] = {}
         if tranches is None:
             shared = {name: terms[name] for name in ("maturity", "rate", "payments_per_year")}
@@ -208,8 +204,8 @@ def calibrate(
         result = cdo.synthetic.calibrate(
             job.pool,
             stack,
-            spread=_one_or_each("--spread", spread),
-            upfront=_one_or_each("--upfront", upfront),
+            spread=one_or_each("--spread", spread),
+            upfront=one_or_each("--upfront", upfront),
             definition=chosen,
             **terms,
             **job.model,

@@ -37,10 +37,16 @@ percent, plain, basis_points = scaled(100, 3), scaled(1, 3), scaled(10_000, 2)
 
 
 def money(value: float) -> str:
-    """Whole units, or millions, so that six columns fit."""
+    """At most eight characters, so that six columns fit."""
     if abs(value) >= 1e6:
         return f"{value / 1e6:.2f}M" if abs(value) < 1e9 else f"{value:.2e}"
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:z.3g}"
+    return (
+        f"{value:,.0f}"
+        if abs(value) >= 1000
+        else f"{value:z.2f}"
+        if abs(value) >= 0.1
+        else f"{value:z.2g}"
+    )
 
 
 def table_of(title: str, first: str, labels: Sequence[str], columns: Sequence[Column]) -> Output:

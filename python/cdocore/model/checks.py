@@ -100,6 +100,19 @@ def one_each(name: str, value: object, allowed: Range, count: int, what: str) ->
     return values if values.ndim else np.full(count, values)
 
 
+def common_length(lengths: Mapping[str, int], what: str) -> int:
+    first, count = next(iter(lengths.items()), ("", 1))
+    for name, length in lengths.items():
+        if length != count:
+            raise InputError(
+                f"{first} has {count:,} entries but {name} has {length:,}; give one entry per "
+                f"{what}, or a single number for all"
+            )
+    if count == 0:
+        raise InputError(f"{first} is empty")
+    return count
+
+
 def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} is {reprlib.repr(value)}; it must be True or False")

@@ -52,7 +52,7 @@ def pool_fields(arguments: dict[str, Any]) -> dict[str, Any]:
     lengths |= {f"labels[{name!r}]": len(values) for name, values in labels.items()}
     lengths |= {"loadings": len(loadings)} if loadings is not None else {}
     lengths |= {"hazard": len(curve.rates)} if curve and curve.rates.ndim == 2 else {}
-    count = _common_length(lengths)
+    count = checks.common_length(lengths, "name")
     columns = {name: v if v.ndim else np.full(count, v) for name, v in columns.items()}
     if not columns["notional"].any():
         raise InputError("every notional is 0; at least one must be positive")
@@ -84,19 +84,6 @@ def _labels(value: object) -> dict[str, Labels]:
     if not isinstance(value, Mapping):
         raise InputError('labels must map headings to columns, such as {"sector": [...]}')
     return {str(name): checks.labels(f"labels[{name!r}]", v) for name, v in value.items()}
-
-
-def _common_length(lengths: dict[str, int]) -> int:
-    first, count = next(iter(lengths.items()), ("", 1))
-    for name, length in lengths.items():
-        if length != count:
-            raise InputError(
-                f"{first} has {count:,} entries but {name} has {length:,}; give one entry per "
-                "name, or a single number for all"
-            )
-    if count == 0:
-        raise InputError(f"{first} is empty")
-    return count
 
 
 def _check_recovery(mean: Floats, deviation: Floats, correlation: Floats) -> None:

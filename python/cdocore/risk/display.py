@@ -40,7 +40,7 @@ class Tabular(ReadOnlyArrays):
         heading, index = self._index()
         return pd.DataFrame(self._columns(), index=pd.Index(index, name=heading))
 
-    def _index(self) -> tuple[str, Any]:
+    def _index(self) -> tuple[Any, Any]:
         raise TypeError(f"{type(self).__name__} has no rows")
 
     def _columns(self) -> dict[Any, Any]:

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from cdocore.methods.seam import Method, Model
-from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats
 from cdocore.model.copulas import Copula
-from cdocore.model.market import Market
+from cdocore.model.market import Market, check_market
 from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.bond import Fit, fit_bonds
@@ -57,9 +56,7 @@ class ZeroCouponPrices(TrancheResult):
 
 
 def check_pricing(market: Market, reference_correlation: float) -> float:
-    checks.instance(
-        "market", market, Market, "a Market, such as Market(rate=0.04, sharpe_ratio=0.4)"
-    )
+    check_market(market)
     return check_reference(reference_correlation)
 
 
