@@ -27,7 +27,7 @@ def test_discount_curve():
     )
     again = cdo.DiscountCurve.from_discount_factors([1, 3], np.exp([-0.02, -0.12]))
     assert_allclose(again.rates, curve.rates)
-    assert curve == cdo.DiscountCurve([1, 3], [0.02, 0.04]) != cdo.DiscountCurve([1], [0.02])
+    assert curve == cdo.DiscountCurve(["12M", "3Y"], [0.02, 0.04]) != cdo.DiscountCurve([1], [0.02])
 
 
 @given(st.integers(0, 1000), st.floats(-0.02, 0.1))
@@ -79,6 +79,7 @@ def test_a_spread_of_zero_is_no_hazard():
         ),
         (["6M", 1], [0.05, 0.001], {"trade_date": "2020-01-10"}, "2020-12-20 quote of name 0"),
         ([1, 5], [0.01, 0.9], {}, "5Y quote of name 0, at 9000 bp, is too high"),
+        ([5], [0.05], {"upfronts": 0.65}, "500 bp and 65% upfront, is too high"),
         ([5], [120], {}, "100 bp is 0.01"),
         ([5], [np.nan], {}, r"spreads\[0\] is nan"),
         ([5, "5Y"], [0.01, 0.01], {}, r"tenors\[1\] is 5; it must be different"),
@@ -134,3 +135,14 @@ def test_a_file_is_bootstrapped_when_there_is_a_rate(write):
         cdo.read_pool(write("Ticker,1Y,5Y\nA,40,60\nB,900,30\n"), **keywords)
     with pytest.raises(cdo.InputError, match="needs a rate"):
         cdo.read_pool(path, **(keywords | {"rate": None}), trade_date="2020-05-05")
+
+
+def test_a_file_with_upfronts(write):
+    keywords = {"horizon": 5, "recovery": 0.4, "correlation": 0.3, "rate": 0.03}
+    path = write("3Y,5Y,Upfront 5Y (%)\n400,500,10\n80,100,-0.5\n")
+    swaps = price_names(cdo.read_pool(path, **keywords), maturity=5, rate=0.03, coupon=[0.05, 0.01])
+    assert_allclose(swaps.upfront, [0.1, -0.005])
+    with pytest.raises(cdo.InputError, match="need a rate"):
+        cdo.read_pool(path, **(keywords | {"rate": None}))
+    with pytest.raises(cdo.InputError, match="'Upfront 5Y'"):
+        cdo.read_pool(write("3Y,5Y,Upfront\n400,500,0.1\n"), **keywords)

@@ -121,7 +121,8 @@ def test_calibration_feeds_pricing(write):
         (f"{DEAL} --correlation 0.3 --rate 4", "fraction from -1 to 1"),
         (f"{DEAL} --correlation 0.3 --rate 0.03,0.04", "a single number"),
         (f"{DEAL} --correlation 0.3 --coupon 0.05,0.01", "one for each tranche"),
-        (f"{DEAL} --correlation 0.3 --index 5Y:35", "too high"),
+        (f"{DEAL} --correlation 0.3 --index 5Y:35", "100 bp is 0.01"),
+        (f"{DEAL} --correlation 0.3 --notional 10,000,000", "no thousands separators"),
     ],
 )
 def test_mistakes(write, options, message):

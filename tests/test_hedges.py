@@ -97,7 +97,7 @@ def test_deltas_and_jumps_are_those_of_repricing(changes):
 def test_a_name_that_is_nearly_sure_to_default(correlation):
     """Its conditional default probability is within 1e-16 of 1 in bad economies."""
     spreads = SPREADS.copy()
-    spreads[5] = 2.0
+    spreads[5] = 2.05
     pool = pool_of(spreads, correlation=correlation)
     assert pool.pd[5] > 0.9998
     found = name_deltas(pool, STACK, **TERMS)
@@ -216,13 +216,14 @@ def test_sensitivities_are_those_of_repricing(changes):
     now = clean_value(pool, terms)
     dearer = terms | {"rate": 0.0401}
     tomorrow = Schedule("2020-05-06", terms["maturity"].maturity) if changes else 3 - 1 / 365
-    premium = 0.02 / (360 if changes else 365) * price(pool, STACK, **terms).outstanding
+    today, later = (price(pool, STACK, **terms | m) for m in ({}, {"maturity": tomorrow}))
+    carry = 0 if changes else 0.02 / 365 * today.outstanding  # in years, nothing has accrued
     moved = {
         "spread": clean_value(pool_of(SPREADS + 0.001, terms), terms),
         "correlation": clean_value(pool.replace(correlation=pool.correlation + 0.01), terms),
         "recovery": clean_value(pool_of(terms=terms, recovery=pool.recovery + 0.01), terms),
         "rate": clean_value(pool_of(terms=dearer), dearer),
-        "theta": clean_value(pool, terms | {"maturity": tomorrow}) - premium,
+        "theta": now + later.mark_to_market - today.mark_to_market - carry,
     }
     for name, value in moved.items():
         assert_allclose(
@@ -253,3 +254,21 @@ def test_on_the_last_day_theta_is_the_protection_that_expires(maturity):
     pool = pool_of()
     expected = -price(pool, STACK, **terms).protection_leg
     assert_allclose(sensitivities(pool, STACK, **terms).theta, expected, atol=2e-8)
+
+
+def test_theta_over_a_payment_is_smooth():
+    pool = pool_of()
+    thetas = [
+        sensitivities(
+            pool, STACK[1], **TERMS | DATED | {"maturity": Schedule(day, "2025-06-20")}
+        ).theta
+        for day in ("2023-09-17", "2023-09-18", "2023-09-19", "2023-09-22")
+    ]
+    assert_allclose(thetas, thetas[0][0], rtol=0.02)
+
+
+def test_spreads_can_tighten():
+    found = name_deltas(pool_of(SPREADS + 0.01), STACK, **TERMS, bump=-0.001)
+    assert_allclose(
+        found.delta, bumped_deltas(TERMS, SPREADS + 0.01, -0.001), rtol=1e-6, atol=1e-11
+    )

@@ -165,7 +165,7 @@ def test_an_off_market_tranche_is_the_difference_of_two_base_tranches():
 def test_a_flat_curve_is_a_flat_correlation():
     stack = cdo.tranches([0, 0.03, 0.4, 0.7, 1])
     flat = price(
-        INDEX.replace(correlation=0.9), stack, **TERMS, base_correlation=BaseCorrelation([0.1], 0.3)
+        INDEX.replace(correlation=0.9), stack, **TERMS, base_correlation=BaseCorrelation([0.7], 0.3)
     )
     assert_allclose(flat.par_spread, price(INDEX, stack, **TERMS).par_spread, rtol=1e-12)
 
@@ -182,7 +182,18 @@ def test_an_arbitrage_is_flagged(correlations, words):
     with pytest.warns(CorrelationWarning, match=words):
         found = price(INDEX, MEZZANINE, **TERMS, base_correlation=curve)
     assert found.arbitrage[0]
+    for hedge in (cdo.synthetic.sensitivities, cdo.synthetic.name_deltas):
+        with pytest.warns(CorrelationWarning, match=words):
+            assert hedge(INDEX, MEZZANINE, **TERMS, base_correlation=curve).arbitrage[0]
     assert (found.expected_loss[0] < 0) == ("negative" in words)
+
+
+def test_extrapolation_warns_and_is_compared_with_every_layer_below():
+    curve = BaseCorrelation([0.15, 0.3], [0.4, 0.7])
+    with pytest.warns(CorrelationWarning) as caught:
+        price(INDEX, cdo.Tranche(0.31, 0.32), **TERMS, base_correlation=curve)
+    assert "end at 30%" in str(caught[0].message)
+    assert "31-32% with an expected loss out of order" in str(caught[1].message)
 
 
 def test_mapping_keeps_each_base_tranches_share_of_the_loss():

@@ -251,6 +251,11 @@ def test_several_factors_are_simulated():
     assert_samples_agree(found, "expected_loss", np.clip((losses - 0.05) / 0.15, 0, 1))
 
 
+def test_a_coupon_in_percent_warns():
+    with pytest.warns(cdo.InputWarning, match="coupon is 5, which is 50,000 bp"):
+        price(INDEX, INDEX_STACK, **TERMS, coupon=5)
+
+
 def test_results_print_and_pickle():
     pool = small_pool(ids=list("abcdef"))
     results = [
@@ -275,7 +280,7 @@ def test_results_print_and_pickle():
         ({"rate": np.nan}, "rate is nan"),
         ({"payments_per_year": 0.25}, "whole number from 1 to 365"),
         ({"maturity": Schedule("2020-05-05", 5), "payments_per_year": 2}, "pays quarterly"),
-        ({"coupon": 500}, "100 bp is 0.01"),
+        ({"coupon": 100}, "100 bp is 0.01"),
         ({"coupon": [0.05, 0.01]}, "one for each tranche"),
         ({"notional": np.inf}, "notional is inf"),
         ({"lost": 0.6, "recovered": 0.4}, "must leave some"),

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass, replace
 from pathlib import Path
@@ -163,6 +164,10 @@ def flag_choice(flag: str, value: str, names: tuple[str, ...]) -> str:
 
 
 def number_list(flag: str, text: str) -> list[float]:
+    if re.search(r",0\d", text):
+        raise InputError(
+            f"{flag} is {text!r}; commas part a list, so write no thousands separators"
+        )
     try:
         return [float(item) for item in text.split(",")]
     except ValueError:

@@ -21,6 +21,7 @@ from cdocore.cli.options import (
 )
 from cdocore.model.discounting import Rate
 from cdocore.risk.results import Result
+from cdocore.synthetic.calibration import PRICES
 from cdocore.synthetic.pricer import Terms
 from cdocore.synthetic.schedule import Schedule, as_years, is_date, years_to
 
@@ -51,8 +52,7 @@ class SwapOptions:
     def _curve(self) -> Rate:
         if ":" not in self.rate:
             return one_or_each("--rate", self.rate)  # type: ignore[no-any-return]
-        tenors, rates = number_pairs("--rate", self.rate, "1Y:0.03,5Y:0.04")
-        return cdo.DiscountCurve([as_years("a tenor of --rate", t) for t in tenors], rates)
+        return cdo.DiscountCurve(*number_pairs("--rate", self.rate, "1Y:0.03,5Y:0.04"))
 
     def _dates(self) -> dict[str, Any]:
         if self.trade_date is None and self.holidays is not None:
@@ -65,7 +65,7 @@ class SwapOptions:
         return Schedule(maturity=tenor, **dates) if dates else as_years(flag, tenor)
 
     def start(
-        self, source: PoolOptions, model: ModelOptions, correlated: bool
+        self, source: PoolOptions, model: ModelOptions, correlated: bool, prices: int = 1
     ) -> tuple[Job, dict[str, Any]]:
         """The job, and the keywords of `synthetic.price` that these options stand for."""
         maturity, rate = self._dated(self.maturity, "--maturity"), self._curve()
@@ -82,11 +82,12 @@ class SwapOptions:
             model,
             keywords={"rate": rate} | self._dates(),
             correlated=correlated,
-            dates=len(Terms.of(**terms).legs.times),
+            dates=prices * len(Terms.of(**terms).legs.times),
         )
         if not job.from_spreads:
             plain = f", and by {horizon:g} years" * job.pool._pd_given
             say("note", f"the file's default probabilities are taken as risk-neutral{plain}")
+        job.pool = job.pool.replace(horizon=years_to(maturity), hazard=job.pool.hazard)
         if self.index is not None:
             tenors, spreads = number_pairs("--index", self.index, "5Y:0.0035")
             maturities = [self._dated(tenor, "a tenor of --index") for tenor in tenors]
@@ -200,7 +201,7 @@ def calibrate(
     with reporting():
         stack = cdo.tranches(number_list("--tranches", tranches))
         chosen: Any = flag_choice("--definition", definition, ("market", "hull"))
-        job, terms = swap.start(source, model, correlated=False)
+        job, terms = swap.start(source, model, correlated=False, prices=PRICES)
         result = cdo.synthetic.calibrate(
             job.pool,
             stack,

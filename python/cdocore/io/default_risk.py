@@ -52,8 +52,14 @@ def default_risk(
         columns[0].require(
             np.broadcast_to(recovery < 1, len(columns[0].cells)), "on a name with recovery below 1"
         )
+        paid = table.with_role("upfront")
         if "rate" in given:
-            return {"hazard": _bootstrapped(columns, tenors, recovery, given, notes)}, columns
+            hazard = _bootstrapped(columns, _upfronts(paid, tenors), tenors, recovery, given, notes)
+            return {"hazard": hazard}, columns + paid
+        if paid:
+            raise InputError(
+                "has upfronts beside its spreads, which need a rate to bootstrap curves"
+            )
         return {"hazard": _flat_hazard(columns, tenors, horizon, recovery, notes)}, columns
     allowed = checks.FRACTION if role == "pd" else checks.NOT_NEGATIVE
     values = np.column_stack([column.checked(allowed) for column in columns])
@@ -83,8 +89,25 @@ def _rating_pd(
     return chosen._default_probabilities(column.cells, recovery, horizon)
 
 
+def _upfronts(columns: list[Column], tenors: list[float]) -> Floats:
+    """Names x tenors, or zeros by tenor."""
+    upfronts = np.zeros((len(columns[0].cells), len(tenors)) if columns else len(tenors))
+    left = list(tenors)
+    for column in columns:
+        tenor = column.heading.tenor or (tenors[0] if len(tenors) == 1 else 0.0)
+        if tenor not in left:
+            raise InputError(
+                f"column {column.heading.text!r} must go with one spread column of its own; head "
+                "it with that tenor, as in 'Upfront 5Y'"
+            )
+        left.remove(tenor)
+        upfronts[:, tenors.index(tenor)] = column.checked(checks.SIGNED_FRACTION)
+    return upfronts
+
+
 def _bootstrapped(
     columns: list[Column],
+    upfronts: Floats,
     tenors: list[float],
     recovery: Floats,
     given: dict[str, Any],
@@ -97,7 +120,12 @@ def _bootstrapped(
         maturities = [Schedule(given["trade_date"], tenor, holidays=holidays) for tenor in tenors]
     lines = np.char.add("line ", np.array(columns[0].lines).astype(np.str_))
     curve = bootstrap_hazard(
-        maturities, spreads, recovery=recovery, rate=given["rate"], ids=given.get("ids", lines)
+        maturities,
+        spreads,
+        upfronts=upfronts,
+        recovery=recovery,
+        rate=given["rate"],
+        ids=given.get("ids", lines),
     )
     headings = ", ".join(column.heading.text for column in columns)
     notes.remarks.append(f"hazard curves were bootstrapped from the spreads{unit} under {headings}")

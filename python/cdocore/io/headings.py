@@ -14,6 +14,7 @@ _SYNONYMS = {
     "cumulative pd",
     "hazard": "hazard, hazard rate, intensity, default intensity",
     "spread": "spread, cds, cds spread, credit spread, par spread",
+    "upfront": "upfront, points upfront, upfront points",
     "rating": "rating, credit rating",
     "recovery": "recovery, recovery rate, rr, recovery mean, mean recovery",
     "lgd": "lgd, loss given default, severity",
@@ -61,7 +62,7 @@ def understand(text: str) -> Heading:
     ]:
         return Heading(text, "loadings", 0, unit)
     role, rank = _ROLES.get("".join(words), (None, 0))
-    if role is None or (tenor is not None and role not in BY_TENOR):
+    if role is None or (tenor is not None and role not in (*BY_TENOR, "upfront")):
         return Heading(text)
     return Heading(text, role, rank, unit, tenor)
 

@@ -98,6 +98,7 @@ class Recursion(Integrating):
                 lambda law: _relative_error(
                     law.layers(_judged(law, focus)), _SMALLEST_JUDGED, focus.only_means
                 ),
+                len(times) if focus.only_means and times is not None else 1,
             )
 
         return [solve(None)] if times is None else [solve(time) for time in times[:, None]]
@@ -114,9 +115,11 @@ class Recursion(Integrating):
         return self._scenarios(model, focus, scenarios, 1e-2).weighted(np.diff(special.ndtr(edges)))
 
     def _changes(self, versions: Sequence[Model], focus: Focus, times: Floats) -> Iterator[Floats]:
-        return (self._changes_at(versions, focus, time) for time in times[:, None])
+        return (self._changes_at(versions, focus, time, len(times)) for time in times[:, None])
 
-    def _changes_at(self, versions: Sequence[Model], focus: Focus, time: Floats) -> Floats:
+    def _changes_at(
+        self, versions: Sequence[Model], focus: Focus, time: Floats, dates: int
+    ) -> Floats:
         books = [self._book(version, time) for version in versions]
         means = np.array([version.obligor_means(time)[:, 0] for version in versions])
         if not books[0].exposure.any():
@@ -135,7 +138,7 @@ class Recursion(Integrating):
         def error_of(capped: Floats) -> float:
             return float(ratio(abs(deviations(capped)).sum(axis=0), plan.sizes[..., None]).max())
 
-        return focus.from_capped(self._refine(plan, solve, error_of)[:, :, plan.kind])
+        return focus.from_capped(self._refine(plan, solve, error_of, dates)[:, :, plan.kind])
 
     def _scenarios(self, model: Model, focus: Focus, scenarios: Floats, floor: float) -> Layers:
         plan = self._plan(model)
@@ -157,13 +160,16 @@ class Recursion(Integrating):
         plan: Plan,
         solve: Callable[[ExactLattice | float], T],
         error_of: Callable[[T], float],
+        dates: int = 1,
     ) -> T:
-        """Solves on the exact lattice if that is affordable, and else on ever finer steps."""
+        """Solves on the exact lattice if that is affordable, and else on ever finer steps.
+
+        The dates of one question share its patience."""
         exact = plan.exact()
         if exact is not None and exact.work * plan.states <= _TOLERABLE:
             return solve(exact)
         tolerance = self.tolerance or _SPLIT_TOLERANCE
-        budget = (_PATIENT if self.tolerance else _QUICK) / plan.states
+        budget = (_PATIENT if self.tolerance else _QUICK / dates) / plan.states
         step = plan.first_step()
         while exact is None or exact.work > 2 * plan.work(step):
             answer = solve(step)

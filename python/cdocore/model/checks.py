@@ -3,9 +3,10 @@
 import difflib
 import math
 import numbers
+import re
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from cdocore.model.arrays import Flags, Floats, Integers, Labels
 from cdocore.model.errors import InputError
 
 T = TypeVar("T")
+_TENOR = re.compile(r"(\d+(?:\.\d+)?) ?([my]?)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,13 @@ def require(name: str, values: Floats, good: Flags, words: str) -> None:
 
 def number(name: str, value: object, allowed: Range) -> float:
     return float(array(name, value, allowed, (0,)))
+
+
+def years(name: str, value: object) -> float:
+    """From a number of years, or a tenor such as 6M or 5Y."""
+    if isinstance(value, str) and (match := _TENOR.fullmatch(value.strip())):
+        value = float(match[1]) / (12 if match[2].upper() == "M" else 1)
+    return number(name, value, replace(YEARS, words=f"{YEARS.words}, or a tenor such as 6M or 5Y"))
 
 
 def rising(name: str, value: object, allowed: Range) -> Floats:

@@ -15,7 +15,7 @@ _FACTOR = checks.Range("a discount factor above 0", 0, with_lowest=False)
 
 @dataclass(frozen=True, init=False, eq=False)
 class DiscountCurve(ReadOnlyArrays):
-    """Continuously compounded zero ``rates`` at ``times`` in years.
+    """Continuously compounded zero ``rates`` at ``times``: years, or tenors such as "6M".
 
     The forward rate is constant between two times, and the last one goes on for ever.
     """
@@ -61,6 +61,8 @@ def _by_time(
     times: ArrayLike, name: str, value: ArrayLike, allowed: checks.Range
 ) -> tuple[Floats, Floats]:
     """The times may come in any order."""
+    if isinstance(times, list | tuple):
+        times = [checks.years(f"times[{k}]", time) for k, time in enumerate(times)]
     knots = checks.array("times", times, checks.YEARS, (1,))
     values = checks.array(name, value, allowed, (1,))
     if len(values) != len(knots):

@@ -18,7 +18,7 @@ class AccuracyWarning(UserWarning):
 
 
 class InputWarning(UserWarning):
-    """A file was read in a way that may not be what was meant."""
+    """A file or an argument was taken in a way that may not be what was meant."""
 
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from cdocore.methods.seam import Focus
 from cdocore.model.arrays import Flags, Floats
 from cdocore.model.errors import warn
-from cdocore.model.tranche import Tranche
+from cdocore.model.tranche import tranches
 from cdocore.synthetic.base_correlation import CorrelationWarning
 from cdocore.synthetic.pricer import Pricer
 from cdocore.synthetic.schedule import years_to
@@ -21,32 +22,35 @@ def _is_positive(pricer: Pricer, variants: Floats) -> Flags:
 
 
 def _out_of_order(pricer: Pricer) -> Flags:
-    """Whether a tranche loses more than the one just below it, or less than the one just above.
+    """Whether a tranche loses more than a layer below it, or less than one above.
 
-    Those reach to the next point of the curve or of the stack.
+    The layers lie between the points of the curve and of the stack.
     """
     assert pricer.base is not None
-    own = np.array([(t.attachment, t.detachment) for t in pricer.stack])
-    points = np.unique(np.concatenate([[0.0, 1.0], pricer.base.detachments, own.ravel()]))
-    below = points[np.maximum(np.searchsorted(points, own[:, 0]) - 1, 0)]
-    above = points[np.minimum(np.searchsorted(points, own[:, 1]) + 1, len(points) - 1)]
-    rows = [np.column_stack([below, own[:, 0]]), own, np.column_stack([own[:, 1], above])]
-    layers = np.concatenate([np.where(row[:, :1] < row[:, 1:], row, own) for row in rows])
+    own = Focus.on(pricer.stack)
+    points = own.cuts([*pricer.base.detachments, 1.0])
     # Only the last date matters, so yearly ones will do.
-    once = replace(pricer.terms, maturity=years_to(pricer.terms.maturity), payments_per_year=1)
-    wider = replace(pricer, stack=tuple(Tranche(*layer) for layer in layers), terms=once)
-    junior, middle, senior = np.split(wider.curves[0][:, -1], 3, axis=1)
-    live = np.split(wider.outstanding > 0, 3)
-    return (_is_positive(pricer, middle - junior) & live[0]) | (
-        _is_positive(pricer, senior - middle) & live[1]
-    )
+    yearly = replace(pricer.terms, maturity=years_to(pricer.terms.maturity), payments_per_year=1)
+    wider = replace(pricer, stack=(*pricer.stack, *tranches(points)), terms=yearly)
+    lost, live, count = wider.curves[0][:, -1], wider.outstanding > 0, len(pricer.stack)
+    side = 1.0 * (points[1:] <= own.attachment[:, None]) - (points[:-1] >= own.detachment[:, None])
+    excess = (lost[:, :count, None] - lost[:, None, count:]) * side
+    found = _is_positive(pricer, excess * live[:count, None] * live[count:])
+    return np.asarray(found.any(axis=1))
 
 
 def flag_arbitrage(pricer: Pricer) -> Flags:
-    """Which tranches' prices are an arbitrage, with a warning that says why."""
+    """Which tranches' prices are an arbitrage, with a warning of those and of extrapolation."""
     flagged = np.zeros(len(pricer.stack), dtype=bool)
     if pricer.base is None:
         return flagged
+    last = pricer.base.detachments[-1]
+    if beyond := [t for t in pricer.stack if last < t.attachment or last < t.detachment < 1]:
+        warn(
+            f"the base correlations end at {100 * last:g}%, and are taken as flat from there for "
+            f"{', '.join(map(str, beyond))}",
+            CorrelationWarning,
+        )
     # Base correlations nearly always give slightly negative losses in the first months. That is
     # left alone unless it decides the price.
     lost = pricer.curves[0][:, -1]
@@ -54,7 +58,7 @@ def flag_arbitrage(pricer: Pricer) -> Flags:
         "a negative expected loss": _is_positive(pricer, -lost),
         "an expected loss above its size": _is_positive(pricer, lost - 1),
         "a negative protection leg": _is_positive(pricer, -pricer.values[0]),
-        "an expected loss out of order with its neighbours'": _out_of_order(pricer),
+        "an expected loss out of order with its seniority": _out_of_order(pricer),
     }
     reasons = []
     for words, found in faults.items():

@@ -12,7 +12,7 @@ _POINT = checks.Range("a fraction above 0 and at most 1", 0, 1, with_lowest=Fals
 
 
 class CorrelationWarning(UserWarning):
-    """No correlation fits a quote, or base correlations give a price that is an arbitrage."""
+    """No correlation fits a quote, or base correlations are extrapolated or give an arbitrage."""
 
 
 @dataclass(frozen=True, init=False, eq=False)

@@ -15,7 +15,7 @@ from cdocore.model.curves import HazardCurve
 from cdocore.model.discounting import DiscountCurve, Rate, as_curve
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
-from cdocore.synthetic.legs import SPREAD, UPFRONT, Legs
+from cdocore.synthetic.legs import SPREAD, UPFRONT, Legs, plausible
 from cdocore.synthetic.schedule import DAYS_PER_YEAR, Day, Maturity, Schedule, as_maturity, years_to
 from cdocore.synthetic.single_names import check_pool, name_legs
 
@@ -135,7 +135,7 @@ def _quotes(
     spreads: ArrayLike, upfronts: ArrayLike, order: Integers, dimensions: tuple[int, ...]
 ) -> tuple[Floats, Floats]:
     """Both in one shape, with a sorted last axis of tenors."""
-    running = checks.array("spreads", spreads, SPREAD, dimensions)
+    running = plausible("spreads", checks.array("spreads", spreads, SPREAD, dimensions))
     paid = checks.array("upfronts", upfronts, UPFRONT, dimensions)
     for name, values in (("spreads", running), ("upfronts", paid)):
         if values.ndim and values.shape[-1] != len(order):
@@ -149,13 +149,16 @@ def _quotes(
     return running[..., order], paid[..., order]
 
 
-def _refuse(what: str, tenor: str, spread: float, excess: float, more: str = "") -> InputError:
+def _refuse(
+    what: str, tenor: str, spread: float, upfront: float, excess: float, more: str = ""
+) -> InputError:
     cause = (
         "needs a negative hazard: it is too low for the quotes before it"
         if excess > 0
         else "is too high for any hazard, given the recovery and the quotes before it"
     )
-    return InputError(f"the {tenor} quote of {what}, at {1e4 * spread:g} bp, {cause}{more}")
+    quote = f"{1e4 * spread:g} bp" + f" and {100 * upfront:g}% upfront" * bool(upfront)
+    return InputError(f"the {tenor} quote of {what}, at {quote}, {cause}{more}")
 
 
 def bootstrap_hazard(
@@ -188,10 +191,10 @@ def bootstrap_hazard(
     if len(names) != count:
         raise InputError(f"ids has {len(names):,} entries, but there are {count:,} names")
     shape = (count, len(order))
-    table = np.broadcast_to(running, shape)
+    table, paid = np.broadcast_to(running, shape), np.broadcast_to(paid, shape)
     rates, excess = pillars.fit(
         table,
-        np.broadcast_to(paid, shape),
+        paid,
         checks.one_each("recovery", recoveries, below_one, count, "name"),
     )
     missed = abs(excess) > _ROUNDING * (1 + table)
@@ -199,7 +202,7 @@ def bootstrap_hazard(
         others = int(missed.any(axis=1).sum()) - 1
         what = f"name {row}" if ids is None else repr(str(names[row]))
         more = f" ({others:,} more names have such a quote)" * bool(others)
-        raise _refuse(what, pillars.names[k], table[row, k], excess[row, k], more)
+        raise _refuse(what, pillars.names[k], table[row, k], paid[row, k], excess[row, k], more)
     return HazardCurve(pillars.knots, rates if running.ndim == 2 or recoveries.ndim else rates[0])
 
 
@@ -234,5 +237,5 @@ def match_index(
         )
         (factors[k],), (excess,) = _solve(flat[0], flat[1], flat[2], target[:1], _MOST_FACTOR)
         if abs(excess) > _ROUNDING * (1 + running[k]):
-            raise _refuse("the index", pillars.names[k], running[k], excess)
+            raise _refuse("the index", pillars.names[k], running[k], paid[k], excess)
     return pool.replace(hazard=HazardCurve(knots, hazard.rates * factors[piece]))

@@ -18,7 +18,7 @@ from cdocore.model.pool import Pool
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.synthetic.base_correlation import BaseCorrelation, CorrelationWarning
-from cdocore.synthetic.legs import QUARTERLY, SPREAD, UPFRONT
+from cdocore.synthetic.legs import QUARTERLY, SPREAD, UPFRONT, plausible
 from cdocore.synthetic.pricer import Pricer, Terms
 from cdocore.synthetic.roots import Roots, all_roots
 from cdocore.synthetic.schedule import Maturity
@@ -27,6 +27,8 @@ Definition: TypeAlias = Literal["market", "hull"]
 #: From a correlation to the variants of a figure.
 _Function: TypeAlias = Callable[[float], Floats]
 
+#: A calibration takes dozens of prices, and its user will wait for longer than for one.
+PRICES = 10
 _NEGLIGIBLE = 1e-13
 _FLAT = 1e-9
 _STEP = 0.005
@@ -78,7 +80,9 @@ class _Quoted:
 
     def __init__(self, pricer: Pricer, spread: ArrayLike, upfront: ArrayLike) -> None:
         self.stack, count = pricer.stack, len(pricer.stack)
-        self.spread = checks.one_each("spread", spread, SPREAD, count, "tranche")
+        self.spread = plausible(
+            "spread", checks.one_each("spread", spread, SPREAD, count, "tranche")
+        )
         self.upfront = checks.one_each("upfront", upfront, UPFRONT, count, "tranche")
         for tranche, left in zip(self.stack, pricer.outstanding, strict=True):
             if left == 0:
@@ -101,7 +105,17 @@ class _Quoted:
         return floats(upfront - self.upfront[k])
 
     def compound(self, k: int) -> Roots:
-        return _roots(lambda correlation: self.miss(k, self.legs(k, correlation)))
+        return self.roots(lambda correlation: self.miss(k, self.legs(k, correlation)))
+
+    def roots(self, function: _Function) -> Roots:
+        def estimate(correlation: float) -> float:
+            """Zero once it is small next to its own error, which ends the search."""
+            variants = function(correlation)
+            error = np.add(*self._pricer.method._errors(variants))
+            return float(variants[0] * (abs(variants[0]) > 0.02 * error))
+
+        roots = all_roots(estimate, _NEGLIGIBLE)
+        return replace(roots, correlations=np.empty(0)) if _is_flat(roots) else roots
 
     def explain(self, k: int, roots: Roots, kind: str) -> str:
         low, high = (100 * (self.upfront[k] + miss) for miss in (roots.lowest, roots.highest))
@@ -119,11 +133,6 @@ class _Quoted:
             + ", and the quotes below it"
             * (kind == "base" and k > 0)
         )
-
-
-def _roots(function: _Function) -> Roots:
-    roots = all_roots(lambda correlation: float(function(correlation)[0]), _NEGLIGIBLE)
-    return replace(roots, correlations=np.empty(0)) if _is_flat(roots) else roots
 
 
 def _is_flat(roots: Roots) -> bool:
@@ -177,7 +186,7 @@ def _bootstrap(
                 return floats(base(correlation)[0] - target)
             return quoted.miss(k, base(correlation) - below)
 
-        roots = _roots(miss)
+        roots = quoted.roots(miss)
         if tranche.detachment == 1 or not len(roots.correlations):
             if tranche.detachment == 1 or definition == "hull":
                 own_miss = quoted.miss(k, base(0.0) - below)[0]
@@ -213,7 +222,7 @@ def compound_correlations(
     """
     checks.instance("tranche", tranche, Tranche, "one Tranche; calibrate takes a whole stack")
     terms = Terms.of(maturity, rate, payments_per_year, write_down, lost, recovered)
-    quoted = _Quoted(Pricer.of(pool, tranche, terms, None, copula, method), spread, upfront)
+    quoted = _Quoted(Pricer.of(pool, tranche, terms, None, copula, method, PRICES), spread, upfront)
     roots = quoted.compound(0)
     if not len(roots.correlations):
         warn(quoted.explain(0, roots, "compound"), CorrelationWarning)
@@ -252,7 +261,7 @@ def calibrate(
     """
     checks.choice("definition", definition, get_args(Definition))
     terms = Terms.of(maturity, rate, payments_per_year, write_down, lost, recovered)
-    pricer = Pricer.of(pool, stack, terms, None, copula, method)
+    pricer = Pricer.of(pool, stack, terms, None, copula, method, PRICES)
     stack = pricer.stack
     joined = all(abs(a.detachment - b.attachment) < 1e-12 for a, b in pairwise(stack))
     if not joined or terms.on_survivors(np.array(stack[0].attachment)) > 0:

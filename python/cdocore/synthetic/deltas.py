@@ -15,6 +15,7 @@ from cdocore.model.discounting import Rate
 from cdocore.model.pool import Pool
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
+from cdocore.synthetic.arbitrage import flag_arbitrage
 from cdocore.synthetic.base_correlation import BaseCorrelation
 from cdocore.synthetic.legs import QUARTERLY, position
 from cdocore.synthetic.pricer import Pricer, Terms
@@ -33,6 +34,7 @@ class NameDeltas(TrancheResult):
             the delta: negative to sell.
         jump_to_default: The gain from that name defaulting now at its mean recovery: the payment
             and the change in value together. The other names' spreads stay as they are.
+        arbitrage: As for `price`; the hedges of such a tranche may have the wrong sign.
         reliable: False where too few simulated paths hit the tranche to trust its figures.
     """
 
@@ -40,6 +42,7 @@ class NameDeltas(TrancheResult):
     delta: Floats
     hedge_notional: Floats
     jump_to_default: Floats
+    arbitrage: Flags
     reliable: Flags
     bump: float
 
@@ -123,5 +126,6 @@ def name_deltas(
         tranches=pricer.stack,
         ids=(pool._names() if pool.obligor is None else pool.obligor)[rows],
         reliable=pricer.reliable(pricer.method._share_by_date(len(terms.legs.times) - 1)),
+        arbitrage=flag_arbitrage(pricer),
         bump=size,
     )

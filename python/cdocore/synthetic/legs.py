@@ -12,11 +12,11 @@ import numpy as np
 from cdocore.model import checks
 from cdocore.model.arrays import Floats, floats, ratio
 from cdocore.model.discounting import DiscountCurve
-from cdocore.model.errors import InputError
+from cdocore.model.errors import InputError, InputWarning, warn
 from cdocore.synthetic.schedule import DAYS_PER_YEAR, Schedule
 
 QUARTERLY = 4
-_PREMIUM_DAYS = 360
+PREMIUM_DAYS = 360
 
 
 @dataclass(frozen=True)
@@ -75,9 +75,9 @@ class Legs:
         discount = curve.discount((days - 0.5) / DAYS_PER_YEAR)
         protection = weights(discount)
         protection[0] += 1
-        annuity = -weights(discount * (days - starts[period] + 1) / _PREMIUM_DAYS)
-        annuity[2::2] += (ends - starts + 1) / _PREMIUM_DAYS * curve.discount(paid / DAYS_PER_YEAR)
-        accrued = schedule.accrued_days / _PREMIUM_DAYS
+        annuity = -weights(discount * (days - starts[period] + 1) / PREMIUM_DAYS)
+        annuity[2::2] += (ends - starts + 1) / PREMIUM_DAYS * curve.discount(paid / DAYS_PER_YEAR)
+        accrued = schedule.accrued_days / PREMIUM_DAYS
         settlement = float(curve.discount((schedule.settlement_date - trade).days / DAYS_PER_YEAR))
         annuity[0] -= accrued * settlement
         times = np.interp(np.arange(len(annuity)) / 2, np.arange(len(edges)), edges)
@@ -141,14 +141,25 @@ class Quotes:
     mark_to_market: Floats
 
 
-SPREAD = checks.Range("a yearly premium from 0 to 100, as a fraction: 100 bp is 0.01", 0, 100)
+SPREAD = checks.Range("a yearly premium as a fraction, from 0 to 10: 100 bp is 0.01", 0, 10)
 UPFRONT = checks.Range("a fraction of notional from -10 to 10: 30 points are 0.3", -10, 10)
 _NOTIONAL = checks.Range("an amount from -1e250 to 1e250", -1e250, 1e250)
+
+
+def plausible(name: str, premiums: Floats) -> Floats:
+    """Premiums above 100% a year exist, but a whole one is most likely in percent or bp."""
+    for value in premiums[(premiums >= 1) & (premiums % 1 == 0)][:1]:
+        warn(f"{name} is {value:g}, which is {1e4 * value:,.0f} bp; 100 bp is 0.01", InputWarning)
+    return premiums
 
 
 def position(
     coupon: object, notional: object, count: int, what: str
 ) -> tuple[Floats | None, Floats]:
     """The checked coupon and notional of each of so many contracts."""
-    coupons = None if coupon is None else checks.one_each("coupon", coupon, SPREAD, count, what)
+    coupons = (
+        None
+        if coupon is None
+        else plausible("coupon", checks.one_each("coupon", coupon, SPREAD, count, what))
+    )
     return coupons, checks.one_each("notional", notional, _NOTIONAL, count, what)

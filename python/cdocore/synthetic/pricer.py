@@ -100,11 +100,15 @@ class Pricer:
         base: BaseCorrelation | None,
         copula: Copula | None,
         method: Method | None,
+        prices: int = 1,
     ) -> Self:
+        """With a method that is quick enough for so many prices."""
         model, times = Model.of(check_pool(pool), copula), terms.legs.times
         if base is not None:
             checks.instance("base_correlation", base, BaseCorrelation, "a BaseCorrelation or None")
-        pricer = cls(model, as_stack(stack), terms, base, choose(model, method, dates=len(times)))
+        pricer = cls(
+            model, as_stack(stack), terms, base, choose(model, method, dates=prices * len(times))
+        )
         if pricer.method._is_settled:
             return pricer
         # A tolerance is met at maturity. Losses in the first months are too rare to judge it by.

@@ -13,11 +13,13 @@ from cdocore.synthetic.pricer import Terms
 from cdocore.synthetic.single_names import name_legs
 
 BASIS_POINT = 1e-4
-_BUMP = checks.Range("a rise in spread from 1e-8 to 1: 1 bp is 0.0001", 1e-8, 1)
+_BUMP = checks.Range("a move in spread from -1 to 1 and not 0: 1 bp is 0.0001", -1, 1)
 
 
 def check_bump(bump: float) -> float:
-    return checks.number("bump", bump, _BUMP)
+    size = checks.array("bump", bump, _BUMP, (0,))
+    checks.require("bump", size, abs(size) >= 1e-8, _BUMP.words)
+    return float(size)
 
 
 class QuotedPool:

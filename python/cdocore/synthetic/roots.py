@@ -38,14 +38,9 @@ def all_roots(function: Callable[[float], float], negligible: float) -> Roots:
     for k, value in enumerate(values):
         near = slice(max(k - 1, 0), k + 2)
         sign = np.sign(value)
-        # At an end, the turn can be there only if the function is nearly flat or nearly zero.
-        hopeful = 0 < k < len(values) - 1 or abs(value) < np.ptp(values[near])
-        if (
-            hopeful
-            and sign
-            and (sign * values[near] >= abs(value)).all()
-            and np.ptp(values[near]) > negligible
-        ):
+        # A smooth turn passes its nearest point by less than the rise to the next ones.
+        turns = (sign * values[near] >= abs(value)).all()
+        if turns and negligible < abs(value) < np.ptp(values[near]):
             tip = optimize.minimize_scalar(
                 lambda angle, sign=sign: sign * at(angle),
                 bounds=tuple(_ANGLES[near][[0, -1]]),

@@ -18,7 +18,6 @@ Roll: TypeAlias = Literal["semiannual", "quarterly"]
 DAYS_PER_YEAR = 365  # of curves; premiums count 360
 _FIRST_SEMIANNUAL_TRADE = datetime.date(2015, 12, 20)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
-_TENOR = re.compile(r"(\d+(?:\.\d+)?) ?([my]?)", re.IGNORECASE)
 
 
 def as_date(name: str, value: object) -> datetime.date:
@@ -37,13 +36,9 @@ def is_date(value: object) -> bool:
 
 
 def as_years(name: str, value: object) -> float:
-    """From a number of years, or a tenor such as 6M or 5Y."""
-    if isinstance(value, str) and (match := _TENOR.fullmatch(value.strip())):
-        value = float(match[1]) / (12 if match[2].upper() == "M" else 1)
     if is_date(value):
         raise InputError(f"{name} is the date {value}, which needs a trade date as well")
-    words = "years above 0 and at most 200, or a tenor such as 6M or 5Y"
-    return checks.number(name, value, checks.Range(words, 0, 200, with_lowest=False))
+    return checks.years(name, value)
 
 
 def _twentieth(month: int) -> datetime.date:

@@ -14,8 +14,9 @@ from cdocore.model.discounting import Rate
 from cdocore.model.pool import Pool
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
+from cdocore.synthetic.arbitrage import flag_arbitrage
 from cdocore.synthetic.base_correlation import BaseCorrelation
-from cdocore.synthetic.legs import QUARTERLY, position
+from cdocore.synthetic.legs import PREMIUM_DAYS, QUARTERLY, position
 from cdocore.synthetic.pricer import Pricer, Terms
 from cdocore.synthetic.quoted_pool import BASIS_POINT, QuotedPool, check_bump
 from cdocore.synthetic.schedule import DAYS_PER_YEAR, Maturity, Schedule
@@ -37,6 +38,7 @@ class Sensitivities(TrancheResult):
         rate: From interest rates rising by 1 bp, with spreads held.
         theta: From one day passing without a default, with curves held by tenor. It includes the
             day's premium.
+        arbitrage: As for `price`; the hedges of such a tranche may have the wrong sign.
         reliable: False where too few simulated paths hit the tranche to trust its figures.
     """
 
@@ -47,6 +49,7 @@ class Sensitivities(TrancheResult):
     recovery: Floats
     rate: Floats
     theta: Floats
+    arbitrage: Flags
     reliable: Flags
     bump: float
 
@@ -65,23 +68,27 @@ def _correlation_pair(pricer: Pricer) -> tuple[Pricer, Pricer]:
     return pricer if (now <= 1 - _POINT).all() else at(high - _POINT), at(high)
 
 
-def _worth_tomorrow(pricer: Pricer, coupon: Floats) -> Floats:
-    """With the day's premium paid."""
-    maturity: float | Schedule | None = pricer.terms.maturity
-    if isinstance(maturity, Schedule):
-        day, tomorrow = 1 / 360, maturity.trade_date + datetime.timedelta(1)
-        lasts = tomorrow < maturity.maturity
-        maturity = (
-            Schedule(tomorrow, maturity.maturity, holidays=maturity.holidays) if lasts else None
-        )
+def _theta(pricer: Pricer, coupon: Floats) -> Floats:
+    """The change in the mark to market, less any premium that falls due overnight."""
+    today = pricer.terms.maturity
+    tomorrow: float | Schedule | None = None
+    if isinstance(today, Schedule):
+        day, date = 1 / PREMIUM_DAYS, today.trade_date + datetime.timedelta(1)
+        if date < today.maturity:
+            tomorrow = Schedule(date, today.maturity, holidays=today.holidays)
     else:
-        assert maturity is not None
-        day = min(1 / DAYS_PER_YEAR, maturity)
-        maturity = maturity - day if maturity > day else None
-    if maturity is None:
-        return -day * coupon
-    return (
-        replace(pricer, terms=replace(pricer.terms, maturity=maturity)).worth(coupon) - day * coupon
+        day = min(1 / DAYS_PER_YEAR, today)
+        tomorrow = today - day if today > day else None
+
+    def with_accrued_at_par(deal: Pricer) -> Floats:
+        legs = deal.terms.legs
+        return deal.worth(coupon) + coupon * legs.accrued * (1 - legs.settlement)
+
+    change = -with_accrued_at_par(pricer) - day * coupon
+    if tomorrow is None:
+        return change
+    return change + with_accrued_at_par(
+        replace(pricer, terms=replace(pricer.terms, maturity=tomorrow))
     )
 
 
@@ -124,12 +131,17 @@ def sensitivities(
         "correlation": high.worth(coupons) - low.worth(coupons),
         "recovery": pricer.on(quoted.with_recovery(recovery)).worth(coupons) - now,
         "rate": replace(pricer.on(dearer), terms=dearer_terms).worth(coupons) - now,
-        "theta": _worth_tomorrow(pricer, coupons) - now,
+        "theta": _theta(pricer, coupons),
     }
     variants = {name: gain * notionals * pricer.outstanding + 0.0 for name, gain in gains.items()}
     index_gain = np.array(quoted.swap_gains(widened.model.pool)[1])
     variants["index_hedge"] = 0.0 - ratio(variants["spread"], index_gain)
     variants["par_spread_change"] = ratio(*widened.values) - ratio(*pricer.values)
     return Sensitivities._of(
-        pricer.method, variants, tranches=pricer.stack, reliable=pricer.reliable(), bump=size
+        pricer.method,
+        variants,
+        tranches=pricer.stack,
+        reliable=pricer.reliable(),
+        arbitrage=flag_arbitrage(pricer),
+        bump=size,
     )
