@@ -61,5 +61,6 @@ void bind_numerics(py::module_& module);
 void bind_model(py::module_& module);
 void bind_recursion(py::module_& module);
 void bind_simulation(py::module_& module);
+void bind_cash_flows(py::module_& module);
 
 } // namespace cdocore::bindings

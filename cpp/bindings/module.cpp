@@ -6,4 +6,5 @@ PYBIND11_MODULE(_core, module) {
     cdocore::bindings::bind_model(module);
     cdocore::bindings::bind_recursion(module);
     cdocore::bindings::bind_simulation(module);
+    cdocore::bindings::bind_cash_flows(module);
 }

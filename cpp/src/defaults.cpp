@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "cdocore/special.hpp"
+
 #ifdef _MSC_VER
 #include <intrin.h>
 #endif
@@ -34,22 +36,27 @@ Case make_case(std::size_t row, std::size_t lane) {
 
 } // namespace
 
-DefaultGenerator::DefaultGenerator(const Portfolio& portfolio, const Sampling& sampling)
-    : portfolio_(&portfolio), sampling_(&sampling),
-      products_(sampling.components.size() * block_size, 1.0) {
+DefaultGenerator::DefaultGenerator(const Portfolio& portfolio, const Sampling& sampling,
+                                   bool with_latents)
+    : words_(with_latents ? tile_size / heads_per_draw : 1), portfolio_(&portfolio),
+      sampling_(&sampling), products_(sampling.components.size() * block_size, 1.0) {
     for (const Component& component : sampling.components) {
         odds_.insert(odds_.end(), component.log_odds.begin(), component.log_odds.end());
     }
     kernels().exp(odds_.data(), odds_.size());
 }
 
+const std::uint32_t* DefaultGenerator::head_words(std::size_t row) const {
+    return &words_[row / heads_per_draw & (words_.size() - 1)].values[head_word(row) * block_size];
+}
+
 const std::uint32_t* DefaultGenerator::heads(const PathBlock& block, std::size_t row) {
     if (row % heads_per_draw == 0) {
         const auto index = static_cast<std::uint32_t>((tile_.first + row) / heads_per_draw);
         kernels().philox_block(block.stream(Purpose::head), block.paths.data(), index,
-                               words_.data());
+                               words_[row / heads_per_draw & (words_.size() - 1)].values.data());
     }
-    return &words_[head_word(row) * block_size];
+    return head_words(row);
 }
 
 void DefaultGenerator::keep(std::size_t row, const std::uint32_t* words,
@@ -137,14 +144,11 @@ void DefaultGenerator::screen_by_path(PathBlock& block) {
     }
 }
 
-/// Finds the exact probabilities and the tails of the uniforms.
-void DefaultGenerator::examine(const PathBlock& block, const std::vector<Case>& cases) {
+void DefaultGenerator::find_probabilities(const PathBlock& block, const std::vector<Case>& cases) {
     const Portfolio& portfolio = *portfolio_;
-    draws_.clear();
     probabilities_.clear();
     for (const Case item : cases) {
         const std::size_t i = tile_.first + item.row;
-        draws_.request(block.paths[item.lane], i);
         probabilities_.push_back(
             portfolio.distance(i, portfolio.obligor_threshold(i), block.states, item.lane));
     }
@@ -157,6 +161,13 @@ void DefaultGenerator::examine(const PathBlock& block, const std::vector<Case>& 
             kernels().twist(&sampled_[k], &raise, 1);
         }
     }
+}
+
+void DefaultGenerator::draw_tails(const PathBlock& block, const std::vector<Case>& cases) {
+    draws_.request_all(cases.size(), [&](std::size_t k, std::uint32_t& path, std::uint32_t& index) {
+        path = block.paths[cases[k].lane];
+        index = static_cast<std::uint32_t>(tile_.first + cases[k].row);
+    });
     draws_.draw(block.stream(Purpose::tail));
     draws_.uniforms(tails_);
 }
@@ -166,12 +177,13 @@ const Tile& DefaultGenerator::generate(PathBlock& block, std::size_t first) {
     tile_.end = std::min(first + tile_size, portfolio_->obligors());
     open_.clear();
     open_heads_.clear();
-    if (portfolio_->dimensions() == 1 && !sampling_->twisted()) {
+    if (portfolio_->dimensions() == 1 && !sampling_->twisted() && block.narrow) {
         screen_by_bounds(block);
     } else {
         screen_by_path(block);
     }
-    examine(block, open_);
+    find_probabilities(block, open_);
+    draw_tails(block, open_);
     for (std::size_t k = 0; k < open_.size(); ++k) {
         const std::uint64_t defaults =
             tails_[k] < sampled_[k] * head_range - open_heads_[k] ? 1 : 0;
@@ -185,33 +197,40 @@ const Tile& DefaultGenerator::generate(PathBlock& block, std::size_t first) {
 }
 
 const std::vector<Case>& DefaultGenerator::cases(const PathBlock& block) {
+    PathMask used{};
+    for (std::size_t w = 0; w * 64 < block.count; ++w) {
+        used.word[w] = ~std::uint64_t{0} >> (64 - std::min<std::size_t>(block.count - w * 64, 64));
+    }
     cases_.clear();
+    std::array<Case, block_size> found;
     for (std::size_t row = 0; row < tile_.end - tile_.first; ++row) {
+        Case* end = found.data();
         for (std::size_t w = 0; w < mask_words; ++w) {
-            for_each_lane(tile_.defaults[row].word[w], w, [&](std::size_t lane) {
-                if (lane < block.count) {
-                    cases_.push_back(make_case(row, lane));
-                }
-            });
+            for_each_lane(tile_.defaults[row].word[w] & used.word[w], w,
+                          [&](std::size_t lane) { *end++ = make_case(row, lane); });
         }
+        cases_.insert(cases_.end(), found.data(), end);
     }
     return cases_;
 }
 
 const std::vector<double>& DefaultGenerator::latents(const PathBlock& block) {
-    examine(block, cases_);
-    draws_.clear();
-    for (const Case item : cases_) {
-        draws_.request(block.paths[item.lane], (tile_.first + item.row) / heads_per_draw);
-    }
-    draws_.draw(block.stream(Purpose::head));
+    draw_tails(block, cases_);
     latents_.resize(cases_.size());
     for (std::size_t k = 0; k < cases_.size(); ++k) {
         const std::size_t row = cases_[k].row;
-        const std::uint32_t head = (draws_.word(head_word(row))[k] >> head_shift(row)) & 0xffffU;
+        const std::uint32_t head = (head_words(row)[cases_[k].lane] >> head_shift(row)) & 0xffffU;
+        latents_[k] = (head + tails_[k]) / head_range;
+    }
+    if (sampling_->twisted()) {
         // Given a default, the uniform is spread evenly below the probability it was compared with.
-        const double uniform = (head + tails_[k]) / head_range * (probabilities_[k] / sampled_[k]);
-        latents_[k] = std::clamp(uniform, 1e-300, 1.0 - 0x1p-53);
+        find_probabilities(block, cases_);
+        for (std::size_t k = 0; k < cases_.size(); ++k) {
+            latents_[k] *= probabilities_[k] / sampled_[k];
+        }
+    }
+    for (double& uniform : latents_) {
+        uniform = special::clamp(uniform, 1e-300, 1.0 - 0x1p-53);
     }
     kernels().normal_quantile(latents_.data(), latents_.size());
     portfolio_->copula().inverse_link.apply(latents_.data(), latents_.size());
@@ -223,6 +242,7 @@ const std::vector<double>& DefaultGenerator::latents(const PathBlock& block) {
             beyond / (portfolio_->inverse_residual(i) * block.states.scale()[lane]);
         latents_[k] = std::min(latent, portfolio_->obligor_threshold(i)); // but for rounding, it is
     }
+    latents_.resize(cases_.size() + dot_lanes);
     return latents_;
 }
 

@@ -1,19 +1,34 @@
 #include "cdocore/losses.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 
 namespace cdocore {
 
+namespace {
+
+/// Whether it takes more than the default itself to tell which loans are lost, and when.
+bool needs_latents(const Portfolio& portfolio) {
+    for (std::size_t i = 0; i < portfolio.obligors(); ++i) {
+        if (portfolio.last_threshold(portfolio.first_loan(i + 1) - 1) !=
+            portfolio.obligor_threshold(i)) {
+            return true;
+        }
+    }
+    return portfolio.dates() > 1;
+}
+
+} // namespace
+
 LossGenerator::LossGenerator(const Portfolio& portfolio, const Sampling& sampling,
                              bool with_latents)
-    : defaults_(portfolio, sampling), portfolio_(&portfolio),
-      timed_(with_latents || portfolio.dates() > 1), obligor_losses_(portfolio.obligors(), 0.0) {
+    : timed_(with_latents || needs_latents(portfolio)), defaults_(portfolio, sampling, timed_),
+      portfolio_(&portfolio), obligor_losses_(portfolio.obligors(), 0.0) {
     for (std::size_t i = 0; i < portfolio.obligors(); ++i) {
         for (std::size_t j = portfolio.first_loan(i); j < portfolio.first_loan(i + 1); ++j) {
             obligor_losses_[i] += portfolio.notional(j) * portfolio.loss_given_default(j).mean;
-            timed_ = timed_ || portfolio.last_threshold(j) != portfolio.obligor_threshold(i);
             fixed_rates_ = fixed_rates_ && portfolio.loss_given_default(j).fixed();
         }
     }
@@ -85,21 +100,29 @@ const std::vector<LoanLoss>& LossGenerator::losses(PathBlock& block, std::size_t
     defaults_.generate(block, first);
     const std::vector<Case>& cases = defaults_.cases(block);
     const double* latents = timed_ ? defaults_.latents(block).data() : nullptr;
-    losses_.clear();
-    for (std::size_t k = 0; k < cases.size(); ++k) {
-        const std::size_t i = first + cases[k].row;
-        const double latent = latents != nullptr ? latents[k] : -HUGE_VAL;
+    std::array<std::uint32_t, block_size> found{}; // dates
+    std::size_t count = 0;
+    for (std::size_t start = 0, end = 0; start < cases.size(); start = end) {
+        while (end < cases.size() && cases[end].row == cases[start].row) {
+            ++end;
+        }
+        const std::size_t i = first + cases[start].row;
         for (std::size_t j = portfolio.first_loan(i); j < portfolio.first_loan(i + 1); ++j) {
-            const double* thresholds = portfolio.thresholds(j);
-            const auto date = static_cast<std::size_t>(
-                std::lower_bound(thresholds, thresholds + portfolio.dates(), latent) - thresholds);
-            if (date < portfolio.dates()) {
-                losses_.push_back(
-                    {static_cast<std::uint32_t>(j), cases[k].lane, static_cast<std::uint32_t>(date),
-                     portfolio.notional(j) * portfolio.loss_given_default(j).mean, latent});
+            losses_.resize(std::max(losses_.size(), count + end - start));
+            const double amount = portfolio.notional(j) * portfolio.loss_given_default(j).mean;
+            const std::size_t dates = portfolio.dates();
+            if (timed_) {
+                kernels().count_below(portfolio.thresholds(j), dates, latents + start, end - start,
+                                      found.data());
+            }
+            for (std::size_t k = start; k < end; ++k) {
+                losses_[count] = {static_cast<std::uint32_t>(j), cases[k].lane, found[k - start],
+                                  amount, timed_ ? latents[k] : -HUGE_VAL};
+                count += static_cast<std::size_t>(found[k - start] < dates);
             }
         }
     }
+    losses_.resize(count);
     if (!fixed_rates_) {
         draw_rates(block);
     }

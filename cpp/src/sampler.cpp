@@ -106,15 +106,18 @@ Round::Round(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t
 }
 
 PathBlock Round::block(std::size_t index) const {
+    return block_of(&order_[index * block_size], std::min(block_size, size() - index * block_size));
+}
+
+PathBlock Round::block_of(const std::uint32_t* slots, std::size_t count) const {
     const Sampling& sampling = *sampling_;
     const std::size_t dimensions = portfolio_->dimensions();
-    const std::size_t count = std::min(block_size, size() - index * block_size);
     const auto path_high = static_cast<std::uint32_t>(first_path_ >> 32U);
     std::array<std::uint32_t, block_size> paths{};
     std::array<std::uint8_t, block_size> component{};
     std::vector<double> scores(dimensions * block_size);
     for (std::size_t lane = 0; lane < block_size; ++lane) {
-        const std::uint32_t slot = order_[index * block_size + std::min(lane, count - 1)];
+        const std::uint32_t slot = slots[std::min(lane, count - 1)];
         paths[lane] = static_cast<std::uint32_t>(first_path_ + slot);
         scores[lane] = selectors_[slot];
         if (sampling.weighted()) {
@@ -135,13 +138,16 @@ PathBlock Round::block(std::size_t index) const {
     for (std::size_t lane = 0; lane < block_size; ++lane) {
         scores[lane] = sampling.economy.market(scores[lane]);
     }
+    const auto [worst, best] = std::minmax_element(scores.data(), scores.data() + block_size);
+    const bool narrow = *best - *worst < 0.15;
     return {sampling.seed,
             path_high,
             count,
             paths,
             component,
             States(portfolio_->copula(), portfolio_->factors(), std::move(scores), block_size),
-            std::move(log_ratios)};
+            std::move(log_ratios),
+            narrow};
 }
 
 void importance_weights(const Sampling& sampling, std::vector<double> log_ratios, double* weights) {

@@ -19,9 +19,10 @@ void check(const Portfolio& portfolio, const Sampling& sampling, PathRange paths
     }
 }
 
-template <typename Visit>
+} // namespace
+
 void for_each_round(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
-                    Visit visit) {
+                    const std::function<void(const Round&, std::uint64_t)>& visit) {
     check(portfolio, sampling, paths);
     for (std::uint64_t first = paths.first; first < paths.end; first += round_size) {
         const auto count =
@@ -29,8 +30,6 @@ void for_each_round(const Portfolio& portfolio, const Sampling& sampling, PathRa
         visit(Round(portfolio, sampling, first / round_size, count), first);
     }
 }
-
-} // namespace
 
 void RoundLosses::fill(const Round& round, const Sampling& sampling,
                        std::vector<LossGenerator>& generators, Execution& execution) {

@@ -43,26 +43,29 @@ Tally::Tally(std::vector<double> edges, std::vector<double> states, std::size_t 
     : cells_(std::move(edges)), states_(std::move(states)), dates_(dates), replicates_(replicates),
       sheets_(dates * (states_.size() + 1), std::vector<Cell>(cells_.size())) {}
 
+void Tally::add(std::size_t sheet, std::size_t replicate, double loss, double weight) {
+    Cell& cell = sheets_[sheet][cells_.find(loss)];
+    if (cell.replicates.empty()) {
+        cell = {loss, loss, loss, 0.0, std::vector<Sums>(replicates_)};
+    }
+    cell.lowest = std::min(cell.lowest, loss);
+    cell.highest = std::max(cell.highest, loss);
+    cell.squared_weight += weight * weight;
+    const double offset = loss - cell.origin;
+    Sums& sums = cell.replicates[replicate];
+    sums.weight += weight;
+    sums.first += weight * offset;
+    sums.second += weight * offset * offset;
+}
+
 void Tally::add_round(const RoundLosses& outcome, std::size_t paths, std::size_t date) {
     std::size_t replicate = 0;
     for (std::size_t slot = 0; slot < paths; ++slot) {
-        const double loss = outcome.losses(date)[slot];
-        const double weight = outcome.weights()[slot];
         const auto state = static_cast<std::size_t>(
             std::lower_bound(states_.begin(), states_.end(), outcome.markets()[slot]) -
             states_.begin());
-        Cell& cell = sheets_[date * (states_.size() + 1) + state][cells_.find(loss)];
-        if (cell.replicates.empty()) {
-            cell = {loss, loss, loss, 0.0, std::vector<Sums>(replicates_)};
-        }
-        cell.lowest = std::min(cell.lowest, loss);
-        cell.highest = std::max(cell.highest, loss);
-        cell.squared_weight += weight * weight;
-        const double offset = loss - cell.origin;
-        Sums& sums = cell.replicates[replicate];
-        sums.weight += weight;
-        sums.first += weight * offset;
-        sums.second += weight * offset * offset;
+        add(date * (states_.size() + 1) + state, replicate, outcome.losses(date)[slot],
+            outcome.weights()[slot]);
         replicate = replicate + 1 < replicates_ ? replicate + 1 : 0;
     }
 }

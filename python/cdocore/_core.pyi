@@ -10,6 +10,7 @@ _Integers: TypeAlias = NDArray[np.intp]
 _Part: TypeAlias = tuple[Portfolio, _Floats, _Integers, _Floats, int]
 
 ROUND_SIZE: int
+RETURN_SCALE: float
 
 def build_info() -> dict[str, Any]: ...
 def philox(seed: int, path: int, index: int, purpose: int, /) -> tuple[int, int, int, int]: ...
@@ -123,3 +124,37 @@ def contribute(
 def simulate_changes(
     versions: list[Portfolio], sampling: Sampling, paths: int, caps: _Floats, threads: int, /
 ) -> tuple[_Floats, _Floats]: ...
+
+@final
+class Schedule(metaclass=_Bound):
+    def __init__(self, periods: int, loans: _Floats, flows: _Floats, costs: _Floats, /) -> None: ...
+
+@final
+class Waterfall(metaclass=_Bound):
+    def __init__(
+        self,
+        terms: dict[str, float],
+        notes: _Floats,
+        rates: _Floats,
+        loss_factors: _Floats,
+        payments_per_year: int,
+        /,
+    ) -> None: ...
+    def run(self, flows: _Floats, /) -> _Floats: ...
+
+def simulate_cash_flows(
+    portfolio: Portfolio,
+    sampling: Sampling,
+    first: int,
+    end: int,
+    schedule: Schedule,
+    waterfall: Waterfall,
+    notes: Tally,
+    returns: Tally | None,
+    loss_rate: Tally | None,
+    threads: int,
+    /,
+) -> _Floats: ...
+def path_flows(
+    portfolio: Portfolio, sampling: Sampling, path: int, schedule: Schedule, /
+) -> _Floats: ...

@@ -34,7 +34,7 @@ struct Case {
 /// Holds scratch space, so each thread needs its own.
 class DefaultGenerator {
   public:
-    DefaultGenerator(const Portfolio& portfolio, const Sampling& sampling);
+    DefaultGenerator(const Portfolio& portfolio, const Sampling& sampling, bool with_latents);
 
     /// Who defaults by the last date. Under twisting, the tile's part of the likelihood ratios is
     /// added to the block's.
@@ -43,7 +43,8 @@ class DefaultGenerator {
     /// The defaults of the last tile, by obligor and then by lane.
     const std::vector<Case>& cases(const PathBlock& block);
 
-    /// For each of cases(), the latent variable: the lowest threshold at which it still defaults.
+    /// Only `with_latents`. For each of cases(), the latent variable: the lowest threshold at which
+    /// it still defaults. Padding for Kernels::count_below follows.
     const std::vector<double>& latents(const PathBlock& block);
 
   private:
@@ -52,12 +53,18 @@ class DefaultGenerator {
     void twist(PathBlock& block, std::size_t obligor, double* probabilities);
     const std::uint32_t* heads(const PathBlock& block, std::size_t row);
     void keep(std::size_t row, const std::uint32_t* words, const Screening& screening);
-    void examine(const PathBlock& block, const std::vector<Case>& cases);
+    void find_probabilities(const PathBlock& block, const std::vector<Case>& cases);
+    void draw_tails(const PathBlock& block, const std::vector<Case>& cases);
     [[nodiscard]] double odds(const PathBlock& block, std::size_t obligor, std::size_t lane) const {
         return odds_[block.component[lane] * portfolio_->obligors() + obligor];
     }
 
-    alignas(64) std::array<std::uint32_t, 4 * block_size> words_{};
+    struct alignas(64) Words {
+        std::array<std::uint32_t, 4 * block_size> values;
+    };
+    [[nodiscard]] const std::uint32_t* head_words(std::size_t row) const;
+
+    std::vector<Words> words_; // the last draw of heads; with latents, all those of the tile
     const Portfolio* portfolio_;
     const Sampling* sampling_;
     std::vector<double> odds_;     // components x obligors
@@ -67,7 +74,7 @@ class DefaultGenerator {
     std::vector<double> open_heads_;
     std::vector<Case> cases_;
     Draws draws_;
-    std::vector<double> tails_;         // the results of examine()
+    std::vector<double> tails_;
     std::vector<double> probabilities_; // the real ones
     std::vector<double> sampled_;       // the twisted ones
     std::vector<double> latents_;

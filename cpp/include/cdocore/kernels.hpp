@@ -5,6 +5,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "cdocore/waterfall.hpp"
+
 namespace cdocore {
 
 /// Paths are simulated in blocks, one SIMD lane a path.
@@ -73,6 +75,10 @@ struct Kernels {
     void (*screen_probabilities)(const std::uint32_t* words, unsigned shift,
                                  const double* probabilities, Screening* out);
 
+    /// For each value, how many of the limits lie below it. It reads and writes whole multiples of
+    /// dot_lanes.
+    void (*count_below)(const double* limits, std::size_t limit_count, const double* values,
+                        std::size_t count, std::uint32_t* out);
     /// totals[path] += amounts[i] for each i, in order, whose mask holds the path.
     void (*add_where)(const PathMask* masks, const double* amounts, std::size_t count,
                       double* totals);
@@ -104,6 +110,18 @@ struct Kernels {
     /// gains += probabilities * clamp(cap - lost, 0, amounts), over one block.
     void (*add_gains)(double cap, const double* lost, const double* amounts,
                       const double* probabilities, double* gains);
+
+    /// For a table with a row of `width` groups for each loan, whose entries are two for each
+    /// period: the first `used` groups of the sum of the defaulted loans' rows, each from its
+    /// period on.
+    void (*add_tails)(const Default* defaults, std::size_t count, const Group* table,
+                      std::size_t width, std::size_t used, Group* sums);
+    /// Runs a deal on one group of paths, from their (periods + 1) x flow::count flows.
+    void (*waterfall)(const WaterfallView& view, const Group* flows, const Group& weights,
+                      const WaterfallOutput& out);
+    /// For each claim, the sums over periods t of cash * factor^t and of t * cash * factor^t.
+    void (*discount_cash)(const Group* cash, std::size_t periods, std::size_t claims,
+                          const Group* factors, Group* values, Group* timed);
 };
 
 /// The best table this processor runs, or the one CDOCORE_ISA names. Chosen on the first call.

@@ -22,7 +22,7 @@ class LossGenerator {
   public:
     LossGenerator(const Portfolio& portfolio, const Sampling& sampling, bool with_latents = false);
 
-    /// The losses on the loans of the tile that starts at `first`, by obligor.
+    /// The losses on the loans of the tile that starts at `first`, by loan.
     const std::vector<LoanLoss>& losses(PathBlock& block, std::size_t first);
 
     /// What a loan would lose on every lane, if it defaulted there. It replaces the last losses().
@@ -35,9 +35,9 @@ class LossGenerator {
     void draw_rates(const PathBlock& block);
     void draw_log_gammas(const PathBlock& block);
 
+    bool timed_;
     DefaultGenerator defaults_;
     const Portfolio* portfolio_;
-    bool timed_;
     bool fixed_rates_ = true;
     std::vector<double> obligor_losses_;
     std::vector<LoanLoss> losses_;

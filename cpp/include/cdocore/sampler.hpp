@@ -29,6 +29,14 @@ class Draws {
         paths_.push_back(path);
         indices_.push_back(static_cast<std::uint32_t>(index));
     }
+    /// Replaces the requests by as many, whose paths and indices `fill` writes.
+    template <typename Fill> void request_all(std::size_t count, Fill fill) {
+        paths_.resize(count);
+        indices_.resize(count);
+        for (std::size_t k = 0; k < count; ++k) {
+            fill(k, paths_[k], indices_[k]);
+        }
+    }
     void draw(Stream stream);
 
     /// At least the number of requests.
@@ -74,6 +82,8 @@ struct PathBlock {
     States states;
     /// components x block_size: log of each component's density over the real one, for the scores.
     std::vector<double> log_ratios;
+    /// Whether the markets lie so close together that bounds over them decide most cases.
+    bool narrow;
 
     [[nodiscard]] Stream stream(Purpose purpose, std::uint32_t attempt = 0) const {
         return {seed, path_high, static_cast<std::uint32_t>(purpose) | (attempt << 8U)};
@@ -92,6 +102,10 @@ class Round {
     [[nodiscard]] std::size_t size() const { return order_.size(); }
     [[nodiscard]] std::size_t blocks() const { return (size() + block_size - 1) / block_size; }
     [[nodiscard]] PathBlock block(std::size_t index) const;
+    /// The slots in the order of the blocks.
+    [[nodiscard]] const std::vector<std::uint32_t>& order() const { return order_; }
+    /// A block of any 1 to block_size slots.
+    [[nodiscard]] PathBlock block_of(const std::uint32_t* slots, std::size_t count) const;
 
   private:
     const Portfolio* portfolio_;

@@ -17,6 +17,10 @@ struct PathRange {
     std::uint64_t end;
 };
 
+/// Visits each round, with its first path.
+void for_each_round(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
+                    const std::function<void(const Round&, std::uint64_t)>& visit);
+
 /// The outcome of one round, as rows of one value for each path, in the order of the paths.
 class RoundLosses {
   public:

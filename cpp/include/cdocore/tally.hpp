@@ -47,6 +47,10 @@ class Tally {
     void add_paths(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
                    Execution& execution);
 
+    /// Adds one path's value. Threads may add at once to different sheets.
+    void add(std::size_t sheet, std::size_t replicate, double loss, double weight);
+
+    [[nodiscard]] std::size_t sheets() const { return sheets_.size(); }
     [[nodiscard]] std::size_t replicates() const { return replicates_; }
     /// Sheet date * (states + 1) + state.
     [[nodiscard]] const std::vector<Cell>& cells(std::size_t sheet) const {

@@ -97,6 +97,22 @@ static void convolve(const double* in, const Tap* taps, std::size_t tap_count, s
     convolve_taps<taps_per_pass>(in, taps, tap_count, count, add, out);
 }
 
+static void count_below(const double* limits, std::size_t limit_count, const double* values,
+                        std::size_t count, std::uint32_t* out) {
+    for (std::size_t first = 0; first < count; first += dot_lanes) {
+        std::int64_t below[dot_lanes] = {};
+        for (std::size_t limit = 0; limit < limit_count; ++limit) {
+#pragma omp simd
+            for (std::size_t k = 0; k < dot_lanes; ++k) {
+                below[k] += limits[limit] < values[first + k] ? 1 : 0;
+            }
+        }
+        for (std::size_t k = 0; k < dot_lanes; ++k) {
+            out[first + k] = static_cast<std::uint32_t>(below[k]);
+        }
+    }
+}
+
 static double reversed_dot(const double* first, const double* second, std::size_t count) {
     double sums[dot_lanes] = {};
     for (std::size_t x = 0; x < count; x += dot_lanes) {

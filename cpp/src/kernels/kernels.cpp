@@ -3,8 +3,10 @@
 #include "cdocore/kernels.hpp"
 
 #include "arrays.hpp"
+#include "cash.hpp"
 #include "random.hpp"
 #include "screening.hpp"
+#include "waterfall.hpp"
 
 #define CDOCORE_TEXT(name) #name
 #define CDOCORE_NAME(name) CDOCORE_TEXT(name)
@@ -20,6 +22,7 @@ const Kernels table = {
     kernel::screen_bounds,
     kernel::screen_scores,
     kernel::screen_probabilities,
+    kernel::count_below,
     kernel::add_where,
     kernel::scale,
     kernel::grow_products,
@@ -33,6 +36,9 @@ const Kernels table = {
     kernel::convolve,
     kernel::reversed_dot,
     kernel::add_gains,
+    kernel::add_tails,
+    kernel::waterfall,
+    kernel::discount_cash,
 };
 
 } // namespace cdocore::CDOCORE_ISA

@@ -1,5 +1,5 @@
-// The few integer and mask operations that compilers do not vectorise well by themselves. All
-// floating-point kernels are plain loops. As in special.hpp, everything has internal linkage.
+// The few integer and mask operations that compilers do not vectorise well by themselves.
+// As in special.hpp, everything has internal linkage.
 #pragma once
 
 #include <cstddef>

@@ -8,6 +8,9 @@ from cdocore.methods.seam import Method, Model
 from cdocore.model import checks
 from cdocore.model.errors import InputError
 
+#: Senior notes lose too seldom for plain sampling.
+FOR_CASH_FLOWS = MonteCarlo(importance_sampling=True)
+
 
 def choose(
     models: Model | Sequence[Model], method: Method | None, sampled: bool = False, dates: int = 1

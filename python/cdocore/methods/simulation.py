@@ -1,9 +1,9 @@
 """One set of simulated paths, and the ways of summing them up."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -20,11 +20,29 @@ from cdocore.model.errors import warn
 if TYPE_CHECKING:
     from cdocore.methods.monte_carlo import MonteCarlo
 
+T = TypeVar("T")
+
 REPLICATES = 128
 #: An estimate that is worth fewer paths than this has no trustworthy standard error.
 ENOUGH_HITS = 30
 # Bins 0.27% wide, set off so that no round loss lies on an edge. One below holds the tiny losses.
-_BINS = 2.0 ** ((np.arange(-24 * 256, 0) + 0.318) / 256)
+BINS = 2.0 ** ((np.arange(-24 * 256, 0) + 0.318) / 256)
+
+
+def relative_error(law: SimulatedLaw, focus: Focus) -> float:
+    """The largest among the figures that a tolerance is for."""
+    if len(focus.attachment):
+        points = focus.attachment
+        layers = law.layers(focus.cuts())
+        parts = [layers.expected_loss(points, focus.detachment), layers.hit_probability(points)]
+    else:
+        points = np.append(law.quantile(focus.levels)[0], 0.0)
+        tails = np.append(1 - focus.levels, 1.0)
+        parts = [points + law.layers(focus.cuts(points)).excess(points) / tails]
+    if (law.paths_above(points) < ENOUGH_HITS).any():
+        return math.inf
+    figures = np.concatenate(parts, axis=1)
+    return float(ratio(standard_error(figures), figures[0]).max())
 
 
 class Simulation:
@@ -50,23 +68,26 @@ class Simulation:
 
     def laws(self) -> list[SimulatedLaw]:
         """The law at each date. Its method has the number of paths that were run."""
-        method, most = self.method, self.method._paths
-        dates = self.book.thresholds.shape[1]
-        edges = np.union1d(
-            edges_of(self.focuses[0].cuts()), [] if self.focuses[0].only_means else _BINS
-        )
+        dates, focus = self.book.thresholds.shape[1], self.focuses[0]
+        edges = np.union1d(edges_of(focus.cuts()), [] if focus.only_means else BINS)
         tally = _core.Tally(edges, np.empty(0), dates, self.replicates)
+
+        def add(first: int, ran: "MonteCarlo") -> list[SimulatedLaw]:
+            tally.add_paths(self.portfolio, self.sampling, first, ran._paths, ran.threads or 0)
+            return [SimulatedLaw.of(ran, self.book.loss_range(d), tally, d) for d in range(dates)]
+
+        return self.run(add, lambda laws: max(relative_error(law, focus) for law in laws))
+
+    def run(self, add: Callable[[int, "MonteCarlo"], T], error_of: Callable[[T], float]) -> T:
+        """Runs all paths, or as many as the tolerance needs. `add` runs those from the first given
+        to the last of the method given, and answers for all so far."""
+        method, most = self.method, self.method._paths
         done, wanted = 0, most if method.tolerance is None else min(most, _core.ROUND_SIZE)
         while True:
-            tally.add_paths(self.portfolio, self.sampling, done, wanted, method.threads or 0)
+            answer = add(done, replace(method, paths=wanted, tolerance=None))
             done = wanted
-            ran = replace(method, paths=done, tolerance=None)
-            laws = [SimulatedLaw.of(ran, self.book.loss_range(d), tally, d) for d in range(dates)]
-            if method.tolerance is None:
-                return laws
-            error = max(self._relative_error(law) for law in laws)
-            if error <= method.tolerance:
-                return laws
+            if method.tolerance is None or (error := error_of(answer)) <= method.tolerance:
+                return answer
             if done == most:
                 advice = "" if method.importance_sampling else ", or use importance sampling"
                 reached = f"was {error:.2g}" if error < math.inf else "rested on too few hits"
@@ -74,24 +95,9 @@ class Simulation:
                     f"MonteCarlo did not reach a tolerance of {method.tolerance:g}: after {done:,} "
                     f"paths the relative standard error {reached}. Allow more paths{advice}"
                 )
-                return laws
+                return answer
             growth = min(8.0, 1.1 * (error / method.tolerance) ** 2)
             wanted = min(most, math.ceil(done * growth / _core.ROUND_SIZE) * _core.ROUND_SIZE)
-
-    def _relative_error(self, law: SimulatedLaw) -> float:
-        focus = self.focuses[0]
-        if len(focus.attachment):
-            points = focus.attachment
-            layers = law.layers(focus.cuts())
-            parts = [layers.expected_loss(points, focus.detachment), layers.hit_probability(points)]
-        else:
-            points = np.append(law.quantile(focus.levels)[0], 0.0)
-            tails = np.append(1 - focus.levels, 1.0)
-            parts = [points + law.layers(focus.cuts(points)).excess(points) / tails]
-        if (law.paths_above(points) < ENOUGH_HITS).any():
-            return math.inf
-        figures = np.concatenate(parts, axis=1)
-        return float(ratio(standard_error(figures), figures[0]).max())
 
     def by_state(self, edges: Floats) -> Layers:
         """See `Method._by_state`."""

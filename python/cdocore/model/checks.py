@@ -27,11 +27,12 @@ class Range:
     highest: float = math.inf
     with_lowest: bool = True
     with_highest: bool = True
+    infinite: bool = False
 
     def holds(self, values: Floats) -> Flags:
         above = values >= self.lowest if self.with_lowest else values > self.lowest
         below = values <= self.highest if self.with_highest else values < self.highest
-        return above & below & np.isfinite(values)
+        return above & below & (np.isfinite(values) | self.infinite)
 
 
 FRACTION = Range("a fraction from 0 to 1", 0, 1)
@@ -128,6 +129,19 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
+def flags(name: str, value: object) -> Flags:
+    """One truth value, or a list of them. Ones and zeros will do."""
+    try:
+        raw = np.asarray(value)
+        if raw.ndim <= 1 and raw.dtype.kind in "biufO" and ((raw == 0) | (raw == 1)).all():
+            return raw.astype(bool)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"{name} is {reprlib.repr(value)}; it must be True or False, or a list of them"
+    )
+
+
 def whole_number(name: str, value: object, lowest: int, highest: int) -> int:
     """Floats such as 1e6 count when they are whole."""
     if isinstance(value, float) and value.is_integer():
@@ -158,12 +172,14 @@ def choice(name: str, value: object, options: tuple[str, ...]) -> str:
     return value
 
 
-def keywords(function: str, given: Iterable[str], known: Sequence[str]) -> None:
+def keywords(
+    function: str, given: Iterable[str], known: Sequence[str], noun: str = "keyword"
+) -> None:
     for name in given:
         if name not in known:
             near = difflib.get_close_matches(name, known, 1)
             advice = f"did you mean {near[0]!r}?" if near else f"it takes {', '.join(known)}"
-            raise InputError(f"{function} has no keyword {name!r}; {advice}")
+            raise InputError(f"{function} has no {noun} {name!r}; {advice}")
 
 
 def distinct_spellings(name: str, texts: Labels) -> None:

@@ -10,6 +10,8 @@ from cdocore.model import checks
 from cdocore.model.arrays import Floats, ReadOnlyArrays, floats, ratio
 from cdocore.model.errors import InputError
 
+#: The hazard of a name that is already in default.
+AT_ONCE = 1e300
 _BELOW_ONE = checks.Range("a fraction from 0 up to, but not including, 1", 0, 1, with_highest=False)
 
 

@@ -11,6 +11,7 @@ from cdocore.model.arrays import Floats, Integers, Labels
 from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
+from cdocore.model.pool_fields import LOAN_TERMS
 from cdocore.model.tranche import Tranche
 
 
@@ -59,7 +60,7 @@ def merged(pools: Sequence[Pool], **changes: Any) -> Pool:
     knots = np.unique(np.concatenate([pool.hazard.times for pool in pools]))
     arguments: dict[str, Any] = {
         name: column(name)
-        for name in ("notional", "recovery", "recovery_std", "recovery_correlation")
+        for name in ("notional", "recovery", "recovery_std", "recovery_correlation", *LOAN_TERMS)
     }
     arguments["loadings"] = np.vstack(
         [np.pad(pool.loadings, [(0, 0), (0, width - pool.loadings.shape[1])]) for pool in pools]

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.model import checks, factors
-from cdocore.model.arrays import Floats, Integers, Labels, ReadOnlyArrays, ratio
+from cdocore.model.arrays import Flags, Floats, Integers, Labels, ReadOnlyArrays, ratio
 from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
 from cdocore.model.factors import BySector
-from cdocore.model.pool_fields import pool_fields
+from cdocore.model.pool_fields import LOAN_TERMS, pool_fields
 from cdocore.model.ratings import Scale, as_scale
 
 _MOST_NAMES = 50_000_000
@@ -29,7 +29,8 @@ class Pool(ReadOnlyArrays):
 
     Args:
         horizon: The time in years at which losses are counted.
-        pd: The probability of default by the horizon. It implies a flat hazard at other times.
+        pd: The probability of default by the horizon. It implies a flat hazard at other times, so
+            a name with 1 is already in default.
         hazard: In place of ``pd``: a default intensity per year, or a `HazardCurve`.
         recovery: The mean fraction of notional that is recovered on default.
         correlation: The asset correlation, which is the squared loading on the market.
@@ -40,6 +41,9 @@ class Pool(ReadOnlyArrays):
         recovery_correlation: The share of the recovery's variance that comes from the market.
             Recoveries are then low in a bad economy, and each name keeps its expected loss.
         maturity: A name that defaults after its maturity costs nothing. Without it, none matures.
+        coupon: The yearly interest rate. It and the next two matter to `cdocore.cashflow` alone.
+        floating: Where true, the coupon is a margin over the deal's forward rate.
+        amortization: The share of the notional that is repaid each year; the rest at maturity.
         obligor: Names with the same entry are loans to one borrower and default together.
         ids: What to call the names in results.
         labels: More columns to group by, such as ``{"sector": [...], "rating": [...]}``.
@@ -56,6 +60,9 @@ class Pool(ReadOnlyArrays):
     loadings: Floats
     factor_correlation: Floats | None
     maturity: Floats | None
+    coupon: Floats
+    floating: Flags
+    amortization: Floats
     obligor: Labels | None
     ids: Labels | None
     _labels: dict[str, Labels]
@@ -77,6 +84,9 @@ class Pool(ReadOnlyArrays):
         recovery_std: ArrayLike = 0.0,
         recovery_correlation: ArrayLike = 0.0,
         maturity: ArrayLike | None = None,
+        coupon: ArrayLike = 0.0,
+        floating: ArrayLike = False,
+        amortization: ArrayLike = 0.0,
         obligor: ArrayLike | None = None,
         ids: ArrayLike | None = None,
         labels: Mapping[str, ArrayLike] | None = None,
@@ -213,7 +223,14 @@ class Pool(ReadOnlyArrays):
 
     def _arguments(self) -> dict[str, Any]:
         same = ("horizon", "notional", "recovery", "recovery_std", "recovery_correlation")
-        names = [*same, "maturity", "obligor", "ids", "pd" if self._pd_given else "hazard"]
+        names = [
+            *same,
+            "maturity",
+            *LOAN_TERMS,
+            "obligor",
+            "ids",
+            "pd" if self._pd_given else "hazard",
+        ]
         names += ["correlation"] if self._correlation_given else ["loadings", "factor_correlation"]
         return {name: getattr(self, name) for name in names} | {"labels": self._labels}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cdocore.model import checks, factors
 from cdocore.model.arrays import Floats, Labels
-from cdocore.model.curves import HazardCurve
+from cdocore.model.curves import AT_ONCE, HazardCurve
 from cdocore.model.errors import InputError
 
 #: The numeric arguments that have one entry per name.
@@ -20,7 +20,12 @@ COLUMNS = {
     "recovery_correlation": checks.FRACTION,
     "correlation": checks.FRACTION,
     "maturity": checks.YEARS,
+    "coupon": checks.Range("a yearly rate as a fraction from -1 to 1, such as 0.05", -1, 1),
+    "amortization": checks.Range(
+        "a yearly share of the notional from 0 to 12, such as 0.01", 0, 12
+    ),
 }
+LOAN_TERMS = ("coupon", "floating", "amortization")
 _OPTIONAL = ("pd", "hazard", "correlation", "maturity")
 _LOADING = checks.Range("a finite number")
 
@@ -32,12 +37,13 @@ def pool_fields(arguments: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"a pool needs either {first} or {second}, and not both")
     horizon = checks.number("horizon", arguments["horizon"], checks.YEARS)
     curve = arguments["hazard"] if isinstance(arguments["hazard"], HazardCurve) else None
-    columns = {
+    columns: dict[str, Any] = {
         name: _column(name, arguments[name])
         for name in COLUMNS
         if (arguments[name] is not None or name not in _OPTIONAL)
         and not (name == "hazard" and curve)
     }
+    columns["floating"] = checks.flags("floating", arguments["floating"])
     texts = {
         name: checks.labels(name, arguments[name])
         for name in ("obligor", "ids")
@@ -56,6 +62,8 @@ def pool_fields(arguments: dict[str, Any]) -> dict[str, Any]:
     columns = {name: v if v.ndim else np.full(count, v) for name, v in columns.items()}
     if not columns["notional"].any():
         raise InputError("every notional is 0; at least one must be positive")
+    coupon, words = columns["coupon"], "at least 0, unless it is a floating loan's margin"
+    checks.require("coupon", coupon, (coupon >= 0) | columns["floating"], words)
     _check_recovery(columns["recovery"], columns["recovery_std"], columns["recovery_correlation"])
 
     fields: dict[str, Any] = dict.fromkeys(("maturity", "obligor", "ids"))
@@ -107,7 +115,7 @@ def _default_risk(
 ) -> dict[str, Any]:
     if "pd" in columns:
         with np.errstate(divide="ignore", over="ignore"):  # a certain default comes at once
-            rates = np.minimum(-np.log1p(-columns["pd"]) / horizon, 1e300)
+            rates = np.minimum(-np.log1p(-columns["pd"]) / horizon, AT_ONCE)
         return {"hazard": HazardCurve([horizon], rates[:, None]), "_pd_given": True}
     curve = curve or HazardCurve([horizon], columns["hazard"][:, None])
     pd = np.broadcast_to(curve._probability(np.array([horizon]))[:, 0], count).copy()

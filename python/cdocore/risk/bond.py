@@ -43,13 +43,17 @@ class Fit:
 
     pd: Floats
     correlation: Floats
+    lgd: Floats
     mse: Floats
 
 
 def fit_bonds(study: Study, factor: Floats, layers: Layers) -> Fit:
-    lgd = study.largest_loss
-    pd = study.bond_pd("expected_loss")
     profile = layers.expected_loss(study.focus.attachment, study.focus.detachment)
+    return fit_profiles(study.bond_pd("expected_loss"), study.largest_loss, factor, profile)
+
+
+def fit_profiles(pd: Floats, lgd: Floats, factor: Floats, profile: Floats) -> Fit:
+    """To variants x factor values x tranches of expected losses."""
     implied = ratio(profile, lgd).swapaxes(1, 2)
     threshold = special.ndtri(pd)[..., None]
 
@@ -71,7 +75,7 @@ def fit_bonds(study: Study, factor: Floats, layers: Layers) -> Fit:
         at_end = (residual(np.full(pd.shape, end)) <= residual(angle)) & (abs(angle - end) < 0.1)
         angle = np.where(at_end, end, angle)
     angle = np.where((pd == 0) | (pd == 1), 0.0, angle)
-    return Fit(pd, np.sin(angle) ** 2, residual(angle))
+    return Fit(pd, np.sin(angle) ** 2, np.broadcast_to(lgd, pd.shape), residual(angle))
 
 
 def _golden_section(function: Callable[[Floats], Floats], lower: Floats, upper: Floats) -> Floats:
@@ -89,14 +93,8 @@ def _golden_section(function: Callable[[Floats], Floats], lower: Floats, upper: 
 
 
 def bond_of(study: Study, fit: Fit) -> BondRepresentation:
-    variants = {
-        "pd": fit.pd,
-        "correlation": fit.correlation,
-        "lgd": np.broadcast_to(study.largest_loss, fit.pd.shape),
-        "mse": fit.mse,
-    }
     return BondRepresentation._of(
-        study.method, variants, tranches=study.stack, reliable=study.reliable
+        study.method, vars(fit), tranches=study.stack, reliable=study.reliable
     )
 
 

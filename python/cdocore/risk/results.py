@@ -36,7 +36,10 @@ class Result(Tabular):
     ) -> Self:
         """From figures with a leading axis of variants, any numerical errors that these do not
         show, and fields that have no error."""
-        kinds = [{name: reported(method, v, k) for name, v in variants.items()} for k in range(3)]
+        every = {
+            name: (None,) * 3 if v is None else _kinds(method, v) for name, v in variants.items()
+        }
+        kinds = [{name: three[k] for name, three in every.items()} for k in range(3)]
         for name, error in (more_error or {}).items():
             kinds[2][name] = kinds[2][name] + error
         errors = tuple(cls(method=method, _kind=k, **kinds[k], **known) for k in (1, 2))
@@ -71,12 +74,14 @@ class Result(Tabular):
         return f"{self._prefix}{type(self).__name__} by {self.method!r}"
 
 
-def reported(method: Method, variants: Floats | None, kind: int) -> Any:
+def _kinds(method: Method, variants: Floats) -> tuple[Any, ...]:
+    values = map(np.array, (variants[0], *method._errors(variants)))
+    return tuple(value if value.ndim else float(value) for value in values)
+
+
+def reported(method: Method, variants: Floats, kind: int) -> Any:
     """The estimate (kind 0), its standard error (1) or its numerical error (2)."""
-    if variants is None:
-        return None
-    value = np.array(variants[0] if kind == 0 else method._errors(variants)[kind - 1])
-    return value if value.ndim else float(value)
+    return _kinds(method, variants)[kind]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

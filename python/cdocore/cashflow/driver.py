@@ -1,0 +1,335 @@
+"""Hands a deal to the core's waterfall: in scenarios, and on simulated paths."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cdocore import _core
+from cdocore.cashflow.collateral import FLOWS, Collateral, Loans
+from cdocore.cashflow.deal import Deal
+from cdocore.methods.book import Book
+from cdocore.methods.monte_carlo import MonteCarlo
+from cdocore.methods.seam import Focus, Model
+from cdocore.methods.simulated_law import SimulatedLaw, with_jackknife
+from cdocore.methods.simulation import BINS, Simulation, relative_error
+from cdocore.model import checks
+from cdocore.model.arrays import Floats, floats
+from cdocore.model.copulas import Copula
+from cdocore.model.merging import merged
+from cdocore.model.pool import Pool
+from cdocore.model.tranche import Tranche
+
+#: The names of ``column``, ``note_column`` and ``verdict`` in waterfall.hpp, in their order.
+_COLUMNS = (
+    "collateral",
+    "defaults",
+    "interest_collected",
+    "principal_collected",
+    "recoveries",
+    "sales",
+    "purchases",
+    "senior_fee",
+    "subordinated_fee",
+    "incentive_fee",
+    "equity",
+    "diverted",
+    "running",
+    "tested_par",
+    "tested_interest",
+)
+_NOTE_COLUMNS = (
+    "interest",
+    "principal",
+    "deferred",
+    "arrears",
+    "balance",
+    "overcollateralization_failed",
+    "interest_coverage_failed",
+)
+_VERDICTS = ("loss", "missed", "ever_overcollateralization", "ever_interest_coverage")
+
+#: Few, so that each replicate's paths fill the core's blocks.
+_REPLICATES = 32
+_NEGLIGIBLE = 1e-11  # of the deal's size
+RETURN_SCALE = _core.RETURN_SCALE
+WHOLE = Focus(np.zeros(1), np.ones(1))
+#: Steps of 0.1 points from -100% to 100% a year, then of 1% of the growth.
+_RETURN_EDGES = np.append(np.arange(2000) + 0.318, 2000 * 1.01 ** np.arange(626)) / 1000
+
+
+@dataclass(frozen=True)
+class NoteTranche(Tranche):
+    """A note, between the par amounts that rank below it and that rank no higher."""
+
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Paths:
+    """What simulated paths add up to."""
+
+    method: MonteCarlo
+    means: dict[str, Floats]  # see `Waterfall.named`, with a leading axis of variants
+    losses: list[SimulatedLaw]  # by note
+    misses: list[SimulatedLaw]
+    returns: list[SimulatedLaw]  # of (1 + return) / RETURN_SCALE, by note and for the equity
+    loss_rate: SimulatedLaw | None
+
+
+class Waterfall:
+    """A deal on a pool. It lives for one call of an analysis."""
+
+    def __init__(self, pool: Pool, deal: Deal, copula: Copula | None) -> None:
+        self.pool = checks.instance(
+            "pool", pool, Pool, "a Pool; cdocore.read_pool makes one from a file"
+        )
+        self.deal = checks.instance("deal", deal, Deal, "a Deal")
+        self.copula = copula
+        self.collateral = Collateral(pool, deal)
+        notes = deal.notes
+        self.times = deal._times[1:]
+        self.balances = floats([note.balance for note in notes])
+        self.rates = deal._period_rates([n.coupon for n in notes], [n.floating for n in notes])
+        starts = np.flatnonzero([not note.pari_passu for note in notes])
+        rank = np.searchsorted(starts, np.arange(len(notes)), side="right")
+        self.rank_starts, self.rank_ends = starts[rank - 1], np.append(starts, len(notes))[rank]
+        self.size = max(pool.total_notional, math.fsum(self.balances))
+        rest = self.size - math.fsum(self.balances)
+        self.equity = deal.equity or (rest if rest > _NEGLIGIBLE * self.size else 0.0)
+        self._core = self._core_waterfall()
+
+    def _core_waterfall(self) -> _core.Waterfall:
+        deal, periods, later = self.deal, len(self.times), self.deal.reinvestment
+        per_year = deal.payments_per_year
+        terms = {
+            "periods": periods,
+            "recovery_lag": min(deal._periods(deal.recovery_lag), periods + 1),
+            "last_purchase": min(math.floor(later.until * per_year + 1e-6), periods - 1)
+            if later
+            else 0,
+            "bought_life": max(deal._periods(later.maturity), 1) if later else 0,
+            "first_call": deal._periods(deal.call) if deal.call else periods + 1,
+            "senior_fee": deal.senior_fee / per_year,
+            "subordinated_fee": deal.subordinated_fee / per_year,
+            "incentive_fee": deal.incentive_fee,
+            "hurdle_growth": (1 + deal.incentive_hurdle) ** (1 / per_year),
+            "equity": self.equity,
+            "purchase_price": later.price if later else 1.0,
+            "sale_price": deal.sale_price,
+            "negligible": _NEGLIGIBLE * self.size,
+        }
+        notes = [
+            (n.balance, n.overcollateralization or 0, n.interest_coverage or 0, end, n.deferrable)
+            for n, end in zip(deal.notes, self.rank_ends, strict=True)
+        ]
+        bought = deal._period_rates(later.coupon, later.floating) if later else np.zeros(periods)
+        # Whatever is unpaid grows at the coupon, so the shortfall is what is owed at the end.
+        loss_factors = 1 / np.prod(1 + self.rates, axis=1) / self.balances
+        return _core.Waterfall(
+            terms, floats(notes), np.vstack([self.rates, bought]).T, loss_factors, per_year
+        )
+
+    @cached_property
+    def tranches(self) -> tuple[NoteTranche, ...]:
+        tops = np.maximum(1 - np.append(0.0, np.cumsum(self.balances)) / self.size, 0.0)
+        rows = zip(self.deal.notes, tops[self.rank_ends], tops[self.rank_starts], strict=True)
+        return tuple(
+            NoteTranche(min(low, 1 - 2e-16), max(high, min(low + 2e-16, 1.0)), n.name)
+            for n, low, high in rows
+        )
+
+    def named(self, outputs: Floats) -> dict[str, Floats]:
+        """The core's outputs, on the last axis, as ... x periods, ... x notes x periods, and for
+        the verdicts ... x notes."""
+        lead, notes, periods = outputs.shape[:-1], len(self.balances), len(self.times)
+        ledger, verdicts = np.split(outputs, [-len(_VERDICTS) * notes], axis=-1)
+        columns = np.moveaxis(ledger.reshape(*lead, periods, -1), -1, 0)
+        by_note = np.moveaxis(columns[len(_COLUMNS) :].reshape(-1, notes, *lead, periods), 1, -2)
+        last = np.moveaxis(verdicts.reshape(*lead, -1, notes), -2, 0)
+        values = [*columns[: len(_COLUMNS)], *by_note, *last]
+        return dict(zip((*_COLUMNS, *_NOTE_COLUMNS, *_VERDICTS), values, strict=True))
+
+    def run(self, flows: Floats) -> dict[str, Floats]:
+        """For each scenario of the collateral's flows."""
+        return self.named(self._core.run(flows).reshape(len(flows), -1))
+
+    def verdict(self, flows: Floats, name: str) -> Floats:
+        """Scenarios x notes, without holding many ledgers at once."""
+        entries = len(flows) * self.rates.size * len(_NOTE_COLUMNS)
+        parts = np.array_split(flows, min(len(flows), 1 + entries // 10**6))
+        return np.concatenate([self.run(part)[name].copy() for part in parts])
+
+    @cached_property
+    def worst(self) -> dict[str, Floats]:
+        """Each note's largest loss, and whether it can miss a payment, when all loans that can
+        default do so at any one time, or none does."""
+        periods = len(self.times)
+        flows = self.collateral.scenarios(worst=True)(np.triu(np.ones((periods + 1, periods))))
+        return {name: self.verdict(flows, name).max(axis=0) for name in ("loss", "missed")}
+
+    @cached_property
+    def break_even(self) -> Floats:
+        """The constant default rate at which each note first misses a payment."""
+        notes, steps = len(self.balances), np.arange(17) / 16
+        low, width, under = np.zeros(notes), np.ones(notes), self.collateral.scenarios()
+        for power in (2, 1, 1, 1, 1, 1):  # the first steps are finest where rates are usual
+            points = low[:, None] + width[:, None] * steps**power
+            flows = under(self.collateral.period_rates(points.reshape(-1, 1)))
+            missed = (
+                np.einsum("nsn->ns", self.verdict(flows, "missed").reshape(notes, -1, notes)) > 0
+            )
+            first = np.where(missed.any(axis=1), missed.argmax(axis=1), len(steps))
+            ends = np.take_along_axis(
+                points, np.clip(first[:, None] - [1, 0], 0, len(steps) - 1), axis=1
+            )
+            low, width = ends[:, 0], ends[:, 1] - ends[:, 0]
+        return low
+
+    @cached_property
+    def _parts(self) -> list[Loans]:
+        return [loans for loans in (self.collateral.loans, self.collateral.bought) if loans]
+
+    @cached_property
+    def _model(self) -> Model:
+        """The loans bought count as much as the deal would buy without defaults."""
+        if self.collateral.bought is None:
+            return Model.of(self.pool, self.copula)
+        purchases = self.run(self.collateral.scenarios()(np.zeros((1, len(self.times)))))[
+            "purchases"
+        ].sum()
+        bought = self.collateral.bought.pool
+        scaled = bought.replace(notional=bought.notional * max(purchases, 1e-6 * self.size))
+        return Model.of(merged([self.pool, scaled]), self.copula)
+
+    def _book(self, threads: int | None) -> tuple[Book, _core.Schedule]:
+        book, periods = self._model.book(self.times, threads), len(self.times)
+        loans, flows, costs = [], [], []
+        for bought, part in enumerate(self._parts):
+            facts = (
+                np.minimum(part.final_period, periods),
+                bought + 0 * part.final_period,
+                part.in_default,
+            )
+            loans.append(np.column_stack(facts))
+            flows.append(np.stack([part.balance, part.interest], axis=-1))
+            costs.append(np.stack(part.costs(), axis=-1) * (not bought))
+        tables = (floats(np.concatenate(table)[book.row]) for table in (loans, flows, costs))
+        return book, _core.Schedule(periods, next(tables), next(tables), next(tables))
+
+    def _focus(self) -> Focus:
+        """The losses of the pool at which the notes break, for importance sampling to aim at."""
+        pool = self._model.pool
+        lives = np.minimum(self.deal.maturity, np.inf if pool.maturity is None else pool.maturity)
+        gone = 1 - (1 - self.break_even) ** np.broadcast_to(lives, len(pool))[:, None]
+        gone[: len(self.pool)][self.collateral.loans.in_default] = 1
+        sizes = pool.notional * (1 - pool.recovery) / pool.total_notional
+        points = np.unique(np.round(np.minimum(np.einsum("l,ln->n", sizes, gone), 0.999), 6))
+        return Focus(points, np.append(points[1:], 1.0))
+
+    def path(self, method: MonteCarlo, number: int) -> Floats:
+        """The flows of one simulated path, as one scenario."""
+        book, schedule = self._book(method.threads)
+        simulation = Simulation(method, book, [WHOLE])
+        flows = _core.path_flows(simulation.portfolio, simulation.sampling, number, schedule)
+        return flows.reshape(1, -1, FLOWS)
+
+    def simulate(
+        self, method: MonteCarlo, market_mean: float = 0.0, in_full: bool = False
+    ) -> Paths:
+        """With the returns and the pool's loss rate only if `in_full`."""
+        book, schedule = self._book(method.threads)
+        focus = self._focus() if method.importance_sampling else WHOLE
+        simulation = Simulation(method, book, [focus], market_mean, _REPLICATES)
+        sums = _Sums(
+            self,
+            simulation.portfolio,
+            simulation.sampling,
+            schedule,
+            simulation.replicates,
+            in_full,
+        )
+
+        def error_of(paths: Paths) -> float:
+            return max(relative_error(law, WHOLE) for law in paths.losses + paths.misses)
+
+        return simulation.run(sums.add, error_of)
+
+    def given_market(self, method: MonteCarlo, markets: Floats) -> list[Paths]:
+        """Every market sees the same random numbers, so profiles are smooth."""
+        book, schedule = self._book(method.threads)
+        portfolio, replicates = book.core(), min(_REPLICATES, method._replicates)
+        shared = replace(method, paths=method._shared_paths(len(markets)))
+        samplings = (_core.Sampling(method.seed, replicates, market, 0.0) for market in markets)
+        return [
+            replace(
+                _Sums(self, portfolio, sampling, schedule, replicates, False).add(0, shared),
+                means={},
+            )
+            for sampling in samplings
+        ]
+
+
+class _Sums:
+    """Grows as paths are added."""
+
+    def __init__(
+        self,
+        waterfall: Waterfall,
+        portfolio: _core.Portfolio,
+        sampling: _core.Sampling,
+        schedule: _core.Schedule,
+        replicates: int,
+        in_full: bool,
+    ) -> None:
+        self._waterfall, self._inputs = waterfall, (portfolio, sampling, schedule)
+        notes = len(waterfall.balances)
+
+        def tally(edges: Floats, sheets: int) -> _core.Tally:
+            return _core.Tally(edges, np.empty(0), sheets, replicates)
+
+        self._notes = tally(WHOLE.cuts(), 2 * notes)
+        self._returns = (
+            tally(np.append(0.0, _RETURN_EDGES / RETURN_SCALE), notes + 1) if in_full else None
+        )
+        self._loss_rate = (
+            tally(np.concatenate([[0.0], BINS, 16 * BINS[-4 * 256 :]]), 1) if in_full else None
+        )
+        self._sums = np.zeros((replicates, 1))
+
+    def add(self, first: int, method: MonteCarlo) -> Paths:
+        waterfall, (portfolio, sampling, schedule) = self._waterfall, self._inputs
+        tallies = self._notes, self._returns, self._loss_rate
+        sums = _core.simulate_cash_flows(
+            portfolio,
+            sampling,
+            first,
+            method._paths,
+            schedule,
+            waterfall._core,
+            *tallies,
+            method.threads or 0,
+        )
+        self._sums = self._sums + sums.reshape(len(self._sums), -1)
+        variants = with_jackknife(self._sums)
+        worst = np.concatenate([waterfall.worst["loss"], waterfall.worst["missed"]])
+        laws = [
+            SimulatedLaw.of(method, (0.0, most), self._notes, k) for k, most in enumerate(worst)
+        ]
+        notes, returns, loss_rate = len(laws) // 2, [], None
+        if self._returns is not None and self._loss_rate is not None:
+            claims = range(notes + (waterfall.equity > 0))
+            returns = [_within_sample(method, self._returns, k) for k in claims]
+            loss_rate = _within_sample(method, self._loss_rate, 0)
+        means = waterfall.named(variants[:, :-1] / variants[:, -1:])
+        return Paths(method, means, laws[:notes], laws[notes:], returns, loss_rate)
+
+
+def _within_sample(method: MonteCarlo, tally: _core.Tally, sheet: int) -> SimulatedLaw:
+    """For a figure whose range is known only from the paths."""
+    facts = tally.cells(sheet)[0]
+    return SimulatedLaw.of(method, (float(facts[1, 0]), float(facts[2, -1])), tally, sheet)
