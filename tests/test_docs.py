@@ -46,6 +46,11 @@ def test_links(page):
         assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
+def test_the_smallest_deal_file(write):
+    (text,) = re.findall(r"```toml\n(.*?)```", TEXT, re.DOTALL)
+    assert cdo.read_deal(write(text, "deal.toml")).deal.notes[0].balance == 75
+
+
 def test_every_public_name_is_documented():
     modules = [cdo, *(v for k, v in vars(cdo).items() if k in cdo.__all__ and inspect.ismodule(v))]
     public = {name: getattr(module, name) for module in modules for name in module.__all__}

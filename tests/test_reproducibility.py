@@ -13,6 +13,7 @@ import pytest
 
 import cdocore as cdo
 from helpers import COPULAS, HAMERLE, INDEX_STACK, few_hits_allowed, mixed_pool
+from test_cash_flows import random_deal
 
 pytestmark = few_hits_allowed
 
@@ -43,6 +44,14 @@ def fingerprint(threads):
         nested = cdo.SecondLayer([cdo.Holding(mixed_pool(12), INDEX_STACK[1])] * 3)
         results.append(cdo.losses_by_state(nested, INDEX_STACK, copula=copula, method=method))
         results.append(cdo.twin_correlation(plain, INDEX_STACK, copula=copula, method=method))
+        swap = {"maturity": 1, "rate": 0.03, "payments_per_year": 2, "copula": copula}
+        for pool, way in ((mixed_pool(12), cdo.Recursion(1e-2, threads)), (rich, method)):
+            results.append(cdo.synthetic.name_deltas(pool, INDEX_STACK, **swap, method=way))
+        for seed, way in enumerate((method, cdo.MonteCarlo(3001, threads=threads)) * 3):
+            notes = cdo.cashflow.simulate(
+                *random_deal(seed + 10 * COPULAS.index(copula)), method=way
+            )
+            results += [notes.ledger, notes.returns, notes.pool_loss_rate]
         for result in results:
             for kind in (result, result.standard_error):
                 digest.update(kind.to_frame().to_numpy(float).tobytes())

@@ -1,6 +1,7 @@
 """Risk and pricing of credit pools and their tranches."""
 
-from cdocore import structural, synthetic
+from cdocore import cashflow, structural, synthetic
+from cdocore.io.deal_file import read_deal
 from cdocore.io.pool_file import read_pool
 from cdocore.io.scale_file import read_rating_scale
 from cdocore.methods.build import build_info
@@ -57,6 +58,7 @@ __all__ = [
     "as_bonds",
     "bond_representation",
     "build_info",
+    "cashflow",
     "conditional_ratings",
     "default_times",
     "look_through",
@@ -65,6 +67,7 @@ __all__ = [
     "loss_distributions",
     "loss_profile",
     "losses_by_state",
+    "read_deal",
     "read_pool",
     "read_rating_scale",
     "required_subordination",

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from cdocore.model.pool import Pool
+from cdocore.model.ratings import CAVEAT, RatingScale
 from cdocore.risk.analysis import Analysis
 from cdocore.risk.results import Result
 
@@ -58,6 +59,11 @@ def records(
         [dict(zip(t, row, strict=True)) for row in zip(*t.values(), strict=True)] for t in tables
     ]
     return [with_errors(row, errors, given) for row, *errors in zip(*rows, strict=True)]
+
+
+def scale_facts(scale: RatingScale) -> dict[str, Any]:
+    names = ("name", "measure", "rule", "source", "year")
+    return {name: getattr(scale, name) for name in names} | {"caveat": CAVEAT}
 
 
 def header(pool: Pool, copula: Any, method: Any) -> dict[str, Any]:

@@ -14,7 +14,10 @@ from rich.console import Console
 
 from cdocore.cli import documents, tables
 from cdocore.cli.options import ModelOptions, PoolOptions
-from cdocore.methods.seam import Method
+from cdocore.io.notes import Notes
+from cdocore.io.settings import Settings
+from cdocore.methods.choice import choose
+from cdocore.methods.seam import Method, Model
 from cdocore.model.errors import InputError
 from cdocore.risk.display import printable
 
@@ -29,6 +32,12 @@ FormatOption = Annotated[Format, typer.Option("--format", help="How to print the
 
 def say(kind: str, message: object) -> None:
     print(f"{kind}: {printable(str(message))}", file=sys.stderr)
+
+
+def say_notes(notes: Notes) -> None:
+    for kind, messages in (("note", notes.remarks), ("warning", notes.cautions)):
+        for message in messages:
+            say(kind, message)
 
 
 def show(
@@ -73,15 +82,17 @@ class Job:
         correlated: bool = True,
         dates: int = 1,
     ) -> None:
-        self.copula = model.chosen_copula()
-        self.scale = source.chosen_scale()
+        settings = Settings(vars(source) | vars(model))
+        self.copula, self.scale = settings.copula(), settings.scale()
         self.pool, notes = source.read(self.scale, keywords or {}, correlated)
-        self.method = model.chosen_method(self.pool, notes, default, dates)
+        self.method = settings.method(
+            lambda: default or choose(Model.of(self.pool, self.copula), None, dates=dates),
+            notes.remarks,
+            sampled=default is not None,
+        )
         self.model: dict[str, Any] = {"copula": self.copula, "method": self.method}
         self.from_spreads = notes.from_spreads
-        for kind, messages in (("note", notes.remarks), ("warning", notes.cautions)):
-            for message in messages:
-                say(kind, message)
+        say_notes(notes)
 
     def show(
         self,

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import cdocore as cdo
-from cdocore.cli import risk, structural, synthetic
+from cdocore.cli import cashflow, risk, structural, synthetic
 
 app = typer.Typer(
     help="Risk and pricing of credit pools and their tranches. Rates, probabilities, correlations "
@@ -24,6 +24,7 @@ for command in (
     synthetic.price,
     synthetic.calibrate,
     structural.structural,
+    cashflow.cashflow,
 ):
     app.command()(command)
 

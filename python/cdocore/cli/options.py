@@ -4,30 +4,21 @@ import functools
 import inspect
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any
 
 import typer
 
 from cdocore.io.matrix_file import read_matrix
 from cdocore.io.notes import Notes
 from cdocore.io.pool_file import read_pool_with_notes
-from cdocore.io.scale_file import read_rating_scale
-from cdocore.methods.choice import choose
-from cdocore.methods.large_pool import LargePool
-from cdocore.methods.monte_carlo import MonteCarlo
-from cdocore.methods.recursion import Recursion
-from cdocore.methods.seam import Method, Model
-from cdocore.model.copulas import Copula, DoubleT, Gaussian, StudentT
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
 from cdocore.model.rating_tables import TABLES
-from cdocore.model.ratings import DEFAULT_SCALE, RatingScale, Rule
+from cdocore.model.ratings import RatingScale
 
 POINTS_HELP = "Tranche points, such as 0,0.03,0.07,1."
-_COPULAS = ("gaussian", "student-t", "double-t")
-_METHODS = ("auto", "recursion", "monte-carlo", "large-pool")
 
 
 def option(text: str, *names: str, **more: Any) -> Any:
@@ -70,20 +61,6 @@ class PoolOptions:
         Path | None, option("A CSV file of the correlations of the loadings' factors.")
     ] = None
 
-    def chosen_scale(self) -> RatingScale | None:
-        rule: Any = flag_choice("--scale-rule", self.scale_rule, get_args(Rule))
-        in_file = self.scale not in (None, *TABLES) and Path(str(self.scale)).exists()
-        if in_file != (self.scale_measure is not None):
-            raise InputError("--scale-measure goes with a --scale that is a file, and only with it")
-        if self.scale_measure is not None:
-            measure: Any = flag_choice(
-                "--scale-measure", self.scale_measure, ("default-probability", "expected-loss")
-            )
-            return read_rating_scale(str(self.scale), measure=measure.replace("-", "_"), rule=rule)
-        if self.scale is None and rule == "ceiling":
-            return None
-        return RatingScale.bundled(self.scale or DEFAULT_SCALE, rule=rule)
-
     def read(
         self, scale: RatingScale | None, more: dict[str, Any], correlated: bool = True
     ) -> tuple[Pool, Notes]:
@@ -104,63 +81,23 @@ class PoolOptions:
 
 @dataclass(frozen=True)
 class ModelOptions:
-    copula: Annotated[str, option("gaussian (default), student-t or double-t.")] = "gaussian"
+    copula: Annotated[str | None, option("gaussian (default), student-t or double-t.")] = None
     df: Annotated[_Number, option("Degrees of freedom of a t copula.")] = None
     name_df: Annotated[_Number, option("Those of double-t's noise, if they differ.")] = None
-    method: Annotated[str, option("auto (default), recursion, monte-carlo or large-pool.")] = "auto"
+    method: Annotated[
+        str | None, option("auto (default), recursion, monte-carlo or large-pool.")
+    ] = None
     paths: Annotated[int | None, option("Paths to simulate; 100,000 by default.")] = None
     seed: Annotated[int | None, option("The simulation's seed; 0 by default.")] = None
     importance_sampling: Annotated[
-        bool, option("Steer the simulation toward rare losses.", "--importance-sampling")
-    ] = False
+        bool | None,
+        option(
+            "Steer the simulation toward rare losses.",
+            "--importance-sampling/--no-importance-sampling",
+        ),
+    ] = None
     tolerance: Annotated[_Number, option("The relative error to reach.")] = None
     threads: Annotated[int | None, option("All cores by default.")] = None
-
-    def chosen_copula(self) -> Copula:
-        name = flag_choice("--copula", self.copula, _COPULAS)
-        if (self.df is None) != (name == "gaussian"):
-            raise InputError("--df and --copula student-t or double-t go together")
-        if self.name_df is not None and name != "double-t":
-            raise InputError("--name-df needs --copula double-t")
-        if self.df is None:
-            return Gaussian()
-        if name == "student-t":
-            return StudentT(self.df)
-        return DoubleT(self.df, self.df if self.name_df is None else self.name_df)
-
-    def chosen_method(
-        self, pool: Pool, notes: Notes, default: Method | None = None, dates: int = 1
-    ) -> Method:
-        """Under `auto`, asking for paths or importance sampling asks for a simulation."""
-        name = flag_choice("--method", self.method, _METHODS)
-        simulation = {"paths": self.paths, "seed": self.seed}
-        simulation |= {"importance_sampling": self.importance_sampling or None}
-        given = simulation | {"tolerance": self.tolerance, "threads": self.threads}
-        settings: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-        method: Any
-        if name != "auto":
-            kinds = {"recursion": Recursion, "monte-carlo": MonteCarlo, "large-pool": LargePool}
-            method = kinds[name]()
-        elif default is None and (self.paths is not None or self.importance_sampling):
-            method = MonteCarlo()
-        else:
-            method = default or choose(Model.of(pool, self.chosen_copula()), None, dates=dates)
-        for key in sorted(settings.keys() - {f.name for f in fields(method)}):
-            notes.remarks.append(
-                f"--{key.replace('_', '-')} has no effect on {type(method).__name__}"
-            )
-            del settings[key]
-        if isinstance(method, MonteCarlo) and "tolerance" in settings:
-            settings.setdefault("paths", None)
-        return replace(method, **settings)  # type: ignore[no-any-return]
-
-
-def flag_choice(flag: str, value: str, names: tuple[str, ...]) -> str:
-    """Matches in any case, with or without the hyphen."""
-    for name in names:
-        if name.replace("-", "") == value.casefold().replace("-", "").replace("_", ""):
-            return name
-    raise InputError(f"{flag} is {value!r}; it must be one of {', '.join(names)}")
 
 
 def number_list(flag: str, text: str) -> list[float]:

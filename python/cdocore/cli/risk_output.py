@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from rich.text import Text
 
-from cdocore.cli.documents import kinds, records, with_errors
+from cdocore.cli.documents import kinds, records, scale_facts, with_errors
 from cdocore.cli.tables import (
     Column,
     Output,
@@ -22,6 +22,7 @@ from cdocore.cli.tables import (
 from cdocore.model.arrays import Floats, ratio
 from cdocore.model.ratings import CAVEAT
 from cdocore.risk.analysis import Analysis
+from cdocore.risk.bond import BondRepresentation
 from cdocore.risk.contributions import RiskContributions
 from cdocore.risk.display import printable
 from cdocore.risk.distribution import LossDistribution
@@ -30,13 +31,11 @@ from cdocore.risk.ratings import NO_ANSWER, TrancheRatings
 
 def analysis_document(analysis: Analysis) -> dict[str, Any]:
     tables = [kind._columns() for kind in kinds(analysis)]
-    scale = analysis.ratings.scale
-    facts = {name: getattr(scale, name) for name in ("name", "measure", "rule", "source", "year")}
     names = ("pool_price", "arranger_gain", "residual_equity")
     deal = [{name: getattr(kind, name) for name in names} for kind in kinds(analysis.prices)]
     return {
         "market": asdict(analysis.market),
-        "scale": facts | {"caveat": CAVEAT},
+        "scale": scale_facts(analysis.ratings.scale),
         "confidence": analysis.risk.confidence,
         "tranches": records(tables),
         "prices": with_errors(deal[0], deal[1:]),
@@ -102,6 +101,17 @@ def _ratings_table(ratings: TrancheRatings, labels: Sequence[str]) -> Output:
         yield Text("The scale does not cover this horizon; name another with --scale.")
 
 
+def bond_table(bond: BondRepresentation, labels: Sequence[str]) -> Output:
+    columns = [
+        field(bond, "PD %", "pd", percent),
+        field(bond, "LGD %", "lgd", percent),
+        field(bond, "Correlation", "correlation", plain),
+        field(bond, "Fit error (MSE)", "mse", "{:.1e}".format),
+    ]
+    title = "Systematic risk: the bond that behaves most like each tranche"
+    yield from table_of(title, "Tranche", labels, columns)
+
+
 def analysis_tables(analysis: Analysis) -> Output:
     risk, bond, prices, market = analysis.risk, analysis.bond, analysis.prices, analysis.market
     labels = [
@@ -120,14 +130,7 @@ def analysis_tables(analysis: Analysis) -> Output:
         field(risk, f"ES\n{level}", "expected_shortfall", percent),
     ]
     yield from table_of("Risk, in % of each tranche", "Tranche", labels, columns)
-    columns = [
-        field(bond, "PD %", "pd", percent),
-        field(bond, "LGD %", "lgd", percent),
-        field(bond, "Correlation", "correlation", plain),
-        field(bond, "Fit error (MSE)", "mse", "{:.1e}".format),
-    ]
-    title = "Systematic risk: the bond that behaves most like each tranche"
-    yield from table_of(title, "Tranche", labels, columns)
+    yield from bond_table(bond, labels)
     columns = [
         field(prices, "Fair", "fair", plain),
         field(prices, "Fitted\nbond", "bond_representation", plain),
@@ -152,7 +155,9 @@ def analysis_tables(analysis: Analysis) -> Output:
         yield Text("* Too few paths hit this tranche to trust its figures.")
 
 
-def distribution_tables(results: Sequence[LossDistribution], confidence: float) -> Output:
+def distribution_tables(
+    results: Sequence[LossDistribution], confidence: float, title: str = "Pool loss, in %"
+) -> Output:
     figures = [distribution_figures(result, confidence) for result in results]
     errors = [distribution_figures(result.standard_error, confidence) for result in results]
     level = f"{100 * confidence:g}%"
@@ -163,7 +168,7 @@ def distribution_tables(results: Sequence[LossDistribution], confidence: float) 
         return np.array([row[name] for row in rows])
 
     columns = [(h, across(figures, k), across(errors, k), percent) for k, h in headings.items()]
-    yield from table_of("Pool loss, in %", "Years", [f"{r.time:g}" for r in results], columns)
+    yield from table_of(title, "Years", [f"{r.time:g}" for r in results], columns)
 
 
 def contribution_tables(result: RiskContributions, top: int) -> Output:

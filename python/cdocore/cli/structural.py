@@ -11,6 +11,7 @@ from cdocore import structural as models
 from cdocore.cli.job import Format, FormatOption, reporting, show
 from cdocore.cli.options import number_list, one_or_each, option, with_shared_options
 from cdocore.cli.tables import Output, basis_points, money, percent, plain, scaled, table_of
+from cdocore.io.settings import as_flag
 from cdocore.model.ratings import CAVEAT
 from cdocore.structural.grid import Grid
 
@@ -71,7 +72,7 @@ class FirmOptions:
 
     def numbers(self, *names: str) -> dict[str, Any]:
         texts = {name: text for name in names if (text := getattr(self, name)) is not None}
-        return {k: one_or_each(f"--{k.replace('_', '-')}", text) for k, text in texts.items()}
+        return {k: one_or_each(as_flag(k), text) for k, text in texts.items()}
 
     def model(self) -> models.Merton | models.BlackCox:
         settings = {"growth": self.barrier_growth, "recovery": self.barrier_recovery}
@@ -117,7 +118,7 @@ class TranchingOptions:
             "expected_loss": self.expected_loss,
         }
         ratings = self.ratings and [rating.strip() for rating in self.ratings.split(",")]
-        numbers = {k: number_list(f"--{k.replace('_', '-')}", v) for k, v in lists.items() if v}
+        numbers = {k: number_list(as_flag(k), v) for k, v in lists.items() if v}
         return {"ratings": ratings or None, "scale": self.scale} | numbers
 
     def reference(self) -> models.Firm:

@@ -12,13 +12,13 @@ from cdocore.cli.options import (
     POINTS_HELP,
     ModelOptions,
     PoolOptions,
-    flag_choice,
     number_list,
     number_pairs,
     one_or_each,
     option,
     with_shared_options,
 )
+from cdocore.io.settings import loose_choice
 from cdocore.model.discounting import Rate
 from cdocore.risk.results import Result
 from cdocore.synthetic.calibration import PRICES
@@ -200,7 +200,7 @@ def calibrate(
     """
     with reporting():
         stack = cdo.tranches(number_list("--tranches", tranches))
-        chosen: Any = flag_choice("--definition", definition, ("market", "hull"))
+        chosen: Any = loose_choice("--definition", definition, ("market", "hull"))
         job, terms = swap.start(source, model, correlated=False, prices=PRICES)
         result = cdo.synthetic.calibrate(
             job.pool,

@@ -78,9 +78,13 @@ def field(result: Result, heading: str, name: str, write: Callable[[float], str]
     return heading, getattr(result, name), getattr(result.standard_error, name), write
 
 
-def header(pool: Pool, copula: Copula, method: Method) -> Output:
+def pool_lines(pool: Pool) -> Output:
     size, risk = pool._summary()
     yield Text(f"Pool    {size}\n        {risk}")
+
+
+def header(pool: Pool, copula: Copula, method: Method) -> Output:
+    yield from pool_lines(pool)
     words = type(method).__name__
     if isinstance(method, MonteCarlo):
         words += f", {method.paths:,} paths, seed {method.seed}"

@@ -18,7 +18,7 @@ from cdocore.synthetic.bootstrap import bootstrap_hazard
 from cdocore.synthetic.schedule import Maturity, Schedule
 
 #: The keywords of `read_pool` that say what a file's default risk means.
-KEYWORDS = ("scale", "rate", "trade_date", "holidays")
+RISK_KEYWORDS = ("scale", "rate", "trade_date", "holidays")
 
 
 def default_risk(
@@ -68,7 +68,10 @@ def default_risk(
     if tenors == [horizon]:
         return {"pd": values[:, 0]}, columns
     for k, column in enumerate(columns):
-        column.require(values[:, k] < 1, "below 1 in a term structure")
+        column.require(
+            values[:, k] < 1,
+            "below 1 in a term structure; a column Defaulted marks those in default",
+        )
         column.require(
             values[:, k] >= values[:, max(k - 1, 0)], "at least that of the tenor before"
         )

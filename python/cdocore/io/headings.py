@@ -22,6 +22,11 @@ _SYNONYMS = {
     "recovery_correlation": "recovery correlation",
     "correlation": "correlation, asset correlation, corr, rho",
     "maturity": "maturity, maturity years, years to maturity",
+    "coupon": "coupon, coupon rate, interest rate",
+    "margin": "margin, floating margin",
+    "floating": "floating, rate type, coupon type, fixed floating, fixed or floating",
+    "amortization": "amortization, amortisation, amortization rate, amortisation rate",
+    "defaulted": "defaulted, in default",
 }
 _ROLES = {
     synonym.replace(" ", ""): (role, rank)

@@ -7,27 +7,30 @@ from typing import Any
 
 import numpy as np
 
-from cdocore.io.default_risk import KEYWORDS, default_risk
+from cdocore.io.default_risk import RISK_KEYWORDS, default_risk
 from cdocore.io.headings import DEFAULT_RISK, suggests_amount, understand
+from cdocore.io.loan_terms import loan_terms, with_defaults
 from cdocore.io.notes import Notes
 from cdocore.io.table import Column, Table
 from cdocore.io.text import checked_path, naming
 from cdocore.model import checks
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
-from cdocore.model.pool_fields import COLUMNS
+from cdocore.model.pool_fields import COLUMNS, LOAN_TERMS
 
 _PLAIN = ("notional", "recovery", "recovery_std", "recovery_correlation", "correlation")
 _WAYS = ("correlation", "loadings", "correlation_matrix", "sector")  # to set the dependence
 _SECTOR_ARGUMENTS = set(inspect.signature(Pool.from_sectors).parameters) - {"arguments"}
-_KEYWORDS = {*_PLAIN, "maturity", "loadings", "factor_correlation", "correlation_matrix", *KEYWORDS}
+KEYWORDS = {*_PLAIN, "maturity", *LOAN_TERMS, *_WAYS, "factor_correlation"}
+KEYWORDS |= {*RISK_KEYWORDS, *_SECTOR_ARGUMENTS}
 
 
 def read_pool(path: str | os.PathLike[str], *, horizon: float, **keywords: Any) -> Pool:
     """Reads a pool from a CSV file with one row per name; docs/pool-files.md lists the headings.
 
     Keywords fill absent columns, and a column that is there wins: ``notional``, ``recovery``,
-    ``recovery_std``, ``recovery_correlation``, ``correlation`` and ``maturity``. These set the
+    ``recovery_std``, ``recovery_correlation``, ``correlation``, ``maturity``, ``coupon``,
+    ``floating`` and ``amortization``. These set the
     dependence in place of any column: ``loadings``; ``correlation_matrix``; or ``sector`` and
     ``region`` as headings, with the correlations of `Pool.from_sectors`. ``factor_correlation``
     goes with loadings. ``scale`` is for a file with ratings in place of default probabilities.
@@ -40,15 +43,19 @@ def read_pool(path: str | os.PathLike[str], *, horizon: float, **keywords: Any) 
 
 
 def read_pool_with_notes(
-    path: str | os.PathLike[str], horizon: float, keywords: dict[str, Any], correlated: bool = True
+    path: str | os.PathLike[str],
+    horizon: float,
+    keywords: dict[str, Any],
+    correlated: bool = True,
+    notes: Notes | None = None,
 ) -> tuple[Pool, Notes]:
     """The pool, and each choice that was made in reading it. If the caller will set correlations
     itself, the file need not be `correlated`."""
     file = checked_path(path)
-    checks.keywords("read_pool", keywords, sorted(_KEYWORDS | _SECTOR_ARGUMENTS))
+    checks.keywords("read_pool", keywords, sorted(KEYWORDS))
     horizon = checks.number("horizon", horizon, checks.YEARS)
     given = {name: value for name, value in keywords.items() if value is not None}
-    notes = Notes()
+    notes = notes or Notes()
     with naming(file):
         table = Table.read(file, notes, understand, DEFAULT_RISK)
         if not (correlated or given.keys() & _WAYS or any(map(table.with_role, _WAYS))):
@@ -58,8 +65,7 @@ def read_pool_with_notes(
 
 def _columns(table: Table, notes: Notes) -> tuple[dict[str, Any], list[Column]]:
     """The `Pool` arguments that the file holds, but for default risk, and their columns."""
-    found: dict[str, Any] = {}
-    used: list[Column] = []
+    found, used = loan_terms(table)
     for role in _PLAIN:
         if column := table.only(role):
             found[role] = column.checked(COLUMNS[role])
@@ -113,10 +119,11 @@ def _arguments(table: Table, horizon: float, given: dict[str, Any], notes: Notes
     recovery = checks.array("recovery", arguments["recovery"], checks.FRACTION, (0, 1))
     if recovery.ndim and len(recovery) != len(table.columns[0].cells):
         raise InputError(f"recovery has {len(recovery):,} entries; it must have one per row")
-    meaning = {name: arguments.pop(name) for name in KEYWORDS if name in arguments}
+    meaning = {name: arguments.pop(name) for name in RISK_KEYWORDS if name in arguments}
     meaning |= {"ids": arguments["ids"]} if "ids" in arguments else {}
     risk, columns = default_risk(table, horizon, recovery, meaning, notes)
-    taken = {id(column) for column in used + columns}
+    risk, marks = with_defaults(table, risk)
+    taken = {id(column) for column in used + columns + marks}
     labels = {
         c.heading.text: c.cells for c in table.columns if id(c) not in taken and c.heading.text
     }
@@ -157,7 +164,12 @@ def _merged(found: dict[str, Any], given: dict[str, Any], notes: Notes) -> dict[
         notes.cautions.append("the file has loadings, so the correlation given was not used")
         given = {name: value for name, value in given.items() if name != "correlation"}
     for name in sorted(found.keys() & given.keys()):
-        value = checks.array(name, given[name], COLUMNS[name], (0, 1))
+        value: Any = given[name]
+        value = (
+            checks.flags(name, value)
+            if name == "floating"
+            else checks.array(name, value, COLUMNS[name], (0, 1))
+        )
         if value.size not in (1, len(found[name])) or not np.allclose(value, found[name]):
             notes.cautions.append(f"the file has its own {name}, so the {name} given was not used")
     return given | found

@@ -20,7 +20,15 @@ from cdocore.model.errors import InputError
 _TITLE_ROWS = 30
 _ROWS_LISTED = 5
 _TOTAL = re.compile(r"(^sum|\b(sub-?)?totals?):?$", re.IGNORECASE)
-_NOT_NUMBERS = (None, "ids", "obligor", "rating", "maturity")  # a maturity may be a date
+_NOT_NUMBERS = (
+    None,
+    "ids",
+    "obligor",
+    "rating",
+    "floating",
+    "defaulted",
+    "maturity",
+)  # a maturity may be a date
 
 
 @dataclass(frozen=True)
@@ -40,8 +48,10 @@ class Column:
     def in_percent(self) -> Self:
         return replace(self, heading=replace(self.heading, unit="%"))
 
-    def checked(self, allowed: checks.Range) -> Floats:
+    def checked(self, allowed: checks.Range, empty: float = np.nan) -> Floats:
+        """With the value for empty cells, if they may be."""
         values, stated = self.numbers()
+        values[np.array(self.cells) == ""] = empty
         self.require(~np.isnan(values), f"a number, with {self.decimal!r} as the decimal mark")
         if stated.any():
             self.require(stated | (values == 0), "marked with % or bp, as other cells are")

@@ -27,7 +27,7 @@ _MARKS = (
 
 def checked_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path is a {type(path).__name__}; it must be the path of a CSV file")
+        raise InputError(f"path is a {type(path).__name__}; it must be the path of a file")
     return Path(path)
 
 
