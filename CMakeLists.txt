@@ -46,3 +46,5 @@ if(NOT MSVC AND CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
 endif()
 
 install(TARGETS _core DESTINATION cdocore)
+file(GLOB examples CONFIGURE_DEPENDS examples/*.csv examples/*.toml)
+install(FILES ${examples} DESTINATION cdocore/examples)

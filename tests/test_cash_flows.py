@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import cdocore as cdo
 import numpy_waterfall
@@ -27,6 +27,8 @@ from helpers import (
     sampled_default_times,
 )
 
+# Some random deals leave no equity.
+pytestmark = pytest.mark.filterwarnings("ignore:the notes leave no equity")
 CLO = cdo.read_deal(ROOT / "examples" / "clo.toml")
 PLAIN = Deal([Note(str(t), 100 * t.width) for t in HAMERLE_STACK[::-1]], 5)
 
@@ -218,8 +220,9 @@ def test_a_simulation_is_the_mean_of_its_paths(seed):
     )
     assert found.equity_value == pytest.approx(every("equity").mean(axis=0) @ discounts)
     principal = every("principal").mean(axis=0)
-    principal[:, -1] += every("balance").mean(axis=0)[:, -1]
-    assert_allclose(found.average_life, principal @ times / principal.sum(axis=1))
+    paid = principal.sum(axis=1)
+    assert_allclose(found.average_life * paid, principal @ times)
+    assert (found.average_life[paid == 0] == deal.maturity).all()
 
     invested = [*balances, pool.total_notional - balances.sum()]
     streams = np.concatenate([cash, every("equity")[:, None]], axis=1).swapaxes(0, 1)
@@ -227,6 +230,8 @@ def test_a_simulation_is_the_mean_of_its_paths(seed):
         rates = np.array(
             [rate_of_return(row, invested[k], deal.payments_per_year) for row in streams[k]]
         )
+        own = [[*ledger.returns, ledger.equity_return][k] for ledger in paths]
+        assert_allclose(own, rates, atol=1e-8)
         assert found.returns.mean[k] == pytest.approx(rates.mean(), abs=1e-8)
         assert found.returns.std[k] == pytest.approx(rates.std(), abs=1e-7)
         median = np.quantile(rates, 0.33, method="inverted_cdf")
@@ -276,6 +281,47 @@ def test_prices_ratings_and_break_even_of_plain_notes():
     assert_allclose(
         found.break_even_default_rate, 1 - (1 - found.attachment / 0.6) ** 0.2, atol=1e-6
     )
+
+
+@pytest.mark.parametrize("maturity", [5, 12])
+@pytest.mark.parametrize("sharpe_ratio", [0.4, -0.1])
+def test_each_payment_bears_the_premium_of_its_own_date(maturity, sharpe_ratio):
+    pool = cdo.Pool(
+        hazard=0.05, horizon=3, recovery=0, correlation=[0.25, 0.4] * 20, maturity=[1, 5] * 20
+    )
+    method = cdo.MonteCarlo(200_000)
+    found = simulate(
+        pool, Deal([Note("A", 40)], maturity), sharpe_ratio=sharpe_ratio, method=method
+    )
+    scores = special.ndtri(1 - np.exp(-0.05 * pool.maturity))
+    lost = special.ndtr(scores + sharpe_ratio * np.sqrt(pool.correlation * pool.maturity))
+    assert_within_errors(found, {"price": 100 * (1 - lost.mean())})
+
+
+def test_a_later_legal_maturity_changes_no_average_life_or_rating():
+    pool = cdo.Pool.homogeneous(
+        100, pd=0.25, horizon=5, recovery=0.5, correlation=0.25, coupon=0.08, maturity=6
+    )
+    notes = [Note("A", 70, 0.05), Note("B", 18, 0.08, deferrable=True)]
+    method = cdo.MonteCarlo(10_000)
+    soon, late = (simulate(pool, Deal(notes, years), method=method) for years in (7, 30))
+    assert_allclose(late.average_life, soon.average_life)
+    assert late.rating.tolist() == soon.rating.tolist()
+
+
+@pytest.mark.parametrize(
+    ("note", "terms", "message"),
+    [
+        (Note("A", 0.065), {}, "notes are 0.065 on a pool of 100; .* same unit"),
+        (Note("A", 70e6), {}, "same unit"),
+        (Note("A", 70), {"equity": 12e6}, "equity is .* same unit"),
+        (Note("A", 70, 0.05), {}, "no loan pays any"),
+        (Note("A", 100), {"incentive_fee": 0.2, "incentive_hurdle": 0.1}, "hurdle is met at once"),
+    ],
+)
+def test_doubtful_deals_get_a_warning(note, terms, message):
+    with pytest.warns(cdo.InputWarning, match=message):
+        cashflow.run(HAMERLE, Deal([note], 5, **terms))
 
 
 def test_profiles_and_bonds_are_those_of_the_tranches():

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import subprocess
 import sys
 
@@ -243,3 +244,66 @@ def test_the_installed_command():
         [sys.executable, "-m", "cdocore", "--version"], capture_output=True, check=True
     )
     assert done.stdout.decode().split() == ["cdocore", cdo.build_info()["version"]]
+
+
+def test_check_says_how_the_file_was_read(write):
+    path = write("Our loans\nName;Drawn;Risk;Desk\nA;1.000,5;2;x\nB;3;90;y\n")
+    flags = ["--column", "notional=Drawn", "--column", "pd=Risk"]
+    refused = CliRunner().invoke(app, ["check", str(path), *flags])
+    assert (refused.exit_code, "--unit Risk=%" in refused.stderr) == (2, True)
+    result = CliRunner().invoke(app, ["check", str(path), *flags, "--unit", "Risk=%"])
+    lines = [" ".join(line.split()) for line in result.stdout.splitlines()]
+    assert {"Risk default probability percent", "Desk label", "Notional 1,004"} <= set(lines)
+    assert "will need --recovery" in result.stdout
+    assert "decimal comma" in result.stderr
+
+
+def test_the_examples_are_written_out(tmp_path):
+    folder = tmp_path / "new" / "demo"
+    for _ in range(2):
+        assert CliRunner().invoke(app, ["example", str(folder)]).exit_code == 0
+    originals = [path for path in (ROOT / "examples").iterdir() if path.is_file()]
+    assert {p.name: p.read_bytes() for p in folder.iterdir()} == {
+        p.name: p.read_bytes() for p in originals
+    }
+    for deal in folder.glob("*.toml"):
+        assert CliRunner().invoke(app, ["check", str(deal)]).exit_code == 0
+    (folder / "deal.toml").write_text("mine")
+    assert "already there" in CliRunner().invoke(app, ["example", str(folder)]).stderr
+    assert (folder / "deal.toml").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    "command", [c.callback.__name__.replace("_", "-") for c in app.registered_commands]
+)
+def test_help_has_an_example(command):
+    assert f"Example: cdocore {command} " in CliRunner().invoke(app, [command, "--help"]).stdout
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_the_progress_bar_is_for_terminals():
+    script = "from cdocore.cli import main, progress_bar; progress_bar._PATIENCE = 0; main.main()"
+    command = [
+        sys.executable,
+        "-c",
+        script,
+        "distribution",
+        LOANS,
+        "--horizon",
+        "5",
+        "--paths",
+        "200000",
+    ]
+    piped = subprocess.run(command, capture_output=True, check=True)
+    screen, terminal = os.openpty()
+    shown = subprocess.run(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        env=os.environ | {"TERM": "xterm"},
+        check=True,
+    )
+    assert b"Computing" in os.read(screen, 65536)
+    os.close(screen), os.close(terminal)
+    assert b"Computing" not in piped.stderr + piped.stdout
+    assert shown.stdout == piped.stdout

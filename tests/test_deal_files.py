@@ -1,4 +1,4 @@
-"""Deal files, the loan terms of pool files, and the command `cashflow`."""
+"""Deal files in every command, the loan terms of pool files, and the command `cashflow`."""
 
 import json
 
@@ -61,7 +61,7 @@ def test_a_deal_file_gives_the_python_values(write):
     assert found.pool == cdo.Pool.homogeneous(
         50, pd=0.2, horizon=3, recovery=0.4, correlation=0.3, coupon=0.08
     )
-    assert (found.copula, found.sharpe_ratio, found.scale) == (cdo.StudentT(6), 0.2, None)
+    assert (found.copula, found.market.sharpe_ratio, found.scale) == (cdo.StudentT(6), 0.2, None)
     assert found.method == cdo.MonteCarlo(3000, importance_sampling=True)
     for encoding in ("utf-8-sig", "utf-16"):
         assert (
@@ -101,6 +101,10 @@ def test_the_example():
         ),
         ("[market]", "[markets]", "did you mean 'market'"),
         ("recovery =", "recover =", "did you mean 'recovery'"),
+        ("[model]", "[tranches]\npoint = [0, 1]\n[model]", "did you mean 'points'"),
+        ("[model]", "[tranches]\n[model]", "either points.*or ratings under"),
+        ("[model]", "[swap]\n[model]", "needs the key 'maturity'"),
+        ("[model]", "[swap]\nmaturity = 3\nbase_correlation = [0.3]\n[model]", "base_correlation"),
         ("paths", "path", "did you mean 'paths'"),
         ("[[cashflow.notes]]", "[[cashflow.note]]", "did you mean 'notes'"),
         ("format = 1", "", "format = 1"),
@@ -156,7 +160,7 @@ def test_loans_marked_as_defaulted(write, risk):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("PD,Coupon\n0.1,5.25\n", r"head the column 'Coupon \(%\)'"),
+        ("PD,Coupon\n0.1,5.25\n", "--unit Coupon=%"),
         ("PD,Coupon\n0.1,0.05\n0.1,\n", "on line 3"),
         ("PD,Margin\n0.1,0.05\n0.1,\n", "no coupon column"),
         ("PD,Margin,Coupon\n0.1,0.05,\n0.1,,\n", "filled in for a fixed-rate loan"),
@@ -166,6 +170,71 @@ def test_loans_marked_as_defaulted(write, risk):
 def test_bad_loan_terms(write, content, message):
     with pytest.raises(cdo.InputError, match=message):
         read(write, content)
+
+
+def output(*arguments):
+    result = CliRunner().invoke(app, [*map(str, arguments), "--format", "json"])
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)
+
+
+EXAMPLES = ROOT / "examples"
+SWAP = "index.csv --maturity 5Y --rate curve.csv"
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "flags"),
+    [
+        (
+            "analyze",
+            "deal.toml",
+            "loans.csv --horizon 5 --ratings Aaa,A2,Ba2 --rate 0.04 --sharpe-ratio 0.4",
+        ),
+        (
+            "analyze",
+            "deal.toml --tranches 0,0.1 --horizon 3 --sharpe-ratio 0 --method large-pool",
+            "loans.csv --horizon 3 --tranches 0,0.1 --rate 0.04 --method large-pool",
+        ),
+        ("distribution", "deal.toml", "loans.csv --horizon 5"),
+        (
+            "contributions",
+            "deal.toml --tranches 0,0.1 --paths 5000",
+            "loans.csv --horizon 5 --tranches 0,0.1 --paths 5000",
+        ),
+        ("price", "index.toml", f"{SWAP} --correlation 0.3 --tranches 0,.03,.07,.1,.15,.3"),
+        ("calibrate", "index.toml", f"{SWAP} --quotes quotes.csv"),
+    ],
+)
+def test_a_file_says_what_flags_say(monkeypatch, name, file, flags):
+    monkeypatch.chdir(EXAMPLES)
+    assert output(name, *file.split()) == output(name, *flags.split())
+
+
+def test_a_firm_in_a_file(write):
+    text = "format = 1\n[market]\nrate = 0.04\n"
+    text += "[structural]\nvolatility = 0.25\ndebt = 70\nmaturity = [1, 5]"
+    flags = "--rate 0.04 --volatility 0.25 --debt 80 --maturity 1,5"
+    assert output("structural", write(text, "firm.toml"), "--debt", 80) == output(
+        "structural", *flags.split()
+    )
+
+
+def test_the_library_reads_tranches_and_swaps():
+    file = cdo.read_deal(EXAMPLES / "deal.toml")
+    assert cdo.analyze(file.pool, file.stack, file.market).ratings.rating[1:].tolist() == [
+        "Ba2",
+        "A2",
+        "Aaa",
+    ]
+    file = cdo.read_deal(EXAMPLES / "index.toml")
+    assert file.market.rate == pytest.approx(0.037)
+    assert_allclose(file.quotes["upfront"], [0.303, 0, 0, 0, 0])
+    prices = cdo.synthetic.price(file.pool, file.stack, **file.swap, **file.position)
+    assert_allclose(
+        prices.par_spread,
+        [t["par_spread"] for t in output("price", EXAMPLES / "index.toml")["tranches"]],
+        rtol=1e-10,
+    )
 
 
 def command(path, options=""):

@@ -3,6 +3,7 @@
 import inspect
 import re
 import shlex
+import shutil
 import warnings
 
 import pytest
@@ -16,13 +17,18 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TEXT = "\n".join(page.read_text() for page in PAGES)
 
 
+@pytest.fixture(autouse=True)
+def beside_the_examples(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
 def snippets(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
 
 
 @pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=lambda page: page.name)
-def test_python_snippets(page, monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
+def test_python_snippets(page, capsys):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         exec("\n".join(snippets(page)), {})
@@ -30,8 +36,7 @@ def test_python_snippets(page, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("arguments", re.findall(r"\bcdocore ([a-z-]+ (?:examples/|--).*)", TEXT))
-def test_commands(arguments, monkeypatch):
-    monkeypatch.chdir(ROOT)
+def test_commands(arguments):
     result = CliRunner().invoke(app, shlex.split(arguments))
     assert result.exit_code == 0, result.output
     assert "warning" not in result.stderr
@@ -40,15 +45,16 @@ def test_commands(arguments, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
     for file, anchor in re.findall(r"\]\(([\w/.-]*)#?([\w-]*)\)", page.read_text()):
-        headings = re.findall(
-            r"^#+ (.*)", (page.parent / file if file else page).read_text(), re.MULTILINE
-        )
+        text = (page.parent / file if file else page).read_text(errors="replace")
+        headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
         assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-def test_the_smallest_deal_file(write):
-    (text,) = re.findall(r"```toml\n(.*?)```", TEXT, re.DOTALL)
-    assert cdo.read_deal(write(text, "deal.toml")).deal.notes[0].balance == 75
+@pytest.mark.parametrize("text", re.findall(r"```toml\n(.*?)```", TEXT, re.DOTALL))
+def test_deal_files(write, text):
+    command = text.split()[2]  # the first line is a comment that names it
+    result = CliRunner().invoke(app, [command, str(write(text, "deal.toml"))])
+    assert result.exit_code == 0, result.output
 
 
 def test_every_public_name_is_documented():

@@ -188,3 +188,21 @@ def test_very_few_paths_give_finite_figures(paths, importance_sampling):
     for part in (result.risk, result.bond, result.profile):
         for kind in (part, part.standard_error):
             assert np.isfinite(kind.to_frame().to_numpy(float)).all()
+
+
+def test_progress_is_reported_and_can_stop_the_work():
+    pool = cdo.Pool(pd=np.linspace(0.01, 0.1, 2000), horizon=5, recovery=0.4, correlation=0.2)
+    heard = []
+
+    def callback(done):
+        heard.append(done)
+        if len(set(heard)) > 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), cdo.progress(callback):
+        cdo.loss_distribution(pool, method=cdo.MonteCarlo(10**9))
+    assert heard[0] is None
+    assert 0 <= heard[-3] <= heard[-2] < heard[-1] < 1
+    count = len(heard)
+    cdo.loss_distribution(pool, method=cdo.MonteCarlo(100_000))
+    assert len(heard) == count

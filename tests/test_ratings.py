@@ -68,8 +68,23 @@ def test_a_pool_file_by_rating(write):
     assert_allclose(cdo.read_pool(path, scale="sp-corporate", **keywords).pd, [0.0451, 0.0004])
     with pytest.raises(cdo.InputError, match="give their scale"):
         cdo.read_pool(path, **keywords)
-    with pytest.raises(cdo.InputError, match="'AA' on line 3; each must be one of Aaa"):
-        cdo.read_pool(path, scale="moodys-loss", **keywords)
+    with pytest.raises(cdo.InputError, match="'NR' on line 3; each must be one of Aaa"):
+        cdo.read_pool(write("Name,Rating\nX,Ba2\nY,NR\n"), scale="moodys-loss", **keywords)
+
+
+@pytest.mark.parametrize(
+    ("scale", "spellings", "clean"),
+    [
+        ("sp-notched", ["bb+", "BB+ *-", "BB+ (CW Neg)", "BB+sf", "Ba1", "BB (high)"], "BB+"),
+        ("sp-corporate", ["BB-", "BB+/Watch Neg", "Ba3"], "BB"),
+        ("moodys-loss", ["(P)Baa2", "Baa2 (sf)", "BAA2", "BBB", "Baa2 *+"], "Baa2"),
+    ],
+)
+def test_notches_and_watch_marks(write, scale, spellings, clean):
+    path = write("Rating\n" + "\n".join([clean, *spellings]))
+    pool = cdo.read_pool(path, horizon=5, recovery=0.4, correlation=0.1, scale=scale)
+    assert pool.pd[0] > 0
+    assert pool.pd[1:].tolist() == [pool.pd[0]] * len(spellings)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +114,7 @@ def test_a_scale_from_a_file(write, content, percent):
     [
         ("grade,5\nA,0.1\n", "no column headed rating"),
         ("rating,pd\nA,0.1\n", "no maturities"),
-        ("rating,5\nA,0.1\nB,2.5\n", r"'2.5' on line 3.*'5 \(%\)'"),
+        ("rating,5\nA,0.1\nB,2.5\n", r"'2.5' on line 3.*--unit 5=%"),
         ("rating,5\nA,0.2\nB,0.1\n", "at least that of the better rating"),
         ("rating,1,5\nA,0.2,0.1\n", "at least that of the shorter maturity"),
         ("rating,5\nA,0.1\nA,0.2\n", "must all differ"),

@@ -1,4 +1,5 @@
 import gzip
+import re
 
 import numpy as np
 import pytest
@@ -16,6 +17,11 @@ SPELLINGS = {
     "byte-order mark": b"\xef\xbb\xbf" + CLEAN.encode(),
     "utf-16": CLEAN.encode("utf-16"),
     "gzip, semicolons and decimal commas": gzip.compress(SEMICOLONS.encode()),
+    "utf-16 without a mark": CLEAN.encode("utf-16-le"),
+    "capitals": CLEAN.replace(CLEAN.split()[0], CLEAN.split()[0].upper()),
+    "basis points": CLEAN.replace("0.02,", "200bp,").replace("0.125", "1250 bps"),
+    "footnote": CLEAN + "\nSource: our own books\n",
+    "gzip and tabs": gzip.compress(CLEAN.replace(",", "\t").encode()),
     "tabs": CLEAN.replace(",", "\t"),
     "carriage returns": CLEAN.replace("\n", "\r\n"),
     "padding and empty rows": CLEAN.replace(",", " , ").replace("\n", ",,\n\n,,,,\n"),
@@ -27,6 +33,10 @@ SPELLINGS = {
     'Café,"$1,500,000.50",2,40%,.2\nB,$250,12.5,25 %,3e-1\nC,1,0,100%,0\n',
     "thousands with points": SEMICOLONS.replace("1500000,5", "1.500.000,50 €"),
 }
+
+
+def read(source, **keywords):
+    return cdo.read_pool(source, horizon=5, recovery=0.4, correlation=0.2, **keywords)
 
 
 @pytest.mark.parametrize("content", [CLEAN, *SPELLINGS.values()], ids=["clean", *SPELLINGS])
@@ -42,7 +52,8 @@ def test_spellings_of_one_pool(write, content):
     ("content", "message"),
     [
         ("name,pd\nCafé,0.1\n".encode("cp1252"), "Windows-1252"),
-        ("pd,Drawn\n0.1,700\n", "if 'Drawn' is one, head it 'Notional'"),
+        ("pd,Drawn\n0.1,700\n", "if 'Drawn' is one, use .*--column notional=Drawn"),
+        ("pd,maturity\n0.1,60\n0.1,48\n", "if they are months.*--unit maturity=months"),
         ("name,pd\nA,0.1\nA,0.1\n", "'A' is on several rows"),
         ("pd,Recovery (%)\n0.1,0.4\n", "at most 1%; are these fractions"),
     ],
@@ -102,12 +113,73 @@ def test_the_richer_columns(write):
     assert cdo.read_pool(write(content), horizon=5) == expected
 
 
-def test_maturity_dates_stay_labels(write):
-    pool = cdo.read_pool(
-        write("pd,maturity\n0.1,2031-06-20\n"), horizon=5, recovery=0, correlation=0
-    )
+def test_maturity_dates_need_a_day_to_count_from(write):
+    with pytest.warns(cdo.InputWarning, match="holds dates.*--as-of"):
+        pool = read(write("pd,maturity\n0.1,2031-06-20\n"))
     assert pool.maturity is None
     assert pool.labels["maturity"].tolist() == ["2031-06-20"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("Maturity date", ["2026-12-31", "2027-12-31"]),
+        ("Maturity", ["31.12.2026", "31.12.2027"]),
+        ("Maturity", ["12/31/2026", "12/31/2027"]),
+        ("Maturity", ["31-Dec-2026", "31 December 2027"]),
+        ("Maturity (months)", ["12", "24"]),
+        ("Remaining term", ["12M", "2Y"]),
+    ],
+)
+def test_maturities(write, heading, cells):
+    path = write(f"pd,{heading}\n" + "".join(f"0.1,{cell}\n" for cell in cells))
+    assert_allclose(read(path, as_of="2025-12-31").maturity, [1, 2])
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"), [("03/04/2030", "the day or the month"), ("2020-01-01", "a date after")]
+)
+def test_bad_maturity_dates(write, cell, message):
+    with pytest.raises(cdo.InputError, match=message):
+        read(write(f"pd,maturity\n0.1,{cell}\n"), as_of="2025-12-31")
+
+
+def test_columns_and_units_settle_things_by_hand(write):
+    path = write("Risk;Drawn;Limit amount;EAD;Spread;Term\n2;1,234;5;6;300;48\n90;7;8;9;250;60\n")
+    pool = read(
+        path,
+        columns={"pd": "risk", "notional": "Drawn", "label": "Spread", "maturity": "Term"},
+        units={"pd": "%", "Term": "months"},
+        decimal=".",
+    )
+    assert_allclose([pool.pd, pool.notional, pool.maturity], [[0.02, 0.9], [1234, 7], [4, 5]])
+    assert list(pool.labels) == ["Limit amount", "EAD", "Spread"]
+
+
+def test_another_code_page(write):
+    path = write("name,pd\nŁódź,0.1\n".encode("cp1250"))
+    assert read(path, encoding="cp1250").ids.tolist() == ["Łódź"]
+
+
+def test_all_bad_rows_are_listed_at_once(write):
+    rows = [f"{k},0.1,5" for k in range(30)] + ["30,0.1,-5"] + [f"{k},soon,5" for k in range(12)]
+    with pytest.raises(cdo.InputError) as caught:
+        read(write("Our loans\n\nid,pd,ead\n" + "\n".join(rows)))
+    faults = {line.split("'")[1]: line for line in str(caught.value).splitlines()}
+    assert "'-5' on line 34" in faults["ead"]
+    assert re.findall(r"\b[34]\d\b", faults["pd"]) == [str(line) for line in range(35, 47)]
+
+
+def test_a_check_says_how_each_column_was_read(write):
+    found = cdo.check_pool(write("Title\nName,EAD,PD 1Y (%),Desk\nA,$5,2,x\n"))
+    assert found.to_frame().reset_index().to_numpy().tolist() == [
+        ["Name", "id", ""],
+        ["EAD", "notional", "USD"],
+        ["PD 1Y (%)", "default probability, 1Y", "percent"],
+        ["Desk", "label", ""],
+    ]
+    assert (found.missing, found.pool) == (("recovery", "correlation"), None)
+    assert any("above the headings" in note for note in found.notes)
 
 
 def test_sectors_from_a_column(write):
@@ -128,11 +200,11 @@ def test_a_company_called_total_is_kept(write):
     [
         ("", "is empty"),
         ("pd,notional\n", "no rows below them"),
-        ("a,b\n1,2\n", "no column headed pd or hazard.*'a,b'"),
+        ("a,b\n1,2\n", "no column headed pd or hazard.*'a', 'b'.*--column pd="),
         ("pd,notional\n0.1,1\n\nx,1\n,1\n", "column 'pd' has 'x' on line 4, '' on line 5"),
         ("pd\nnan\n", "'nan' on line 2"),
         ("pd,notional\n0.1,1e999\n", "'1e999' on line 2"),
-        ("pd\n0.02\n90\n", r"'90' on line 3.*head the column 'pd \(%\)'"),
+        ("pd\n0.02\n90\n", r"'90' on line 3.*mixes fractions.*--unit pd=%"),
         ("pd,notional\n0.1,-5\n", "'-5' on line 2"),
         ("pd,notional\n0.1,1,7\n", "line 2 has 3 cells, but there are 2 headings"),
         ("pd,notional\n0.1\n", "line 2 has 1 cells"),
@@ -146,9 +218,9 @@ def test_a_company_called_total_is_kept(write):
         ("pd\n0.5\n1%\n", "'0.5' on line 2; each must be marked with %"),
         ("pd,ead\n0.1,$100\n0.1,¥900\n", "convert it to one currency"),
         ("pd,Drawn Amount\n0.1,7\n", "'Drawn Amount' may be one"),
-        ("spread\n1.2\n3.5\n", r"unit of column 'spread' is unclear.*'spread \(bp\)'"),
+        ("spread\n1.2\n3.5\n", r"unit of column 'spread' is unclear.*--unit spread=bp"),
         ("spread\n0.012\n350\n", "unclear"),
-        ("5Y\n0.05\n", "'PD 5Y'"),
+        ("5Y\n0.05\n", "if it holds probabilities.*'pd 5Y=5Y'"),
         ("3Y,7Y\n50,60\n", "spreads are for 3, 7 years; the horizon must be one of these"),
         ("spread (bp),recovery\n100,1\n", "recovery below 1"),
         ("pd 1y,pd 2y\n0.2,0.1\n", "'0.1' on line 2.*tenor before"),
@@ -156,8 +228,8 @@ def test_a_company_called_total_is_kept(write):
         ("pd 0y,pd 1y\n0.1,0.1\n", "tenor"),
         ('pd,name\n0.1,"open\n0.2,b\n', "not valid CSV"),
         (b"\x1f\x8b\x08broken", "gzip data is damaged"),
-        (b"PK\x03\x04", "save the sheet as CSV"),
-        (b"p\0d\0", "not text"),
+        (b"PK\x03\x04", "not a workbook"),
+        (b"pd,name\n0.1,\0", "not text"),
     ],
 )
 def test_bad_files(write, content, message):
@@ -171,6 +243,12 @@ def test_bad_files(write, content, message):
         ({"correlation": 0.2}, "no recovery or LGD column"),
         ({"recovery": 0.4}, "no correlation column"),
         ({"recovery": 0.4, "corelation": 0.2}, "no keyword 'corelation'; did you mean"),
+        ({"columns": {"notional": "PDD"}}, "no column 'PDD', which columns names"),
+        ({"columns": {"Drawn": "notional"}}, "did you mean {'notional': 'Drawn'}"),
+        ({"units": {"pd": "furlongs"}}, "furlongs"),
+        ({"units": {"pd": "months"}}, "does not fit"),
+        ({"encoding": "klingon"}, "such as cp1252"),
+        ({"sheet": "Loans"}, "no workbook"),
         ({"recovery": 40, "correlation": 0.2}, "recovery is 40"),
         ({"recovery": 0.4, "sector": "x"}, "give all three"),
         ({"recovery": 0.4, "sector": "x", "correlation": 0.2}, "give only one"),

@@ -427,7 +427,7 @@ def test_results_have_axes_of_firms_and_maturities():
         (lambda: to_pool(FIRM, MARKET, horizon=5, market_volatility=0.4), "part from the market"),
         (
             lambda: to_pool(FIRM, MARKET, horizon=5, market_volatility=0.1, pd=0.1),
-            "no keyword 'pd'",
+            "takes no pd",
         ),
     ],
 )

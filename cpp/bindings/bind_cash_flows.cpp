@@ -51,8 +51,8 @@ void bind_cash_flows(py::module_& module) {
     py::class_<Schedule>(module, "Schedule", py::is_final()).def(py::init(&make_schedule));
     py::class_<Waterfall>(module, "Waterfall", py::is_final())
         .def(py::init(&make_waterfall))
-        .def("run", [](const Waterfall& waterfall, const Doubles& flows) {
-            return to_array(waterfall.run(to_vector(flows)));
+        .def("run", [](const Waterfall& waterfall, const Doubles& flows, bool returns) {
+            return to_array(waterfall.run(to_vector(flows), returns));
         });
     module.def("simulate_cash_flows", &simulated);
     module.def("path_flows", [](const Portfolio& portfolio, const Sampling& sampling,

@@ -45,14 +45,20 @@ inline Doubles to_array(const std::vector<double>& values) {
     return Doubles(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
-/// Calls work(execution) without the GIL. Ctrl-C stops it.
+/// Calls work(execution) without the GIL. Ctrl-C stops it, and any watcher hears how it goes.
 template <typename Work> auto run_released(std::size_t threads, const Work& work) {
-    Execution execution(threads, [] {
+    const py::object watcher = py::module_::import("cdocore._core").attr("watcher").attr("get")();
+    const auto poll = [&watcher](double done) {
         const py::gil_scoped_acquire gil;
         if (PyErr_CheckSignals() != 0) {
             throw py::error_already_set();
         }
-    });
+        if (!watcher.is_none()) {
+            watcher(done);
+        }
+    };
+    poll(-1.0);
+    Execution execution(threads, poll);
     const py::gil_scoped_release released;
     return work(execution);
 }

@@ -157,11 +157,12 @@ double Waterfall::loss(std::size_t note, double unpaid) const {
     return std::min(unpaid * loss_factors_[note], 1.0);
 }
 
-std::vector<double> Waterfall::run(const std::vector<double>& flows) const {
+std::vector<double> Waterfall::run(const std::vector<double>& flows, bool returns) const {
     std::vector<Group> group((deal_.periods + 1) * flow::count);
     require(flows.size() % group.size() == 0, "malformed flows");
     const std::size_t scenarios = flows.size() / group.size();
-    std::vector<double> out(scenarios * outputs());
+    const std::size_t width = returns ? notes_.size() + 1 : outputs();
+    std::vector<double> out(scenarios * width);
     Runner runner(*this);
     Group ones{};
     std::fill_n(ones.lane, group_size, 1.0);
@@ -172,9 +173,10 @@ std::vector<double> Waterfall::run(const std::vector<double>& flows) const {
         }
         runner.clear();
         runner.add(group.data(), ones);
+        const std::vector<Group>& figures = returns ? runner.returns() : runner.sums();
         for (std::size_t lane = 0; lane < count; ++lane) {
-            for (std::size_t k = 0; k < outputs(); ++k) {
-                out[(first + lane) * outputs() + k] = runner.sums()[k].lane[lane];
+            for (std::size_t k = 0; k < width; ++k) {
+                out[(first + lane) * width + k] = figures[k].lane[lane];
             }
         }
     }
@@ -204,7 +206,7 @@ std::vector<double> simulate_cash_flows(const Portfolio& portfolio, const Sampli
     std::vector<Replicate> replicates(sampling.replicates);
     std::vector<Worker> workers(execution.threads(),
                                 {Collateral(portfolio, sampling, schedule), Runner(waterfall)});
-    for_each_round(portfolio, sampling, paths, [&](const Round& round, std::uint64_t) {
+    for_each_round(portfolio, sampling, paths, execution, [&](const Round& round, std::uint64_t) {
         for (Replicate& replicate : replicates) {
             replicate.slots.clear();
         }

@@ -47,7 +47,7 @@ std::size_t worker_number() {
 
 } // namespace
 
-Execution::Execution(std::size_t threads, std::function<void()> poll)
+Execution::Execution(std::size_t threads, std::function<void(double)> poll)
     : threads_(usable_threads(threads)), poll_(std::move(poll)),
       last_poll_(std::chrono::steady_clock::now()) {}
 
@@ -59,7 +59,7 @@ void Execution::checkpoint(std::size_t worker) {
         const auto now = std::chrono::steady_clock::now();
         if (now - last_poll_ > std::chrono::milliseconds(50)) {
             last_poll_ = now;
-            poll_();
+            poll_(done_);
         }
     }
 }
@@ -70,6 +70,10 @@ void Execution::run(std::size_t count, const Task& task) {
     const auto work = [&](std::size_t worker) {
         try {
             for (std::size_t index = next++; index < count; index = next++) {
+                if (worker == 0) {
+                    const double part = static_cast<double>(index) / static_cast<double>(count);
+                    done_ = std::max(done_, from_ + (to_ - from_) * part);
+                }
                 checkpoint(worker);
                 task(index, worker);
             }

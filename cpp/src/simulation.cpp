@@ -22,11 +22,15 @@ void check(const Portfolio& portfolio, const Sampling& sampling, PathRange paths
 } // namespace
 
 void for_each_round(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
+                    Execution& execution,
                     const std::function<void(const Round&, std::uint64_t)>& visit) {
     check(portfolio, sampling, paths);
     for (std::uint64_t first = paths.first; first < paths.end; first += round_size) {
         const auto count =
             static_cast<std::size_t>(std::min(std::uint64_t{round_size}, paths.end - first));
+        const auto total = static_cast<double>(paths.end - paths.first);
+        const auto done = static_cast<double>(first - paths.first);
+        execution.cover(done / total, (done + static_cast<double>(count)) / total);
         visit(Round(portfolio, sampling, first / round_size, count), first);
     }
 }
@@ -62,7 +66,7 @@ void simulate(const Portfolio& portfolio, const Sampling& sampling, PathRange pa
               const std::function<void(const Round&, const RoundLosses&)>& consume, bool ratios) {
     std::vector<LossGenerator> generators(execution.threads(), LossGenerator(portfolio, sampling));
     RoundLosses outcome(portfolio, ratios ? sampling.components.size() : 0);
-    for_each_round(portfolio, sampling, paths, [&](const Round& round, std::uint64_t) {
+    for_each_round(portfolio, sampling, paths, execution, [&](const Round& round, std::uint64_t) {
         outcome.fill(round, sampling, generators, execution);
         consume(round, outcome);
     });
@@ -87,20 +91,21 @@ void simulate_latents(const Portfolio& portfolio, const Sampling& sampling, std:
                       Execution& execution, double* markets, double* latents) {
     std::vector<LossGenerator> generators(execution.threads(),
                                           LossGenerator(portfolio, sampling, true));
-    for_each_round(portfolio, sampling, {0, paths}, [&](const Round& round, std::uint64_t start) {
-        execution.run(round.blocks(), [&](std::size_t index, std::size_t worker) {
-            PathBlock block = round.block(index);
-            for (std::size_t lane = 0; lane < block.count; ++lane) {
-                markets[start + block.slot(lane)] = block.states.market()[lane];
-            }
-            for (std::size_t first = 0; first < portfolio.obligors(); first += tile_size) {
-                for (const LoanLoss& loss : generators[worker].losses(block, first)) {
-                    const std::uint64_t path = start + block.slot(loss.lane);
-                    latents[path * portfolio.loans() + loss.loan] = loss.latent;
+    for_each_round(
+        portfolio, sampling, {0, paths}, execution, [&](const Round& round, std::uint64_t start) {
+            execution.run(round.blocks(), [&](std::size_t index, std::size_t worker) {
+                PathBlock block = round.block(index);
+                for (std::size_t lane = 0; lane < block.count; ++lane) {
+                    markets[start + block.slot(lane)] = block.states.market()[lane];
                 }
-            }
+                for (std::size_t first = 0; first < portfolio.obligors(); first += tile_size) {
+                    for (const LoanLoss& loss : generators[worker].losses(block, first)) {
+                        const std::uint64_t path = start + block.slot(loss.lane);
+                        latents[path * portfolio.loans() + loss.loan] = loss.latent;
+                    }
+                }
+            });
         });
-    });
 }
 
 } // namespace cdocore

@@ -2,11 +2,14 @@
 
 from cdocore import cashflow, structural, synthetic
 from cdocore.io.deal_file import read_deal
+from cdocore.io.market_files import read_discount_curve, read_quotes
+from cdocore.io.pool_check import check_pool
 from cdocore.io.pool_file import read_pool
 from cdocore.io.scale_file import read_rating_scale
 from cdocore.methods.build import build_info
 from cdocore.methods.large_pool import LargePool
 from cdocore.methods.monte_carlo import MonteCarlo
+from cdocore.methods.progress import progress
 from cdocore.methods.recursion import Recursion
 from cdocore.model.copulas import DoubleT, Gaussian, StudentT
 from cdocore.model.curves import HazardCurve
@@ -59,6 +62,7 @@ __all__ = [
     "bond_representation",
     "build_info",
     "cashflow",
+    "check_pool",
     "conditional_ratings",
     "default_times",
     "look_through",
@@ -67,8 +71,11 @@ __all__ = [
     "loss_distributions",
     "loss_profile",
     "losses_by_state",
+    "progress",
     "read_deal",
+    "read_discount_curve",
     "read_pool",
+    "read_quotes",
     "read_rating_scale",
     "required_subordination",
     "risk_contributions",

@@ -1,5 +1,7 @@
 """The compiled core. Arguments are flat arrays; the C++ headers say what they mean."""
 
+from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any, TypeAlias, final, type_check_only
 
 import numpy as np
@@ -11,6 +13,7 @@ _Part: TypeAlias = tuple[Portfolio, _Floats, _Integers, _Floats, int]
 
 ROUND_SIZE: int
 RETURN_SCALE: float
+watcher: ContextVar[Callable[[float], object] | None]
 
 def build_info() -> dict[str, Any]: ...
 def philox(seed: int, path: int, index: int, purpose: int, /) -> tuple[int, int, int, int]: ...
@@ -140,7 +143,7 @@ class Waterfall(metaclass=_Bound):
         payments_per_year: int,
         /,
     ) -> None: ...
-    def run(self, flows: _Floats, /) -> _Floats: ...
+    def run(self, flows: _Floats, returns: bool, /) -> _Floats: ...
 
 def simulate_cash_flows(
     portfolio: Portfolio,

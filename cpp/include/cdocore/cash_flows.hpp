@@ -29,8 +29,9 @@ class Waterfall {
         return ledger_size() + verdict::count * notes_.size();
     }
 
-    /// From scenarios x (periods + 1) x flow::count to scenarios x outputs.
-    [[nodiscard]] std::vector<double> run(const std::vector<double>& flows) const;
+    /// From scenarios x (periods + 1) x flow::count to scenarios x outputs; or to the scaled rates
+    /// of return of the notes and the equity.
+    [[nodiscard]] std::vector<double> run(const std::vector<double>& flows, bool returns) const;
 
   private:
     DealTerms deal_;

@@ -16,8 +16,15 @@ class Execution {
     using Task = std::function<void(std::size_t index, std::size_t worker)>;
 
     /// Zero threads means all that OpenMP offers. `poll` is called now and then on the calling
-    /// thread, and stops the work by throwing.
-    explicit Execution(std::size_t threads, std::function<void()> poll = {});
+    /// thread with the part of the work that is done, or -1 if that is unknown. It stops the work
+    /// by throwing.
+    explicit Execution(std::size_t threads, std::function<void(double)> poll = {});
+
+    /// The next runs take the work from one part of the whole to another.
+    void cover(double from, double to) {
+        done_ = from_ = from;
+        to_ = to;
+    }
 
     [[nodiscard]] std::size_t threads() const { return threads_; }
 
@@ -30,7 +37,10 @@ class Execution {
 
   private:
     std::size_t threads_;
-    std::function<void()> poll_;
+    std::function<void(double)> poll_;
+    double from_ = -1.0;
+    double to_ = -1.0;
+    double done_ = -1.0; // only worker 0 touches it during a run
     std::chrono::steady_clock::time_point last_poll_;
     std::atomic<bool> stopped_{false};
 };

@@ -19,6 +19,7 @@ struct PathRange {
 
 /// Visits each round, with its first path.
 void for_each_round(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
+                    Execution& execution,
                     const std::function<void(const Round&, std::uint64_t)>& visit);
 
 /// The outcome of one round, as rows of one value for each path, in the order of the paths.

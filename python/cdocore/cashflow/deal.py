@@ -94,6 +94,8 @@ class Note(_Terms):
     def __post_init__(self) -> None:
         if not checks.instance("name", self.name, str, 'text, such as "A"').strip():
             raise InputError("a note's name is empty")
+        if self.name == EQUITY:
+            raise InputError(f"a note is called {EQUITY!r}, which is the name for what they leave")
         self._check(f" of note {self.name!r}")
         if self.coupon < 0 and not self.floating:
             raise InputError(

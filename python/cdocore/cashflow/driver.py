@@ -9,6 +9,8 @@ import numpy as np
 from cdocore import _core
 from cdocore.cashflow.collateral import FLOWS, Collateral, Loans
 from cdocore.cashflow.deal import Deal
+from cdocore.cashflow.doubts import warn_of_doubts
+from cdocore.cashflow.premium import risk_neutral
 from cdocore.methods.book import Book
 from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.seam import Focus, Model
@@ -102,6 +104,7 @@ class Waterfall:
         rest = self.size - math.fsum(self.balances)
         self.equity = deal.equity or (rest if rest > _NEGLIGIBLE * self.size else 0.0)
         self._core = self._core_waterfall()
+        warn_of_doubts(pool, deal, self.equity)
 
     def _core_waterfall(self) -> _core.Waterfall:
         deal, periods, later = self.deal, len(self.times), self.deal.reinvestment
@@ -156,7 +159,12 @@ class Waterfall:
 
     def run(self, flows: Floats) -> dict[str, Floats]:
         """For each scenario of the collateral's flows."""
-        return self.named(self._core.run(flows).reshape(len(flows), -1))
+        return self.named(self._core.run(flows, False).reshape(len(flows), -1))
+
+    def returns(self, flows: Floats) -> Floats:
+        """Of one scenario: by note, and for the equity if it invested anything."""
+        claims = len(self.balances) + (self.equity > 0)
+        return RETURN_SCALE * self._core.run(flows, True)[:claims] - 1
 
     def verdict(self, flows: Floats, name: str) -> Floats:
         """Scenarios x notes, without holding many ledgers at once."""
@@ -206,8 +214,8 @@ class Waterfall:
         scaled = bought.replace(notional=bought.notional * max(purchases, 1e-6 * self.size))
         return Model.of(merged([self.pool, scaled]), self.copula)
 
-    def _book(self, threads: int | None) -> tuple[Book, _core.Schedule]:
-        book, periods = self._model.book(self.times, threads), len(self.times)
+    def _book(self, threads: int | None, model: Model | None = None) -> tuple[Book, _core.Schedule]:
+        book, periods = (model or self._model).book(self.times, threads), len(self.times)
         loans, flows, costs = [], [], []
         for bought, part in enumerate(self._parts):
             facts = (
@@ -239,10 +247,14 @@ class Waterfall:
         return flows.reshape(1, -1, FLOWS)
 
     def simulate(
-        self, method: MonteCarlo, market_mean: float = 0.0, in_full: bool = False
+        self, method: MonteCarlo, sharpe_ratio: float = 0.0, in_full: bool = False
     ) -> Paths:
         """With the returns and the pool's loss rate only if `in_full`."""
-        book, schedule = self._book(method.threads)
+        model, market_mean = None, 0.0
+        if sharpe_ratio:
+            pool, market_mean = risk_neutral(self._model.pool, self.times, sharpe_ratio)
+            model = Model.of(pool, self.copula)
+        book, schedule = self._book(method.threads, model)
         focus = self._focus() if method.importance_sampling else WHOLE
         simulation = Simulation(method, book, [focus], market_mean, _REPLICATES)
         sums = _Sums(

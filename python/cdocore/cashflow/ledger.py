@@ -12,7 +12,7 @@ from cdocore.methods.choice import simulating
 from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.seam import Method
 from cdocore.model import checks
-from cdocore.model.arrays import Flags, Floats, Labels
+from cdocore.model.arrays import Flags, Floats, Labels, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
@@ -97,12 +97,18 @@ class Ledger(Entries, Tabular):
         interest_coverage: The same for interest.
         loss: Each note's shortfall in present value at its own coupon, over its first balance.
         missed: Whether it missed any payment.
+        average_life: Of the principal that each note was paid, in years.
+        returns: The yearly internal rate of return of each note bought at par.
+        equity_return: That of the equity; None if it invested nothing.
     """
 
     overcollateralization: Floats
     interest_coverage: Floats
     loss: Floats
     missed: Flags
+    average_life: Floats
+    returns: Floats
+    equity_return: float | None
 
     def __post_init__(self) -> None:
         self._assign(**vars(self))
@@ -110,7 +116,13 @@ class Ledger(Entries, Tabular):
     def _caption(self) -> list[str]:
         rows = zip(self.notes.tolist(), self.loss, self.missed, strict=True)
         hit = [f"{name!r} (loss {100 * loss:.4g}%)" for name, loss, missed in rows if missed]
-        return [self._title(), f"Payments missed: {', '.join(hit) or 'none'}"]
+        return [*super()._caption(), f"Payments missed: {', '.join(hit) or 'none'}"]
+
+
+def average_life(principal: Floats, times: Floats) -> Floats:
+    """The last time, for a note that is paid nothing."""
+    paid = principal.sum(axis=-1)
+    return np.where(paid > 0, ratio((principal * times).sum(axis=-1), paid), times[-1])
 
 
 def _scenario(waterfall: Waterfall, rate: ArrayLike | None, times: ArrayLike | None) -> Floats:
@@ -177,6 +189,7 @@ def run(
         tested = (total > 1e-11 * waterfall.size) & (found["running"] > 0)
         return np.where(tested, cover / np.where(tested, total, 1.0), np.inf)
 
+    returns, notes = waterfall.returns(flows), len(deal.notes)
     return Ledger(
         time=waterfall.times,
         notes=np.array([note.name for note in deal.notes]),
@@ -185,4 +198,7 @@ def run(
         interest_coverage=coverage(found["tested_interest"], opening * waterfall.rates),
         loss=found["loss"],
         missed=found["missed"] > 0,
+        average_life=average_life(found["principal"], waterfall.times),
+        returns=returns[:notes],
+        equity_return=float(returns[notes]) if len(returns) > notes else None,
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from cdocore.cashflow.deal import Deal
 from cdocore.cashflow.driver import WHOLE, Paths, Waterfall
-from cdocore.cashflow.ledger import AMOUNTS, ExpectedLedger
+from cdocore.cashflow.ledger import AMOUNTS, ExpectedLedger, average_life
 from cdocore.cashflow.returns import Returns
 from cdocore.methods.choice import FOR_CASH_FLOWS, simulating
 from cdocore.methods.layers import Layers
@@ -34,7 +34,7 @@ class NoteRisk(Rated):
         expected_loss: The shortfall in present value at the note's own coupon, over its balance.
         loss_std: The standard deviation of that loss.
         price: Per 100 of balance: the expected cash, discounted on the deal's curve.
-        average_life: In years, of the expected principal. What is never paid counts at maturity.
+        average_life: In years, of the principal that is expected to be paid.
         duration: Macaulay's, of the cash flows behind the price.
         break_even_default_rate: The constant yearly rate above which the note misses a payment. It
             is 0 if it misses one without defaults, and 1 if it never does.
@@ -108,16 +108,14 @@ def simulate(
     run. ``scale`` is Moody's idealized losses by default. The ``method`` is a `MonteCarlo`, of
     100,000 importance-sampled paths by default.
     """
-    shift = -Market(sharpe_ratio=sharpe_ratio).sharpe_ratio
+    premium = Market(sharpe_ratio=sharpe_ratio).sharpe_ratio
     rated_on = as_scale(DEFAULT_SCALE if scale is None else scale)
     waterfall = Waterfall(pool, deal, copula)
     paths = waterfall.simulate(chosen_method(method), in_full=True)
-    priced = waterfall.simulate(paths.method, shift * deal.maturity**0.5) if shift else paths
+    priced = waterfall.simulate(paths.method, premium) if premium else paths
     means, times, discounts = paths.means, waterfall.times, deal._discounts()[1:]
 
     present = (priced.means["interest"] + priced.means["principal"]) * discounts
-    unpaid = means["balance"][..., -1]
-    repaid = means["principal"].sum(axis=-1) + unpaid
     any_loss, loss, deviation = moments(paths.losses)
     variants = {
         "hit_probability": moments(paths.misses)[0],
@@ -125,7 +123,7 @@ def simulate(
         "expected_loss": loss,
         "loss_std": deviation,
         "price": 100 * present.sum(axis=-1) / waterfall.balances,
-        "average_life": ((means["principal"] * times).sum(axis=-1) + unpaid * times[-1]) / repaid,
+        "average_life": average_life(means["principal"], times),
         "duration": ratio((present * times).sum(axis=-1), present.sum(axis=-1)),
         "overcollateralization_failure": np.minimum(means["ever_overcollateralization"], 1.0),
         "interest_coverage_failure": np.minimum(means["ever_interest_coverage"], 1.0),

@@ -1,66 +1,75 @@
 """The command on a cash-flow deal."""
 
-from collections.abc import Callable
-from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import cdocore as cdo
-from cdocore.cli import cashflow_output, documents, tables
-from cdocore.cli.job import Format, FormatOption, reporting, say_notes, show
-from cdocore.cli.options import ModelOptions, one_or_each, option, with_shared_options
-from cdocore.io.deal_file import read_deal_with_notes
+from cdocore.cli.flags import one_or_each
+from cdocore.cli.job import job_of
+from cdocore.cli.options import ModelOptions, OutputOptions, option, with_shared_options
+from cdocore.methods.choice import FOR_CASH_FLOWS
+from cdocore.report import cashflow as report
+from cdocore.report.blocks import Fact
+from cdocore.report.context import pool_facts
 
 
 @with_shared_options
 def cashflow(
     model: ModelOptions,
-    deal: Annotated[Path, typer.Argument(help="A TOML deal file.", metavar="DEAL")],
+    output: OutputOptions,
+    file: Annotated[Path, typer.Argument(help="A TOML deal file.", metavar="DEAL")],
     default_rate: Annotated[
         str | None, option("One scenario's ledger: a yearly default rate, or one for each period.")
     ] = None,
     path: Annotated[int | None, option("The ledger of this simulated path, from 0.")] = None,
     by_date: Annotated[bool, option("The expected ledger too.", "--ledger")] = False,
     systematic: Annotated[bool, option("Each note's fitted bond too.", "--systematic")] = False,
-    form: FormatOption = Format.table,
 ) -> None:
     """The risk and price of a deal's notes, from its waterfall on every simulated path.
 
     Options for the model take the place of those in the file.
 
-    Example: cdocore cashflow clo.toml --paths 200000
+    Example: cdocore cashflow clo.toml --paths 200000 --report clo.html
     """
-    with reporting():
-        overrides = vars(model) | (
-            {} if path is None else {"importance_sampling": model.importance_sampling or False}
-        )
-        file, notes = read_deal_with_notes(deal, overrides)
-        say_notes(notes)
-        inputs = file.pool, file.deal
-        keywords: dict[str, Any] = {"copula": file.copula, "method": file.method}
-        document: Callable[[], dict[str, Any]]
-        table: Callable[[], tables.Output]
-        if default_rate is None and path is None:
-            risk = cdo.cashflow.simulate(
-                *inputs, sharpe_ratio=file.sharpe_ratio, scale=file.scale, **keywords
+    plain = {} if path is None else {"importance_sampling": model.importance_sampling or False}
+    with job_of(file, output, is_deal=True, model=vars(model) | plain) as job:
+        deal, pool, chosen = job.deal, job.pool, job.model(FOR_CASH_FLOWS)
+        if "rate" not in job.document["market"] and pool.floating.any():
+            job.notes.cautions.append(
+                "there is no rate in [market], so floating loans pay their margins alone"
             )
-            keywords["method"] = risk.method
-            bonds = cdo.cashflow.bond_representation(*inputs, **keywords) if systematic else None
-            document = partial(cashflow_output.risk_document, risk, bonds)
-            table = partial(cashflow_output.risk_tables, file, risk, bonds, by_date)
-        else:
-            if systematic:
-                raise cdo.InputError("--systematic needs all paths, not --default-rate or --path")
-            scenario: dict[str, Any] = {"path": path, **keywords} if path is not None else {}
-            if default_rate is not None:
-                scenario["default_rate"] = one_or_each("--default-rate", default_rate)
-            ledger = cdo.cashflow.run(*inputs, **scenario)
-            given = {key: value for key, value in scenario.items() if key not in keywords}
-            document = partial(cashflow_output.ledger_document, given, ledger)
-            table = partial(cashflow_output.scenario_tables, file, given, ledger)
-        head = file.pool, file.copula, keywords["method"]
-        lines = tables.header(*head) if default_rate is None else tables.pool_lines(file.pool)
-        show(form, lambda: documents.header(*head) | document(), lambda: chain(lines, table()))
+        if default_rate is None and path is None:
+            premium = job.market(deal.maturity).sharpe_ratio
+            risk = cdo.cashflow.simulate(
+                pool, deal, sharpe_ratio=premium, scale=job.scale, **chosen
+            )
+            chosen["method"] = risk.method
+            bonds = cdo.cashflow.bond_representation(pool, deal, **chosen) if systematic else None
+            facts, document = job.header(risk.method)
+            document |= report.risk_document(risk, bonds)
+            blocks = report.risk_tables(deal, premium, risk, bonds, by_date)
+            job.show(
+                "Cash-flow deal",
+                [*facts, *report.deal_facts(deal)],
+                blocks,
+                document,
+                document["notes"],
+            )
+            return
+        if systematic:
+            raise cdo.InputError("--systematic needs all paths, not --default-rate or --path")
+        scenario: dict[str, Any] = {} if path is None else {"path": path}
+        if default_rate is not None:
+            scenario["default_rate"] = one_or_each("--default-rate", default_rate)
+        ledger = cdo.cashflow.run(pool, deal, **scenario, **({} if path is None else chosen))
+        facts, document = job.header(chosen["method"])
+        case = Fact("Case", ", ".join(f"{k.replace('_', ' ')} {v}" for k, v in scenario.items()))
+        job.show(
+            "Cash-flow scenario",
+            [*(pool_facts(pool) if path is None else facts), *report.deal_facts(deal), case],
+            report.scenario_tables(deal, ledger),
+            document | report.ledger_document(scenario, ledger),
+            report.ledger_records(ledger),
+        )

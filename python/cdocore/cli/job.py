@@ -1,64 +1,45 @@
 """What commands share. Results go to standard output; notes, warnings and errors to standard
 error."""
 
+import hashlib
 import sys
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from enum import StrEnum
-from itertools import chain
-from typing import Annotated, Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
 
 import typer
-from rich.console import Console
 
-from cdocore.cli import documents, tables
-from cdocore.cli.options import ModelOptions, PoolOptions
+from cdocore.cli.flags import settings_of
+from cdocore.cli.options import Format, OutputOptions
+from cdocore.cli.progress_bar import progress_bar
+from cdocore.io.document import Document
+from cdocore.io.inputs import Inputs
 from cdocore.io.notes import Notes
-from cdocore.io.settings import Settings
 from cdocore.methods.choice import choose
 from cdocore.methods.seam import Method, Model
 from cdocore.model.errors import InputError
+from cdocore.report import context, documents, spreadsheets
+from cdocore.report.blocks import Block, Blocks, Fact, Finding
+from cdocore.report.files import check_target, write_whole
+from cdocore.report.terminal import print_blocks
 from cdocore.risk.display import printable
 
-
-class Format(StrEnum):
-    table = "table"
-    json = "json"
-
-
-FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+_ENDINGS = {"--report": (".html", ".htm"), "--output": (".xlsx", ".csv", ".json")}
 
 
 def say(kind: str, message: object) -> None:
-    print(f"{kind}: {printable(str(message))}", file=sys.stderr)
-
-
-def say_notes(notes: Notes) -> None:
-    for kind, messages in (("note", notes.remarks), ("warning", notes.cautions)):
-        for message in messages:
-            say(kind, message)
-
-
-def show(
-    form: Format, document: Callable[[], dict[str, Any]], table: Callable[[], tables.Output]
-) -> None:
-    if form is Format.json:
-        print(documents.dumps(document()))
-        return
-    console = Console(highlight=False)
-    console.width = max(console.width, 80)  # a narrower table would cut figures short
-    for part in table():
-        console.print(part, crop=False)
+    print(f"{kind}: " + "\n  ".join(map(printable, str(message).split("\n"))), file=sys.stderr)
 
 
 @contextmanager
-def reporting() -> Iterator[None]:
+def reporting() -> Iterator[list[warnings.WarningMessage]]:
     """Turns a user's mistake into one message and status 2, and prints each warning once."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
-            yield
+            yield caught
         except InputError as error:
             say("error", error)
             raise typer.Exit(2) from None
@@ -69,49 +50,132 @@ def reporting() -> Iterator[None]:
         say("warning", message)
 
 
-class Job:
-    """The inputs of a command on a pool file, and its way of printing."""
+class Job(Inputs):
+    """The inputs of a command, and its ways of giving results."""
 
     def __init__(
         self,
-        source: PoolOptions,
-        model: ModelOptions,
-        default: Method | None = None,
-        *,
-        keywords: dict[str, Any] | None = None,
-        correlated: bool = True,
-        dates: int = 1,
+        document: Document,
+        notes: Notes,
+        output: OutputOptions,
+        caught: list[warnings.WarningMessage],
     ) -> None:
-        settings = Settings(vars(source) | vars(model))
-        self.copula, self.scale = settings.copula(), settings.scale()
-        self.pool, notes = source.read(self.scale, keywords or {}, correlated)
-        self.method = settings.method(
-            lambda: default or choose(Model.of(self.pool, self.copula), None, dates=dates),
-            notes.remarks,
+        super().__init__(document, notes)
+        self._output, self._caught = output, caught
+        self._said: set[str] = set()
+        self.bar = ExitStack()
+        named = (value for section in document.sections.values() for value in section.values())
+        files = [document.path, *(document.file("", v) for v in named if isinstance(v, str | Path))]
+        for flag, path in (("--report", output.report), ("--output", output.output)):
+            if path is not None and path.suffix.lower() not in _ENDINGS[flag]:
+                raise InputError(
+                    f"{flag} is {str(path)!r}; it must end in {' or '.join(_ENDINGS[flag])}"
+                )
+            if (
+                path is not None
+                and check_target(path).exists()
+                and any(_same(path, f) for f in files)
+            ):
+                raise InputError(f"{flag} is {str(path)!r}, which is an input; choose another name")
+
+    def model(self, default: Method | None = None, dates: int = 1) -> dict[str, Any]:
+        """The keywords copula and method."""
+        pool = self.pool
+        method = self.method(
+            lambda: default or choose(Model.of(pool, self.copula), None, dates=dates),
             sampled=default is not None,
         )
-        self.model: dict[str, Any] = {"copula": self.copula, "method": self.method}
-        self.from_spreads = notes.from_spreads
-        say_notes(notes)
+        self.say_notes()
+        return {"copula": self.copula, "method": method}
+
+    def say_notes(self) -> None:
+        for kind, messages in (("note", self.notes.remarks), ("warning", self.notes.cautions)):
+            for message in messages:
+                if message not in self._said:
+                    self._said.add(message)
+                    say(kind, message)
+
+    def header(self, method: Method) -> tuple[list[Block], dict[str, Any]]:
+        facts = [*context.pool_facts(self.pool), *context.model_facts(self.copula, method)]
+        return facts, documents.header(self.pool, self.copula, method)
 
     def show(
         self,
-        form: Format,
-        method: Method,
-        document: Callable[[], dict[str, Any]],
-        table: Callable[[], tables.Output],
+        title: str,
+        facts: Sequence[Block],
+        blocks: Iterable[Block],
+        document: Mapping[str, Any],
+        rows: Sequence[Mapping[str, Any]],
+        page: Callable[[], Blocks] | None = None,
     ) -> None:
-        inputs = self.pool, self.copula, method
-        show(
-            form,
-            lambda: documents.header(*inputs) | document(),
-            lambda: chain(tables.header(*inputs), table()),
-        )
+        """CSV has the `rows`. A page has the `blocks` and then the `facts`, unless it is given."""
+        report, output, shown = self._output.report, self._output.output, list(blocks)
+        files: dict[Path, bytes] = {}
+        if report is not None:
+            from cdocore.report.page import page_text
+
+            body = [*page()] if page else [*shown, context.REPEAT, *facts, context.version_fact()]
+            files[report] = page_text(title, [*body, *self._record()]).encode()
+        if output is not None:
+            writers: dict[str, Callable[[], bytes]] = {
+                ".json": lambda: f"{documents.dumps(document)}\n".encode(),
+                ".csv": lambda: spreadsheets.csv_bytes(rows),
+                ".xlsx": lambda: spreadsheets.workbook_bytes(
+                    title, [*facts, context.version_fact(), *shown, *self._record()]
+                ),
+            }
+            files[output] = writers[output.suffix.lower()]()
+        self.bar.close()
+        self.say_notes()
+        for path, data in files.items():
+            write_whole(path, data)
+        if self._output.form is Format.json:
+            print(documents.dumps(document))
+        else:
+            print_blocks([*facts, *shown])
+
+    def _record(self) -> Blocks:
+        """What it takes to repeat the run, and what was said of it."""
+        for name, section in self.document.sections.items():
+            settings = "; ".join(f"{key} = {_short(value)}" for key, value in section.items())
+            yield Fact(f"[{name}]", settings)
+        for path in (self.document.path, self.pool_file):
+            if path is not None and path.is_file():
+                yield Fact(f"SHA-256 of {path.name}", hashlib.sha256(path.read_bytes()).hexdigest())
+        yield from (Fact("Note", remark) for remark in self.notes.remarks)
+        for caution in dict.fromkeys(
+            [*self.notes.cautions, *(str(w.message) for w in self._caught)]
+        ):
+            yield Finding(f"Warning: {caution}.")
+            yield Fact("Warning", caution)
+        yield context.reading_table(self.notes)
+
+
+def _short(value: object) -> str:
+    """A file by its name alone, as a page may be handed on."""
+    text = value.name if isinstance(value, Path) else str(value)
+    return text if len(text) <= 2000 else f"{text[:2000]} and so on"
+
+
+def _same(path: Path, other: Path | None) -> bool:
+    try:
+        return other is not None and path.samefile(other)
+    except (OSError, ValueError):
+        return False
 
 
 @contextmanager
-def pool_job(
-    source: PoolOptions, model: ModelOptions, default: Method | None = None
+def job_of(
+    path: Path | None, output: OutputOptions, is_deal: bool = False, **groups: Mapping[str, Any]
 ) -> Iterator[Job]:
-    with reporting():
-        yield Job(source, model, default)
+    """On a deal file or a pool file. Each group of flags is named for its section."""
+    with reporting() as caught:
+        notes, flags, document = Notes(), settings_of(**groups), Document()
+        if path is not None and (is_deal or path.suffix.lower() == ".toml"):
+            document = Document.read(path, notes)
+        elif path is not None:
+            flags["pool"] = {"file": path} | flags.get("pool", {})
+        job = Job(document.with_flags(flags), notes, output, caught)
+        with job.bar:
+            job.bar.enter_context(progress_bar())
+            yield job

@@ -6,11 +6,12 @@ from typing import Annotated
 import typer
 
 import cdocore as cdo
-from cdocore.cli import cashflow, risk, structural, synthetic
+from cdocore.cli import cashflow, files, risk, structural, synthetic
 
 app = typer.Typer(
     help="Risk and pricing of credit pools and their tranches. Rates, probabilities, correlations "
-    "and tranche points are fractions; times are years.",
+    "and tranche points are fractions; times are years.\n\nExample: cdocore example demo && "
+    "cdocore analyze demo/deal.toml --report deal.html",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -25,6 +26,8 @@ for command in (
     synthetic.calibrate,
     structural.structural,
     cashflow.cashflow,
+    files.check,
+    files.example,
 ):
     app.command()(command)
 

@@ -1,24 +1,19 @@
-"""The options that every command shares, and the pool, copula and method they describe."""
+"""The options that commands share. One that is not given is None, and changes nothing."""
 
 import functools
 import inspect
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from cdocore.io.matrix_file import read_matrix
-from cdocore.io.notes import Notes
-from cdocore.io.pool_file import read_pool_with_notes
-from cdocore.model.errors import InputError
-from cdocore.model.pool import Pool
 from cdocore.model.rating_tables import TABLES
-from cdocore.model.ratings import RatingScale
 
 POINTS_HELP = "Tranche points, such as 0,0.03,0.07,1."
+RATE_HELP = "Continuously compounded: one rate, zero rates such as 1Y:0.03,5Y:0.04, or a file."
 
 
 def option(text: str, *names: str, **more: Any) -> Any:
@@ -30,21 +25,44 @@ _Number = float | None
 
 @dataclass(frozen=True)
 class PoolOptions:
-    pool: Annotated[Path, typer.Argument(help="A CSV file, one row per name.", metavar="POOL")]
-    horizon: Annotated[float, option("In years. A plain PD column is for this horizon.")]
+    pool: Annotated[
+        Path,
+        typer.Argument(
+            help="A pool file with one row per name, or a TOML deal file.", metavar="POOL"
+        ),
+    ]
+    horizon: Annotated[_Number, option("In years. A plain PD column is for this horizon.")] = None
+    column: Annotated[
+        list[str] | None,
+        option(
+            "Which column holds what, such as notional=Drawn or label=Spread; repeat it for more.",
+            metavar="ROLE=HEADING",
+        ),
+    ] = None
+    unit: Annotated[
+        list[str] | None,
+        option(
+            "A column's unit, such as pd=%: fraction, %, bp, years or months.",
+            metavar="COLUMN=UNIT",
+        ),
+    ] = None
+    decimal: Annotated[str | None, option("The decimal mark, if the file leaves it open.")] = None
+    encoding: Annotated[str | None, option("Of a text file, such as cp1250.")] = None
+    sheet: Annotated[str | None, option("Of a workbook with several tables.")] = None
+    as_of: Annotated[
+        str | None, option("The day from which maturity dates count.", metavar="YYYY-MM-DD")
+    ] = None
     recovery: Annotated[_Number, option("For a file without a recovery or LGD column.")] = None
     recovery_std: Annotated[_Number, option("Makes recoveries beta-distributed.")] = None
     recovery_correlation: Annotated[
         _Number, option("The market's share in the variance of recoveries.")
     ] = None
     maturity: Annotated[_Number, option("In years, for a file without that column.")] = None
-    scale: Annotated[str | None, option(f"A rating scale: {', '.join(TABLES)} or a CSV file.")] = (
-        None
-    )
+    scale: Annotated[str | None, option(f"A rating scale: {', '.join(TABLES)} or a file.")] = None
     scale_measure: Annotated[
         str | None, option("Of a scale in a file: default-probability or expected-loss.")
     ] = None
-    scale_rule: Annotated[str, option("ceiling (default) or nearest.")] = "ceiling"
+    scale_rule: Annotated[str | None, option("ceiling (default) or nearest.")] = None
     correlation: Annotated[
         _Number, option("The asset correlation, for a file without that column.")
     ] = None
@@ -55,28 +73,14 @@ class PoolOptions:
     within_sector_across_regions: Annotated[_Number, option("Goes with --region.")] = None
     between_sectors_across_regions: Annotated[_Number, option("Goes with --region.")] = None
     correlation_matrix: Annotated[
-        Path | None, option("A CSV file of all names' correlations, in the pool's order.")
+        Path | None, option("A file of all names' correlations, in the pool's order.")
     ] = None
     factor_correlation: Annotated[
-        Path | None, option("A CSV file of the correlations of the loadings' factors.")
+        Path | None, option("A file of the correlations of the loadings' factors.")
     ] = None
 
-    def read(
-        self, scale: RatingScale | None, more: dict[str, Any], correlated: bool = True
-    ) -> tuple[Pool, Notes]:
-        """With more keywords of `read_pool`."""
-        keywords = {
-            f.name: getattr(self, f.name) for f in fields(self)[2:] if "scale" not in f.name
-        }
-        files = {k: read_matrix(v) for k, v in keywords.items() if isinstance(v, Path)}
-        keywords |= {name: matrix for name, (matrix, _) in files.items()}
-        pool, notes = read_pool_with_notes(
-            self.pool, self.horizon, keywords | more | {"scale": scale}, correlated
-        )
-        headings = files["correlation_matrix"][1] if self.correlation_matrix else []
-        if pool.ids is not None and set(headings) == set(pool.ids) and headings != list(pool.ids):
-            raise InputError(f"{self.correlation_matrix} has the pool's names in another order")
-        return pool, notes
+    def flags(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "pool"}
 
 
 @dataclass(frozen=True)
@@ -100,33 +104,25 @@ class ModelOptions:
     threads: Annotated[int | None, option("All cores by default.")] = None
 
 
-def number_list(flag: str, text: str) -> list[float]:
-    if re.search(r",0\d", text):
-        raise InputError(
-            f"{flag} is {text!r}; commas part a list, so write no thousands separators"
-        )
-    try:
-        return [float(item) for item in text.split(",")]
-    except ValueError:
-        raise InputError(
-            f"{flag} is {text!r}; it must be plain numbers between commas, such as 0.03,0.07"
-        ) from None
+class Format(StrEnum):
+    table = "table"
+    json = "json"
 
 
-def one_or_each(flag: str, text: str) -> Any:
-    values = number_list(flag, text)
-    return values[0] if len(values) == 1 else values
+@dataclass(frozen=True)
+class OutputOptions:
+    form: Annotated[Format, typer.Option("--format", help="How to print the result.")] = (
+        Format.table
+    )
+    report: Annotated[
+        Path | None, option("Also write a self-contained page.", metavar="FILE.html")
+    ] = None
+    output: Annotated[
+        Path | None, option("Also write the figures: .xlsx, .csv or .json.", metavar="FILE")
+    ] = None
 
 
-def number_pairs(flag: str, text: str, example: str) -> tuple[list[str], list[float]]:
-    """The keys and the numbers of a list such as 3Y:0.01,5Y:0.02."""
-    try:
-        pairs = [
-            (key.strip(), float(value)) for key, value in (i.split(":") for i in text.split(","))
-        ]
-    except ValueError:
-        raise InputError(f"{flag} is {text!r}; it must be pairs such as {example}") from None
-    return [key for key, _ in pairs], [value for _, value in pairs]
+_LAST = (OutputOptions, PoolOptions, ModelOptions)
 
 
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -147,11 +143,11 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
         command(*reversed(built), **values)
 
     listed = [*shared.values(), *declared[len(groups) :]]
-    # The options that all commands on pools share come last in the help.
-    general = {f.name for g in groups if g in (PoolOptions, ModelOptions) for f in fields(g)}
-    general -= {"pool", "horizon", *(f.name for group in groups[2:] for f in fields(group))}
+    # The command's own options come first in the help, and those that most commands share last.
+    places = {f.name: _LAST.index(g) + 1 if g in _LAST else 0 for g in groups for f in fields(g)}
+    places |= {"pool": 0, "horizon": 0}
     parameters = [
-        p.replace(kind=p.KEYWORD_ONLY) for p in sorted(listed, key=lambda p: p.name in general)
+        p.replace(kind=p.KEYWORD_ONLY) for p in sorted(listed, key=lambda p: places.get(p.name, 0))
     ]
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     spread.__annotations__ = {p.name: p.annotation for p in parameters}

@@ -2,78 +2,86 @@
 
 import csv
 import sys
-from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 import typer
 
 import cdocore as cdo
-from cdocore.cli import risk_output
-from cdocore.cli.job import Format, FormatOption, pool_job, say
+from cdocore.cli.flags import number_list
+from cdocore.cli.job import job_of
 from cdocore.cli.options import (
     POINTS_HELP,
+    RATE_HELP,
     ModelOptions,
+    OutputOptions,
     PoolOptions,
-    number_list,
+    option,
     with_shared_options,
 )
-from cdocore.model.ratings import DEFAULT_SCALE
-from cdocore.risk.display import printable
+from cdocore.report import risk
+from cdocore.report.blocks import Blocks
+from cdocore.report.spreadsheets import as_text
 
 _Confidence = Annotated[float, typer.Option(help="Of value at risk and expected shortfall.")]
+_Points = Annotated[str | None, option(POINTS_HELP, metavar="POINTS")]
 
 
 @with_shared_options
 def analyze(
     source: PoolOptions,
     model: ModelOptions,
-    tranches: Annotated[str | None, typer.Option(help=POINTS_HELP, metavar="POINTS")] = None,
+    output: OutputOptions,
+    tranches: _Points = None,
     ratings: Annotated[
-        str | None,
-        typer.Option(help="In place of --tranches: size them to ratings, such as Aaa,A2,Ba2."),
+        str | None, option("In place of --tranches: size them to ratings, such as Aaa,A2,Ba2.")
     ] = None,
-    rate: Annotated[float, typer.Option(help="The risk-free rate.")] = 0.0,
-    sharpe_ratio: Annotated[float, typer.Option(help="The market's, such as 0.4.")] = 0.0,
+    rate: Annotated[str | None, option(f"{RATE_HELP} 0 by default.")] = None,
+    sharpe_ratio: Annotated[
+        float | None, option("The market's, such as 0.4; 0 by default.")
+    ] = None,
     reference_correlation: Annotated[
         float, typer.Option(help="Of the ordinary bond behind rating-based prices.")
     ] = 0.1,
     confidence: _Confidence = 0.99,
-    form: FormatOption = Format.table,
 ) -> None:
     """Each tranche's rating, risk, systematic risk and price.
 
     Example: cdocore analyze loans.csv --tranches 0,0.03,0.07,1 --horizon 5 --correlation 0.2
+    --report deal.html
     """
-    with pool_job(source, model) as job:
-        stack: Sequence[cdo.Tranche]
-        if ratings is None and tranches is not None:
-            stack = cdo.tranches(number_list("--tranches", tranches))
-        elif ratings is not None and tranches is None:
-            wanted = [rating.strip() for rating in ratings.split(",")]
-            stack = cdo.size_tranches(
-                job.pool, ratings=wanted, scale=job.scale or DEFAULT_SCALE, step=1e-4, **job.model
+    own = {"tranches": tranches, "ratings": ratings, "rate": rate, "sharpe_ratio": sharpe_ratio}
+    with job_of(source.pool, output, pool=source.flags() | own, model=vars(model)) as job:
+        chosen = job.model()
+        stack, market = job.stack(chosen["method"]), job.market(job.pool.horizon)
+        premium = job.document.spell("sharpe_ratio")
+        if job.notes.from_spreads and market.sharpe_ratio:
+            job.notes.cautions.append(
+                f"spreads already hold a risk premium; {premium} adds a second one"
             )
-        else:
-            raise cdo.InputError("give either --tranches, such as 0,0.03,0.07,1, or --ratings")
-        if job.from_spreads and sharpe_ratio:
-            say("warning", "spreads already hold a risk premium; --sharpe-ratio adds a second one")
-        elif not job.from_spreads and not sharpe_ratio:
-            say("note", "prices hold no premium for systematic risk; set one with --sharpe-ratio")
+        elif not job.notes.from_spreads and not market.sharpe_ratio:
+            job.notes.remarks.append(
+                f"prices hold no premium for systematic risk; set one with {premium}"
+            )
         result = cdo.analyze(
             job.pool,
             stack,
-            cdo.Market(rate, sharpe_ratio),
+            market,
             scale=job.scale,
             confidence=confidence,
             reference_correlation=reference_correlation,
-            **job.model,
+            **chosen,
         )
+
+        def page() -> Blocks:
+            from cdocore.report.analysis import analysis_page
+
+            return analysis_page(result)
+
+        facts, document = job.header(result.method)
+        document |= risk.analysis_document(result)
         job.show(
-            form,
-            result.method,
-            lambda: risk_output.analysis_document(result),
-            lambda: risk_output.analysis_tables(result),
+            risk.TITLE, facts, risk.analysis_tables(result), document, document["tranches"], page
         )
 
 
@@ -81,51 +89,58 @@ def analyze(
 def distribution(
     source: PoolOptions,
     model: ModelOptions,
-    times: Annotated[
-        str | None, typer.Option(help="Years, such as 1,3,5; the horizon by default.")
-    ] = None,
+    output: OutputOptions,
+    times: Annotated[str | None, option("Years, such as 1,3,5; the horizon by default.")] = None,
     confidence: _Confidence = 0.99,
-    form: FormatOption = Format.table,
 ) -> None:
     """The distribution of the pool's loss, at one or more times.
 
     Example: cdocore distribution loans.csv --horizon 5 --times 1,3,5 --correlation 0.2
     """
-    with pool_job(source, model) as job:
-        dates = [source.horizon] if times is None else number_list("--times", times)
-        results = cdo.loss_distributions(job.pool, dates, confidence=confidence, **job.model)
-        job.show(
-            form,
-            results[-1].method,
-            lambda: risk_output.distributions_document(results, confidence),
-            lambda: risk_output.distribution_tables(results, confidence),
-        )
+    with job_of(source.pool, output, pool=source.flags(), model=vars(model)) as job:
+        dates = [job.pool.horizon] if times is None else number_list("--times", times)
+        results = cdo.loss_distributions(job.pool, dates, confidence=confidence, **job.model())
+        facts, document = job.header(results[-1].method)
+        document |= risk.distributions_document(results, confidence)
+        blocks = [
+            *risk.distribution_tables(results, confidence),
+            *risk.distribution_charts(results),
+        ]
+        rows = [
+            {"time": r.time, "loss": loss, "probability": chance}
+            for r in results
+            for loss, chance in zip(r.losses.tolist(), r.probabilities.tolist(), strict=True)
+        ]
+        job.show("Loss distribution", facts, blocks, document, rows)
 
 
 @with_shared_options
 def contributions(
     source: PoolOptions,
     model: ModelOptions,
-    by: Annotated[
-        str | None, typer.Option(help="The column to group by.", metavar="COLUMN")
-    ] = None,
-    tranches: Annotated[str | None, typer.Option(help=POINTS_HELP, metavar="POINTS")] = None,
+    output: OutputOptions,
+    by: Annotated[str | None, option("The column to group by.", metavar="COLUMN")] = None,
+    tranches: _Points = None,
     confidence: _Confidence = 0.99,
-    top: Annotated[int, typer.Option(min=1, help="Groups in the table; JSON has all.")] = 10,
-    form: FormatOption = Format.table,
+    top: Annotated[int, typer.Option(min=1, help="Groups in tables; JSON and CSV have all.")] = 10,
 ) -> None:
     """Which names or groups the risk comes from, by simulation.
 
     Example: cdocore contributions loans.csv --horizon 5 --correlation 0.2 --by sector
     """
-    with pool_job(source, model, cdo.MonteCarlo(importance_sampling=True)) as job:
-        stack = None if tranches is None else cdo.tranches(number_list("--tranches", tranches))
-        result = cdo.risk_contributions(job.pool, stack, by=by, confidence=confidence, **job.model)
+    flags = source.flags() | {"tranches": tranches}
+    with job_of(source.pool, output, pool=flags, model=vars(model)) as job:
+        chosen = job.model(cdo.MonteCarlo(importance_sampling=True))
+        stack = job.stack(None) if job.document["tranches"] else None
+        result = cdo.risk_contributions(job.pool, stack, by=by, confidence=confidence, **chosen)
+        facts, document = job.header(result.method)
+        document |= risk.contributions_document(result)
         job.show(
-            form,
-            result.method,
-            lambda: risk_output.contributions_document(result),
-            lambda: risk_output.contribution_tables(result, top),
+            "Risk contributions",
+            facts,
+            risk.contribution_tables(result, top),
+            document,
+            document["contributions"],
         )
 
 
@@ -135,12 +150,10 @@ def default_times(source: PoolOptions, model: ModelOptions) -> None:
 
     Example: cdocore default-times loans.csv --horizon 5 --correlation 0.2 --paths 1000
     """
-    with pool_job(source, model, cdo.MonteCarlo(10_000)) as job:
-        result = cdo.default_times(job.pool, **job.model)
-        # A leading apostrophe keeps a spreadsheet from running a name as a formula.
-        names = np.array(
-            [printable(f"'{n}" if n[:1] in tuple("=+-@") else n) for n in result.ids.tolist()]
-        )
+    with job_of(source.pool, OutputOptions(), pool=source.flags(), model=vars(model)) as job:
+        result = cdo.default_times(job.pool, **job.model(cdo.MonteCarlo(10_000)))
+        job.bar.close()
+        names = np.array([as_text(name) for name in result.ids.tolist()])
         path, name = np.nonzero(np.isfinite(result.times))
         columns = (path, result.factor[path], names[name], result.times[path, name])
         writer = csv.writer(sys.stdout, lineterminator="\n")

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from cdocore.io.column import Column
 from cdocore.io.headings import DEFAULT_RISK
-from cdocore.io.notes import Notes
-from cdocore.io.table import Column, Table
+from cdocore.io.notes import Notes, option
+from cdocore.io.rating_names import IN_DEFAULT, on_scale
+from cdocore.io.table import Table
 from cdocore.model import checks
 from cdocore.model.arrays import Floats
 from cdocore.model.curves import HazardCurve
@@ -23,19 +25,20 @@ RISK_KEYWORDS = ("scale", "rate", "trade_date", "holidays")
 
 def default_risk(
     table: Table, horizon: float, recovery: Floats, given: dict[str, Any], notes: Notes
-) -> tuple[dict[str, Any], list[Column]]:
-    """The `Pool` argument, and the columns it comes from."""
+) -> dict[str, Any]:
+    """The `Pool` argument."""
     if "rate" not in given and {"trade_date", "holidays"} & given.keys():
         raise InputError(
             "trade_date and holidays are for bootstrapping spreads, which needs a rate"
         )
-    role, *unused = (role for role in DEFAULT_RISK if table.with_role(role))
+    present = [role for role in DEFAULT_RISK if table.with_role(role)]
+    role, *unused = sorted(present, key=lambda role: table.with_role(role)[0].heading.rank >= 0)
     if unused := [other for other in unused if other != "rating"]:  # that one stays as a label
         notes.remarks.append(
             f"default risk comes from the {role}, not from the {' or '.join(unused)}"
         )
     if role == "rating":
-        return {"pd": _rating_pd(table, horizon, recovery, given.get("scale"), notes)}, []
+        return {"pd": _rating_pd(table, horizon, recovery, given.get("scale"), notes)}
     columns = table.with_role(role)
     if any(column.heading.tenor is None for column in columns):
         table.only(role)
@@ -49,33 +52,32 @@ def default_risk(
 
     if role == "spread":
         notes.from_spreads = True
-        columns[0].require(
-            np.broadcast_to(recovery < 1, len(columns[0].cells)), "on a name with recovery below 1"
-        )
+        columns[0].require(recovery < 1, "on a name with recovery below 1")
+        recovery = np.where(recovery < 1, recovery, 0.0)
         paid = table.with_role("upfront")
         if "rate" in given:
             hazard = _bootstrapped(columns, _upfronts(paid, tenors), tenors, recovery, given, notes)
-            return {"hazard": hazard}, columns + paid
+            return {"hazard": hazard}
         if paid:
             raise InputError(
                 "has upfronts beside its spreads, which need a rate to bootstrap curves"
             )
-        return {"hazard": _flat_hazard(columns, tenors, horizon, recovery, notes)}, columns
+        return {"hazard": _flat_hazard(columns, tenors, horizon, recovery, notes)}
     allowed = checks.FRACTION if role == "pd" else checks.NOT_NEGATIVE
     values = np.column_stack([column.checked(allowed) for column in columns])
     if role == "hazard":
-        return {"hazard": HazardCurve(tenors, values)}, columns
+        return {"hazard": HazardCurve(tenors, values)}
     if tenors == [horizon]:
-        return {"pd": values[:, 0]}, columns
+        return {"pd": values[:, 0]}
     for k, column in enumerate(columns):
         column.require(
             values[:, k] < 1,
             "below 1 in a term structure; a column Defaulted marks those in default",
         )
-        column.require(
-            values[:, k] >= values[:, max(k - 1, 0)], "at least that of the tenor before"
-        )
-    return {"hazard": HazardCurve.from_default_probabilities(tenors, values)}, columns
+        before = max(k - 1, 0)
+        rises = (values[:, k] >= values[:, before]) | columns[before].faulty
+        column.require(rises, "at least that of the tenor before")
+    return {"hazard": HazardCurve.from_default_probabilities(tenors, values)}
 
 
 def _rating_pd(
@@ -86,10 +88,23 @@ def _rating_pd(
     if scale is None:
         raise InputError(f"has ratings but no PD; give their scale, one of {', '.join(TABLES)}")
     chosen = as_scale(scale)
-    known = np.isin(np.char.lower(column.cells), np.char.lower(chosen.ratings))
-    column.require(known, f"one of {', '.join(chosen.ratings)}")
+    texts, place = np.unique(np.array(column.cells, dtype="U80"), return_inverse=True)
+    names = chosen.ratings.tolist()
+    matches = [on_scale(text, names) for text in texts.tolist()]
+    gone = np.array(
+        [m is None and text.upper() in IN_DEFAULT for m, text in zip(matches, texts, strict=True)]
+    )
+    known = np.array([match is not None for match in matches]) | gone
+    column.require(known[place], f"one of {', '.join(names)}, or D for a name in default")
+    column.use(f"on {chosen.name}")
     notes.remarks.append(f"default probabilities come from the ratings, on the scale {chosen.name}")
-    return chosen._default_probabilities(column.cells, recovery, horizon)
+    changes: dict[str, list[str]] = {}
+    for text, match in zip(texts.tolist(), matches, strict=True):
+        if match and match[1]:
+            changes.setdefault(match[1], []).append(f"{text!r} as {match[0]}")
+    notes.remarks += [f"{what}: {', '.join(cases[:40])}" for what, cases in changes.items()]
+    ratings = np.array([match[0] if match else names[0] for match in matches])[place]
+    return np.where(gone[place], 1.0, chosen._default_probabilities(ratings, recovery, horizon))
 
 
 def _upfronts(columns: list[Column], tenors: list[float]) -> Floats:
@@ -116,22 +131,25 @@ def _bootstrapped(
     given: dict[str, Any],
     notes: Notes,
 ) -> HazardCurve:
-    spreads, unit = _spreads(columns)
+    spreads = spreads_of(columns)
     maturities: Sequence[Maturity] = tenors
     if "trade_date" in given:
         holidays = given.get("holidays", ())
         maturities = [Schedule(given["trade_date"], tenor, holidays=holidays) for tenor in tenors]
-    lines = np.char.add("line ", np.array(columns[0].lines).astype(np.str_))
+    rows, ids = columns[0].rows, given["ids"]
+    ids = np.char.add(f"{rows.noun} ", rows.numbers.astype(np.str_)) if ids is None else ids
     curve = bootstrap_hazard(
         maturities,
         spreads,
         upfronts=upfronts,
         recovery=recovery,
         rate=given["rate"],
-        ids=given.get("ids", lines),
+        ids=ids,
     )
     headings = ", ".join(column.heading.text for column in columns)
-    notes.remarks.append(f"hazard curves were bootstrapped from the spreads{unit} under {headings}")
+    notes.remarks.append(
+        f"hazard curves were bootstrapped from the spreads{_unit(columns[0])} under {headings}"
+    )
     return curve
 
 
@@ -144,38 +162,45 @@ def _flat_hazard(
             f"one of these, not {horizon:g}, unless a rate is given to bootstrap curves"
         )
     column = columns[tenors.index(horizon) if len(columns) > 1 else 0]
-    spreads, unit = _spreads([column])
+    spreads = spreads_of([column])
     notes.remarks.append(
-        f"column {column.heading.text!r} was read as spreads{unit}, each giving a flat hazard of "
+        f"column {column.heading.text!r} was read as spreads{_unit(column)}, each giving a flat "
+        "hazard of "
         "spread / (1 - recovery)"
     )
     return spreads[:, 0] / (1 - recovery)
 
 
-def _spreads(columns: list[Column]) -> tuple[Floats, str]:
-    """Names x columns, and words for the unit of those that state none, which they share."""
-    spreads = np.column_stack([column.checked(checks.NOT_NEGATIVE) for column in columns])
+def _unit(column: Column) -> str:
+    return f" in {column.reading[1]}" if column.reading and column.reading[1] else ""
+
+
+def spreads_of(columns: list[Column], empty: float | None = None) -> Floats:
+    """Rows x columns. Those that state no unit share one."""
+    spreads = np.column_stack([column.checked(checks.NOT_NEGATIVE, empty) for column in columns])
     bare = [k for k, column in enumerate(columns) if not column.numbers()[1].any()]
-    unit = ""
     if bare:
-        spreads[:, bare], unit = _without_unit(columns[bare[0]], spreads[:, bare])
-    return spreads, unit
+        sound = np.concatenate([np.where(columns[k].faulty, 0.0, spreads[:, k]) for k in bare])
+        divisor, unit = _unstated_unit(columns[bare[0]], sound[sound > 0])
+        spreads[:, bare] /= divisor
+        for k in bare:
+            columns[k].use(unit)
+    return spreads
 
 
-def _without_unit(column: Column, spreads: Floats) -> tuple[Floats, str]:
-    """Only sizes that no other unit makes plausible settle the unit."""
-    positive = spreads[spreads > 0]
-    if len(positive) == 0:
-        return spreads, ""
-    if positive.max() > 20 and positive.min() >= 0.5:
-        return spreads / 10_000, " in basis points"
-    if positive.max() < 0.5 and np.median(positive) < 0.15 and not column.heading.bare:
-        return spreads, " in fractions"
+def _unstated_unit(column: Column, positive: Floats) -> tuple[float, str]:
+    """Only sizes that no other unit makes plausible settle it."""
+    if len(positive) and positive.max() > 20 and positive.min() >= 0.5:
+        return 10_000, "basis points"
+    if not len(positive) or (
+        positive.max() < 0.5 and np.median(positive) < 0.15 and not column.heading.bare
+    ):
+        return 1, "fractions"
     text = column.heading.text
-    options = f"'{text} (bp)' or '{text} (%)'"
-    if column.heading.bare:
-        options = f"'Spread {text} (bp)', 'Spread {text} (%)' or 'PD {text}'"
+    other = f", or if it holds probabilities, use {option('columns', text, f'pd {text}')}"
     raise InputError(
         f"the unit of column {text!r} is unclear, as it runs from {positive.min():g} to "
-        f"{positive.max():g}; head it {options}"
+        f"{positive.max():g}; give it as bp, % or fraction, as in {option('units', 'bp', 'spread')}"
+        + other
+        * column.heading.bare
     )

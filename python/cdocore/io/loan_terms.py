@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from cdocore.io.table import Column, Table
+from cdocore.io.column import Column
+from cdocore.io.table import Table
 from cdocore.model.arrays import Flags
 from cdocore.model.curves import AT_ONCE, HazardCurve
 from cdocore.model.errors import InputError
@@ -14,14 +15,15 @@ _YES, _NO = ("yes", "y", "true", "1"), ("no", "n", "false", "0")
 
 
 def _flags(column: Column, yes: tuple[str, ...], no: tuple[str, ...]) -> Flags:
-    words = np.char.lower(np.array(column.cells))
+    words = np.char.lower(np.array(column.cells, dtype="U20"))
     found = np.isin(words, (*yes, *_YES))
     column.require(found | np.isin(words, (*no, *_NO)), f"{yes[0]}, {no[0] or 'empty'}, yes or no")
+    column.use()
     return found
 
 
-def loan_terms(table: Table) -> tuple[dict[str, Any], list[Column]]:
-    """The `Pool` arguments, and the columns they come from."""
+def loan_terms(table: Table) -> dict[str, Any]:
+    """The `Pool` arguments."""
     coupon, margin, kind, amortization = map(
         table.only, ("coupon", "margin", "floating", "amortization")
     )
@@ -32,7 +34,7 @@ def loan_terms(table: Table) -> tuple[dict[str, Any], list[Column]]:
         found["floating"] = _flags(kind, ("floating", "float", "variable"), ("fixed", "fix"))
     if margin:
         # A loan with a margin floats, and the coupon beside it is only its current rate.
-        has_margin = np.array(margin.cells) != ""
+        has_margin = ~margin.empty
         floating = found.setdefault("floating", has_margin)
         margin.require(has_margin | ~floating, "filled in for a floating loan")
         if coupon is None and not floating.all():
@@ -41,25 +43,21 @@ def loan_terms(table: Table) -> tuple[dict[str, Any], list[Column]]:
             )
         found["coupon"] = margin.checked(COLUMNS["coupon"], empty=0.0)
         if coupon:
-            coupon.require(
-                (np.array(coupon.cells) != "") | floating, "filled in for a fixed-rate loan"
-            )
+            coupon.require(~coupon.empty | floating, "filled in for a fixed-rate loan")
             found["coupon"] = np.where(
                 floating, found["coupon"], coupon.checked(COLUMNS["coupon"], empty=0.0)
             )
     elif coupon:
         found["coupon"] = coupon.checked(COLUMNS["coupon"])
-    return found, [column for column in (coupon, margin, kind, amortization) if column]
+    return found
 
 
-def with_defaults(table: Table, risk: dict[str, Any]) -> tuple[dict[str, Any], list[Column]]:
+def with_defaults(table: Table, risk: dict[str, Any]) -> dict[str, Any]:
     """The argument for default risk, with the loans that are marked as defaulted sure to be."""
     if (column := table.only("defaulted")) is None:
-        return risk, []
+        return risk
     gone = _flags(column, ("defaulted", "default"), ("", "performing"))
     ((name, values),) = risk.items()
     if isinstance(values, HazardCurve):
-        return {name: HazardCurve(values.times, np.where(gone[:, None], AT_ONCE, values.rates))}, [
-            column
-        ]
-    return {name: np.where(gone, 1.0 if name == "pd" else AT_ONCE, values)}, [column]
+        return {name: HazardCurve(values.times, np.where(gone[:, None], AT_ONCE, values.rates))}
+    return {name: np.where(gone, 1.0 if name == "pd" else AT_ONCE, values)}

@@ -1,45 +1,68 @@
-"""Correlation matrices from CSV files."""
+"""Correlation matrices from files."""
 
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
 
 from cdocore.io import numbers
+from cdocore.io.column import Column, Rows
+from cdocore.io.headings import Heading
 from cdocore.io.notes import Notes
-from cdocore.io.text import DELIMITERS, naming, read_text, rows_of
+from cdocore.io.sheets import as_text, sheets_of
+from cdocore.io.text import naming
 from cdocore.model.arrays import Floats
 from cdocore.model.errors import InputError
+
+
+def _trimmed(row: list[str]) -> int:
+    return len(list(dropwhile(lambda cell: not cell, reversed(row))))
 
 
 def read_matrix(path: Path) -> tuple[Floats, list[str]]:
     """A square table of numbers, and its headings, which may be on its top, its side, or absent."""
     with naming(path):
-        text = read_text(path, Notes())
-        delimiter = next((d for d in DELIMITERS[::-1] if d in text), ",")
-        rows = list(rows_of(text, delimiter))
-        if not rows:
+        # Between commas and semicolons that both split the rows, the commas are decimal.
+        sheets = [s for s in sheets_of(path, Notes()) if any(map(any, s.start))]
+        split = [
+            s
+            for s in sheets
+            if s.delimiter and all(_trimmed(row) != 1 for row in s.start[-2:-1] or s.start)
+        ]
+        if not sheets:
             raise InputError("is empty")
-        for _, cells in rows:
-            while not cells[-1]:
-                cells.pop()
-        decimal = numbers.decimal_mark(
-            (cell for _, cells in rows[1:] for cell in cells[1:]), delimiter
+        sheet = split[-1] if split else sheets[0]
+        body = sheet.body(-1, max(map(_trimmed, sheet.start)))
+        lines = [
+            (number, list(cells)) for number, *cells in zip(body.rows, *body.columns, strict=True)
+        ]
+        lines = [
+            (number, cells[:width])
+            for number, cells in lines
+            if (width := _trimmed(list(map(as_text, cells))))
+        ]
+        if len(lines[-1][1]) > 1:  # titles have one cell
+            lines = list(dropwhile(lambda line: len(line[1]) == 1, lines))
+        shared = Rows(body.rows, sheet.noun)
+        rows = [Column(Heading(""), cells, shared, bool(sheet.delimiter)) for _, cells in lines]
+        shared.decimal = numbers.decimal_mark(
+            (row.texts()[1:] for row in rows[1:]), sheet.delimiter
         )
         # A correlation matrix itself is square and starts with a one.
-        first = numbers.parse(rows[0][1][:1], decimal)[0][0]
-        headed = len(rows) > len(rows[-1][1]) or (first != 1 and len(rows[0][1]) <= len(rows))
-        top = rows.pop(0)[1] if headed else []
-        size, table = len(rows), []
-        for line, cells in rows:
-            values = numbers.parse(cells[-size:], decimal)[0]
-            if len(cells) not in (size, size + 1) or np.isnan(values).any():
-                raise InputError(f"line {line} must hold {size} numbers, one for each row")
-            table.append(values)
-        if not table:
+        first = rows[0].numbers()[0][0]
+        headed = len(rows) > len(rows[-1].raw) or (first != 1 and len(rows[0].raw) <= len(rows))
+        top, rows = (rows[0].cells, rows[1:]) if headed else ([], rows)
+        size = len(rows)
+        if not size:
             raise InputError("has headings, but no rows below them")
-        side = [cells[0] for _, cells in rows if len(cells) > size]
+        for (number, _), row in zip(lines[-size:], rows, strict=True):
+            if len(row.raw) not in (size, size + 1) or np.isnan(row.numbers()[0][-size:]).any():
+                raise InputError(
+                    f"{sheet.noun} {number} must hold {size} numbers, one for each row"
+                )
+        side = [row.cells[0] for row in rows if len(row.raw) > size]
         if top and side and top[-size:] != side:
             raise InputError(
                 "has different headings on its top and its side; they must be in one order"
             )
-        return np.array(table), side or top[-size:]
+        return np.array([row.numbers()[0][-size:] for row in rows]), side or top[-size:]

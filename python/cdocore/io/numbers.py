@@ -1,69 +1,102 @@
-"""From cells to numbers, whatever the decimal mark, and never by a guess."""
+"""From cells of text to numbers, whatever the decimal mark, and never by a guess."""
 
 import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from cdocore.io.notes import option
 from cdocore.model.arrays import Floats
 from cdocore.model.errors import InputError
 
-UNITS = {"%": 100.0, "bp": 10_000.0}
-CURRENCY = re.compile(r"[$€£¥]|^(?:USD|EUR|GBP|JPY|CHF)|(?:USD|EUR|GBP|JPY|CHF)$", re.MULTILINE)
+UNITS = {"fraction": 1.0, "%": 100.0, "bp": 10_000.0, "years": 1.0, "months": 12.0}
+_CODES = ("USD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD")
+_CURRENCY = re.compile(rf"(?:US)?[$]|[€£¥]|{'|'.join(_CODES)}")
 _UNIT = re.compile(r"\s*(%|bps?)$", re.IGNORECASE)
-_DIGITS = re.compile(r"[\d.,]+")
-_COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_THOUSANDS = r"[1-9]\d{0,2}[.,]\d{3}(?![\d.,])"
+_DECISIVE = re.compile(rf"(?<![\d.,])(?!{_THOUSANDS})\d*[.,][\d.,]*\d")
+_ONES = bytes.maketrans(b"0123456789", b"1111111111")
+_NO_NUMBER = -1.0
+
+
+def _separators(decimal: str) -> str:
+    return "[" + ("," if decimal == "." else ".") + r" \u00a0\u202f\u2009'\u2019]"
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
-    separator = "[" + ("," if decimal == "." else ".") + r"\s'\u2019]"
-    whole = rf"(?:[1-9]\d{{0,2}}(?:{separator}\d{{2,3}})*{separator}\d{{3}}|\d*)"
-    return re.compile(rf"([+-]?{whole})(?:[{decimal}](\d*))?([eE][+-]?\d+)?")
+    separator = _separators(decimal)
+    whole = rf"(?:1{{1,3}}(?:{separator}1{{2,3}})*{separator}111|1+)"
+    return re.compile(rf"[+-]?(?:{whole}(?:[{decimal}]1*)?|[{decimal}]1+)(?:[eE][+-]?1+)?")
 
 
 _NUMBER = {mark: _pattern(mark) for mark in ".,"}
+_ZERO_THOUSANDS = {
+    mark: re.compile(rf"(?<![\d.,])(?<!\d.)0\d*{_separators(mark)}\d") for mark in ".,"
+}
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
+def decimal_mark(columns: Iterable[Sequence[str]], delimiter: str) -> str:
     """The decimal mark, from the first number that can be read in only one way."""
     doubtful = None
-    for cell in cells:
-        digits = match.group() if (match := _DIGITS.search(cell)) else ""
-        marks = [c for c in digits if c in ".,"]
-        if _COULD_BE_THOUSANDS.fullmatch(digits):
-            doubtful = doubtful or (cell if "," in digits or delimiter == ";" else None)
-        elif marks:
+    for cells in columns:
+        text = "\n".join(cells)
+        if "." not in text and "," not in text:
+            continue
+        if match := _DECISIVE.search(text):
+            marks = [c for c in match.group() if c in ".,"]
             groups_thousands = len(marks) > 1 and len(set(marks)) == 1
             return {".": ",", ",": "."}[marks[0]] if groups_thousands else marks[-1]
+        marked = r"\d+[.,]\d{3}" if delimiter == ";" else r"\d+,\d{3}"
+        doubtful = doubtful or re.search(marked, text)
     if doubtful:
         raise InputError(
-            f"nothing shows whether {doubtful!r} has a decimal mark or a thousands separator; "
-            "write the numbers without thousands separators, or one of them with more decimals"
+            f"nothing shows whether {doubtful.group()!r} has a decimal mark or a thousands "
+            f"separator; say which is the decimal mark, as in {option('decimal', '.')}"
         )
     return "."
 
 
-def parse(cells: Sequence[str], decimal: str) -> tuple[Floats, Floats]:
-    """The numbers, NaN where there is none, and the divisor that each cell's own unit asks for.
+def _divisor(shape: str, decimal: str) -> float:
+    """That which the unit of a cell asks for, NaN if it has none, or _NO_NUMBER."""
+    money = _CURRENCY.search(shape)
+    if money and ("1" not in shape[: money.start()] or "1" not in shape[money.end() :]):
+        shape = shape[: money.start()].rstrip() + shape[money.end() :].lstrip()
+    unit = _UNIT.search(shape)
+    if not _NUMBER[decimal].fullmatch(shape[: unit.start()] if unit else shape):
+        return _NO_NUMBER
+    return UNITS[unit[1].lower().rstrip("s")] if unit else np.nan
 
-    The divisor is NaN for a cell without a unit.
-    """
-    divisors = np.full(len(cells), np.nan)
-    joined = "\n".join(cells)
-    if re.fullmatch(rf"[-+\deE\n{decimal}]*", joined):
+
+def parse(cells: Sequence[str], decimal: str) -> tuple[Floats, Floats, set[str]]:
+    """The numbers, NaN where there is none; the divisor that each cell's own unit asks for, or NaN;
+    and the currencies among them."""
+    text = "\n".join(cells).replace("\u2212", "-")
+    if text.count("\n") >= len(cells):
+        text = "\n".join(cell.replace("\n", "?") for cell in cells)
+    data = text.encode(errors="replace")
+    kept = b"0123456789+-eE\n" + decimal.encode()
+    if not data.translate(None, kept):
         try:
-            return np.array([c.replace(",", ".") for c in cells], dtype=np.float64), divisors
+            values = np.array(data.replace(b",", b".").split(b"\n"), dtype=np.float64)
+            return values, np.full(len(cells), np.nan), set()
         except ValueError:
             pass  # the careful way finds the cell
-    values = np.full(len(cells), np.nan)
-    for row, cell in enumerate(cells):
-        text = CURRENCY.sub("", cell.replace("\u2212", "-")).strip()
-        if unit := _UNIT.search(text):
-            divisors[row] = UNITS[unit.group(1).lower().rstrip("s")]
-            text = text[: unit.start()]
-        if match := _NUMBER[decimal].fullmatch(text):
-            whole, fraction, exponent = match.groups("")
-            whole = re.sub(r"[^-+\d]", "", whole)
-            if whole.strip("+-") or fraction:
-                values[row] = float(f"{whole}.{fraction}{exponent}")
-    return values, divisors
+
+    # With every digit made a one, few different cells are left to judge.
+    shapes = data.translate(_ONES).split(b"\n")
+    judged = {shape: _divisor(shape.decode(), decimal) for shape in set(shapes)}
+    divisors = np.fromiter(map(judged.__getitem__, shapes), np.float64, len(shapes))
+    if any(re.search(f"1{_separators(decimal)}1", shape.decode()) for shape in judged):
+        ends = np.flatnonzero(np.frombuffer(text.encode("utf-32-le", "replace"), np.uint32) == 10)
+        divisors[
+            np.searchsorted(ends, [m.start() for m in _ZERO_THOUSANDS[decimal].finditer(text)])
+        ] = _NO_NUMBER
+    others = bytes(set(range(256)) - set(kept))
+    bare = data.replace(b"EUR", b"").translate(None, others).replace(b",", b".").split(b"\n")
+    bad = divisors == _NO_NUMBER
+    for row in np.flatnonzero(bad).tolist():
+        bare[row] = b"nan"
+    signs = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
+    found = (_CURRENCY.findall(shape.decode()) for shape, d in judged.items() if d != _NO_NUMBER)
+    currencies = {signs.get(sign, sign) for each in found for sign in each}
+    return np.array(bare, dtype=np.float64), np.where(bad, np.nan, divisors), currencies

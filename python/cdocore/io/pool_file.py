@@ -1,18 +1,19 @@
-"""Pools from CSV files."""
+"""Pools from files and DataFrames."""
 
 import inspect
-import os
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
+from cdocore.io.column import Column
+from cdocore.io.dates import maturities
 from cdocore.io.default_risk import RISK_KEYWORDS, default_risk
 from cdocore.io.headings import DEFAULT_RISK, suggests_amount, understand
 from cdocore.io.loan_terms import loan_terms, with_defaults
-from cdocore.io.notes import Notes
-from cdocore.io.table import Column, Table
-from cdocore.io.text import checked_path, naming
+from cdocore.io.notes import Notes, option
+from cdocore.io.table import READER_KEYWORDS, Table, open_table
+from cdocore.io.text import Source
 from cdocore.model import checks
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
@@ -21,129 +22,173 @@ from cdocore.model.pool_fields import COLUMNS, LOAN_TERMS
 _PLAIN = ("notional", "recovery", "recovery_std", "recovery_correlation", "correlation")
 _WAYS = ("correlation", "loadings", "correlation_matrix", "sector")  # to set the dependence
 _SECTOR_ARGUMENTS = set(inspect.signature(Pool.from_sectors).parameters) - {"arguments"}
+_ABOUT_FILE = (*READER_KEYWORDS, *RISK_KEYWORDS, "as_of")
 KEYWORDS = {*_PLAIN, "maturity", *LOAN_TERMS, *_WAYS, "factor_correlation"}
-KEYWORDS |= {*RISK_KEYWORDS, *_SECTOR_ARGUMENTS}
+KEYWORDS |= {*_ABOUT_FILE, *_SECTOR_ARGUMENTS}
+#: For what a caller can do without.
+_STAND_INS = {"recovery": 0.4, "correlation": 0.3}
+_LONGEST_LABEL = 200
 
 
-def read_pool(path: str | os.PathLike[str], *, horizon: float, **keywords: Any) -> Pool:
-    """Reads a pool from a CSV file with one row per name; docs/pool-files.md lists the headings.
+def read_pool(source: Source, *, horizon: float, **keywords: Any) -> Pool:
+    """Reads a pool with one row per name; docs/pool-files.md lists the formats and headings.
 
-    Keywords fill absent columns, and a column that is there wins: ``notional``, ``recovery``,
-    ``recovery_std``, ``recovery_correlation``, ``correlation``, ``maturity``, ``coupon``,
-    ``floating`` and ``amortization``. These set the
-    dependence in place of any column: ``loadings``; ``correlation_matrix``; or ``sector`` and
-    ``region`` as headings, with the correlations of `Pool.from_sectors`. ``factor_correlation``
-    goes with loadings. ``scale`` is for a file with ratings in place of default probabilities.
-    A ``rate`` bootstraps hazard curves from spreads, on standard dates if there is a
-    ``trade_date`` and any ``holidays``. Columns that are not understood become the pool's labels.
+    The source is a CSV, TSV, JSON, Parquet, xlsx, xls or ods file, perhaps gzipped, or a DataFrame.
+    Columns that are not understood become the pool's labels. `check_pool` shows how each was read.
+
+    Keywords:
+        notional, recovery, recovery_std, recovery_correlation, correlation, maturity, coupon,
+            floating, amortization: These fill absent columns. A column that is there wins.
+        loadings, correlation_matrix, sector, region: These set the dependence in place of any
+            column. The last two are headings, and go with the correlations of `Pool.from_sectors`.
+            ``factor_correlation`` goes with loadings.
+        scale: For a file with ratings in place of default probabilities.
+        rate: Bootstraps hazard curves from spreads; on standard dates if there is a ``trade_date``
+            and any ``holidays``.
+        as_of: The day from which maturity dates count.
+        columns: Which column holds what, such as ``{"notional": "Drawn", "label": "Spread"}``.
+        units: By heading or by meaning, such as ``{"pd": "%"}``: fraction, %, bp, years or months.
+        decimal, encoding, sheet: For a file that leaves them open.
     """
-    pool, notes = read_pool_with_notes(path, horizon, keywords)
-    notes.warn(path)
+    notes = Notes()
+    pool = read_pool_noting(source, horizon, keywords, notes)
+    notes.warn(source)
     return pool
 
 
-def read_pool_with_notes(
-    path: str | os.PathLike[str],
+def read_pool_noting(
+    source: Source,
     horizon: float,
     keywords: dict[str, Any],
-    correlated: bool = True,
-    notes: Notes | None = None,
-) -> tuple[Pool, Notes]:
-    """The pool, and each choice that was made in reading it. If the caller will set correlations
-    itself, the file need not be `correlated`."""
-    file = checked_path(path)
+    notes: Notes,
+    spared: tuple[str, ...] = (),
+) -> Pool:
+    """The caller can do without a recovery or a correlation that is `spared`."""
     checks.keywords("read_pool", keywords, sorted(KEYWORDS))
     horizon = checks.number("horizon", horizon, checks.YEARS)
     given = {name: value for name, value in keywords.items() if value is not None}
-    notes = notes or Notes()
-    with naming(file):
-        table = Table.read(file, notes, understand, DEFAULT_RISK)
-        if not (correlated or given.keys() & _WAYS or any(map(table.with_role, _WAYS))):
-            given["correlation"] = 0.3
-        return _build(_arguments(table, horizon, given, notes)), notes
+    about = {name: given.pop(name) for name in _ABOUT_FILE if name in given}
+    with open_table(source, understand, DEFAULT_RISK, notes, about) as table:
+        found = _columns(table, about.get("as_of", about.get("trade_date")), notes)
+        for name, ways in (("recovery", ["recovery"]), ("correlation", _WAYS)):
+            if not (given | found).keys() & ways:
+                given[name] = _STAND_INS[name]
+                notes.missing.append(name)
+        arguments = _merged(found, given, notes)
+        recovery = checks.one_each(
+            "recovery", arguments["recovery"], checks.FRACTION, len(table.rows.numbers), "row"
+        )
+        risk = default_risk(table, horizon, recovery, about | {"ids": found.get("ids")}, notes)
+        arguments |= with_defaults(table, risk) | {"horizon": horizon}
+        if "notional" not in arguments:
+            _without_notional([c for c in table.columns if c.heading.role is None], notes)
+        for name in notes.missing:
+            if name not in spared:
+                column = "recovery or LGD" if name == "recovery" else name
+                raise InputError(
+                    f"has no {column} column; give a {name}, such as {_STAND_INS[name]:g}"
+                )
+        return _build(table, arguments | {"labels": _labels(table, notes)})
 
 
-def _columns(table: Table, notes: Notes) -> tuple[dict[str, Any], list[Column]]:
-    """The `Pool` arguments that the file holds, but for default risk, and their columns."""
-    found, used = loan_terms(table)
+def _texts(column: Column, notes: Notes) -> Any:
+    """An array of text is as wide as its longest entry."""
+    longest = max(map(len, column.cells))
+    if longest > _LONGEST_LABEL:
+        notes.remarks.append(
+            f"text in column {column.heading.text!r} was cut to {_LONGEST_LABEL} letters"
+        )
+    return np.array(column.cells, dtype=f"U{min(max(longest, 1), _LONGEST_LABEL)}")
+
+
+def _columns(table: Table, as_of: object, notes: Notes) -> dict[str, Any]:
+    """The `Pool` arguments that the file holds, but for default risk."""
+    found = loan_terms(table)
     for role in _PLAIN:
         if column := table.only(role):
             found[role] = column.checked(COLUMNS[role])
-            used.append(column)
     if column := table.only("lgd"):
-        recovery = 1 - column.checked(checks.FRACTION)
+        recovery, other = 1 - column.checked(checks.FRACTION), table.only("recovery")
         agrees = abs(found.setdefault("recovery", recovery) - recovery) < 1e-6
-        column.require(agrees, "1 less the recovery, as the file has both")
-        used.append(column)
-    if column := table.only("maturity"):
-        if np.mean(column.numbers()[0] <= checks.YEARS.highest) > 0.5:
-            found["maturity"] = column.checked(checks.YEARS)
-            notes.remarks.append(f"column {column.heading.text!r} was read as years to maturity")
-            used.append(column)
-        else:
-            notes.remarks.append(
-                f"column {column.heading.text!r} is not in years, and was not used"
-            )
+        choice = option("columns", column.heading.text, "label")
+        column.require(
+            agrees | (other.faulty if other else False),
+            f"1 less the recovery, as the file has both; to drop one, use {choice}",
+        )
+    if (column := table.only("maturity")) and (
+        left := maturities(column, as_of, notes)
+    ) is not None:
+        found["maturity"] = left
     if columns := table.with_role("loadings"):
         found["loadings"] = np.column_stack([c.checked(checks.Range("finite")) for c in columns])
-        used += columns
-    if columns := sorted(table.with_role("obligor"), key=lambda column: column.heading.rank):
-        columns[0].require(np.array(columns[0].cells) != "", "filled in")
-        found["obligor"] = found["ids"] = columns[0].cells
-        used.append(columns[0])
-        notes.remarks.append(f"loans with the same {columns[0].heading.text!r} default together")
-    if columns := sorted(table.with_role("ids"), key=lambda column: column.heading.rank):
-        found["ids"] = columns[0].cells
-        used.append(columns[0])
-        repeated = [name for name, count in Counter(found["ids"]).items() if name and count > 1]
-        if repeated and "obligor" not in found:
+    for role in ("obligor", "ids"):
+        if columns := sorted(table.with_role(role), key=lambda column: column.heading.rank):
+            column = columns[0]
+            column.use()
+            found["ids"] = found[role] = _texts(column, notes)
+            if role == "obligor":
+                column.require(~column.empty, "filled in")
+                notes.remarks.append(
+                    f"loans with the same {column.heading.text!r} default together"
+                )
+            elif "obligor" not in found and len(set(column.cells)) < len(column.cells):
+                _warn_of_repeats(column, notes)
+    for column in table.columns:
+        risky = column.heading.role in ("recovery", "lgd", "correlation") and column.reading
+        if (
+            risky
+            and column.heading.unit == "%"
+            and not column.heading.settled
+            and 0 < column.numbers()[0].max() <= 0.01
+        ):
             notes.cautions.append(
-                f"{repeated[0]!r} is on several rows, which default separately; if they are loans "
-                "to one borrower, head a column Obligor"
+                f"column {column.heading.text!r} is at most 1%; are these fractions? "
+                f"{column.in_unit('fraction')} says so"
             )
-
-    for column in used:
-        risky = column.heading.role in ("recovery", "lgd", "correlation") and column.heading.unit
-        if risky and 0 < column.numbers()[0].max() <= 0.01:
-            notes.cautions.append(
-                f"column {column.heading.text!r} is at most 1%; are these fractions?"
-            )
-    return found, used
+    return found
 
 
-def _arguments(table: Table, horizon: float, given: dict[str, Any], notes: Notes) -> dict[str, Any]:
-    found, used = _columns(table, notes)
-    arguments = _merged(found, given, notes)
-    if "recovery" not in arguments:
-        raise InputError("has no recovery or LGD column; give a recovery, such as 0.4")
-    recovery = checks.array("recovery", arguments["recovery"], checks.FRACTION, (0, 1))
-    if recovery.ndim and len(recovery) != len(table.columns[0].cells):
-        raise InputError(f"recovery has {len(recovery):,} entries; it must have one per row")
-    meaning = {name: arguments.pop(name) for name in RISK_KEYWORDS if name in arguments}
-    meaning |= {"ids": arguments["ids"]} if "ids" in arguments else {}
-    risk, columns = default_risk(table, horizon, recovery, meaning, notes)
-    risk, marks = with_defaults(table, risk)
-    taken = {id(column) for column in used + columns + marks}
-    labels = {
-        c.heading.text: c.cells for c in table.columns if id(c) not in taken and c.heading.text
-    }
-    if "notional" not in arguments:
-        _without_notional([c for c in table.columns if c.heading.role is None], notes)
-    if labels:
-        notes.remarks.append(f"kept as labels only: {', '.join(labels)}")
-    return arguments | risk | {"horizon": horizon, "labels": labels}
+def _warn_of_repeats(ids: Column, notes: Notes) -> None:
+    for name in [name for name, count in Counter(ids.cells).items() if name and count > 1][:1]:
+        notes.cautions.append(
+            f"{name!r} is on several rows, which default separately; if they are loans to one "
+            f"borrower, use {option('columns', ids.heading.text, 'obligor')}"
+        )
+
+
+def _labels(table: Table, notes: Notes) -> dict[str, Any]:
+    labels: dict[str, Any] = {}
+    for column in table.columns:
+        if (text := column.heading.text) and (
+            column.reading is None or column.heading.role == "rating"
+        ):
+            copies = (f"{text} ({k})" for k in range(2, len(labels) + 3))
+            name = text if text not in labels else next(c for c in copies if c not in labels)
+            labels[name] = _texts(column, notes)
+    only = [column for column in table.columns if column.heading.text and column.reading is None]
+    for column in only:
+        column.use(meaning="label")
+    if only:
+        notes.remarks.append(f"kept as labels only: {', '.join(c.heading.text for c in only)}")
+    return labels
 
 
 def _without_notional(unknown: list[Column], notes: Notes) -> None:
+    unknown = [column for column in unknown if column.heading.rank >= 0]  # not made labels by hand
     for column in unknown:
-        if suggests_amount(column.heading.text):
+        if suggests_amount(text := column.heading.text):
             raise InputError(
-                f"has no notional column, but {column.heading.text!r} may be one; head it "
-                "'Notional' to use it, or give a notional to make all names the same size"
+                f"has no notional column, but {text!r} may be one; use it with "
+                f"{option('columns', text, 'notional')}, "
+                f"or make all names the same size with {option('columns', text, 'label')}"
             )
     message = "there is no notional or EAD column, so all names are the same size"
-    if numeric := [c.heading.text for c in unknown if (c.numbers()[0] > 0).all()]:
-        notes.cautions.append(f"{message}; if {numeric[0]!r} is one, head it 'Notional'")
+    if numeric := [
+        c.heading.text for c in unknown if c.heading.text and (c.numbers()[0] > 0).all()
+    ]:
+        notes.cautions.append(
+            f"{message}; if {numeric[0]!r} is one, use {option('columns', numeric[0], 'notional')}"
+        )
     else:
         notes.remarks.append(message)
 
@@ -157,9 +202,10 @@ def _merged(found: dict[str, Any], given: dict[str, Any], notes: Notes) -> dict[
             notes.remarks.append(f"the file's {way} was not used, as {asked[0]} was given")
             del found[way]
     elif len(in_file) > 1:
-        raise InputError("has both a correlation column and loadings; remove one")
-    elif not in_file and not asked:
-        raise InputError("has no correlation column; give a correlation, such as 0.2")
+        raise InputError(
+            "has both a correlation column and loadings; drop one with "
+            f"{option('columns', 'HEADING', 'label')}"
+        )
     elif "loadings" in found and asked:
         notes.cautions.append("the file has loadings, so the correlation given was not used")
         given = {name: value for name, value in given.items() if name != "correlation"}
@@ -175,16 +221,18 @@ def _merged(found: dict[str, Any], given: dict[str, Any], notes: Notes) -> dict[
     return given | found
 
 
-def _build(arguments: dict[str, Any]) -> Pool:
+def _build(table: Table, arguments: dict[str, Any]) -> Pool:
     if "correlation_matrix" in arguments:
         return Pool.from_correlation_matrix(arguments.pop("correlation_matrix"), **arguments)
     if not _SECTOR_ARGUMENTS & arguments.keys():
         return Pool(**arguments)
     if not {"sector", "within_sector", "between_sectors"} <= arguments.keys():
         raise InputError("sector, within_sector and between_sectors go together; give all three")
+    columns = {c.heading.text: c for c in table.columns if c.heading.text in arguments["labels"]}
     for name in ("sector", "region"):
         if isinstance(arguments.get(name), str):
-            arguments[name] = checks.label_column(arguments["labels"], arguments[name])
-            if "" in arguments[name]:
-                raise InputError(f"name {arguments[name].index('')} has no {name}")
+            column = checks.label_column(columns, arguments[name])
+            column.require(~column.empty, f"filled in, as it is the {name}")
+            column.use(meaning=name)
+            arguments[name] = column.cells
     return Pool.from_sectors(**arguments)

@@ -1,7 +1,6 @@
-"""From a file's bytes to rows of cells."""
+"""From a path to bytes, and from bytes to text."""
 
 import codecs
-import csv
 import gzip
 import io
 import os
@@ -10,12 +9,17 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
-from cdocore.io.notes import Notes
+from cdocore.io.notes import Notes, option
 from cdocore.model.errors import InputError
 
-DELIMITERS = ",;\t|"
-_MOST_BYTES = 2**30
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+
+MOST_BYTES = 2**30
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,6 +29,10 @@ _MARKS = (
 )
 
 
+def is_path(source: object) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
 def checked_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path is a {type(path).__name__}; it must be the path of a file")
@@ -32,57 +40,52 @@ def checked_path(path: object) -> Path:
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Puts the file's name before any complaint about it."""
+def naming(source: object) -> Iterator[None]:
+    """Puts a file's name before any complaint about it."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        name = f"{source if is_path(source) else 'the table'}: "
+        raise InputError(name + str(error).removeprefix(name)) from None
 
 
-def read_text(path: Path, notes: Notes) -> str:
-    """The text of a file, which may be gzipped. A guess at its encoding goes into the notes."""
+def read_bytes(path: Path) -> bytes:
+    """What a file holds, unpacked if it is gzipped."""
     try:
         with path.open("rb") as file:
-            data = file.read(_MOST_BYTES + 1)
+            data = file.read(MOST_BYTES + 1)
         if data.startswith(b"\x1f\x8b"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(_MOST_BYTES + 1)
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MOST_BYTES + 1)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"the gzip data is damaged ({error})") from None
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    if len(data) > _MOST_BYTES:
-        raise InputError("holds more than 1 GiB of text, which is the limit")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError("is a workbook or an archive; save the sheet as CSV")
-    text = _decode(data, notes)
-    if "\0" in text:
-        raise InputError(
-            "is not text, or is UTF-16 without a byte-order mark; save it as UTF-8 CSV"
+    if len(data) > MOST_BYTES:
+        raise InputError("holds more than 1 GiB, which is the limit")
+    return data
+
+
+def decode(data: bytes, notes: Notes, encoding: str | None = None) -> str:
+    """With plain line ends. A guess at the encoding goes into the notes."""
+    known = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    start = data[:200]
+    if (
+        known is None and start.count(0) > len(start) // 4
+    ):  # mostly Latin letters, in two bytes each
+        known = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(known or "utf-8")
+    except (LookupError, TypeError):
+        raise InputError(f"encoding is {encoding!r}; it must be a name such as cp1252") from None
+    except UnicodeError as error:
+        if known:
+            raise InputError(f"is not valid {known}: {getattr(error, 'reason', error)}") from None
+        notes.cautions.append(
+            "it is not UTF-8, and was read as Windows-1252, which may garble names; "
+            f"{option('encoding', 'cp1252')} or another code page settles it"
         )
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError("is not text, nor a workbook or a Parquet file")
+    text = text.removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text)
-
-
-def _decode(data: bytes, notes: Notes) -> str:
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    try:
-        return data.decode(marked or "utf-8")
-    except UnicodeDecodeError as error:
-        if marked:
-            raise InputError(f"is marked as {marked}, but byte {error.start} is not") from None
-    notes.cautions.append("it is not UTF-8, and was read as Windows-1252, which may garble names")
-    return data.decode("cp1252", errors="replace")
-
-
-def rows_of(text: str, delimiter: str, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
-    """The rows that hold anything, each with its line number and with its cells trimmed."""
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict
-    )
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any(cells):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num} is not valid CSV: {error}") from None

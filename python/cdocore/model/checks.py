@@ -156,6 +156,8 @@ def whole_number(name: str, value: object, lowest: int, highest: int) -> int:
 
 def labels(name: str, value: object) -> Labels:
     """One piece of text per name. Numbers are welcome and become text; gaps are not."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "U" and value.ndim == 1:
+        return value.copy()
     items = np.asarray(value, dtype=object)
     if items.ndim != 1:
         raise InputError(f"{name} is {reprlib.repr(value)}; it must be a list, one entry per name")

@@ -26,11 +26,15 @@ from cdocore.risk.tranche_risk import TrancheRisk, risk_of
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Analysis(Tabular):
-    """The inputs and every result of `analyze`. Its frame has one row per tranche."""
+    """The inputs and every result of `analyze`. Its frame has one row per tranche.
+
+    ``to_html`` writes a report for a committee, which adds states, shocks and contributors.
+    """
 
     pool: Collateral
     tranches: tuple[Tranche, ...]
     market: Market
+    reference_correlation: float
     copula: Copula
     method: Method
     distribution: LossDistribution
@@ -109,6 +113,7 @@ def analyze(
         pool=pool,
         tranches=study.stack,
         market=market,
+        reference_correlation=reference,
         copula=copula or Gaussian(),
         method=study.method,
         distribution=distribution_of(study.law, pool.horizon),

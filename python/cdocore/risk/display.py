@@ -1,9 +1,10 @@
 """How results turn into tables and text."""
 
 import html
+import os
 from collections.abc import Callable, Collection
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from cdocore.model.arrays import ReadOnlyArrays
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 _ROWS_SHOWN = 40
 
@@ -39,6 +41,34 @@ class Tabular(ReadOnlyArrays):
 
         heading, index = self._index()
         return pd.DataFrame(self._columns(), index=pd.Index(index, name=heading))
+
+    # These two are the only doors from a result up to the reports, which load on first use.
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draws the result's main chart, on new Matplotlib axes unless given some."""
+        from cdocore.report.results import plot
+
+        return plot(self, ax)
+
+    @overload
+    def to_html(self, path: None = None) -> str: ...
+    @overload
+    def to_html(self, path: str | os.PathLike[str]) -> None: ...
+    def to_html(self, path: str | os.PathLike[str] | None = None) -> str | None:
+        """Writes one self-contained page, or without a path returns its text."""
+        from cdocore.report.results import to_html
+
+        return to_html(self, path)
+
+    def _labels(self) -> tuple[str, list[str]]:
+        """The index, as a heading and one text for each row."""
+        heading, index = self._index()
+        rows = (
+            index if isinstance(heading, tuple) else [[item] for item in np.asarray(index).tolist()]
+        )
+        labels = [
+            ", ".join(f"{x:g}" if isinstance(x, float) else str(x) for x in row) for row in rows
+        ]
+        return ", ".join(np.atleast_1d(heading).tolist()).capitalize(), labels
 
     def _index(self) -> tuple[Any, Any]:
         raise TypeError(f"{type(self).__name__} has no rows")

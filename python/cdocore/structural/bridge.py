@@ -52,6 +52,10 @@ def to_pool(
             one that keeps the model's expected loss at the horizon.
     """
     end = checks.number("horizon", horizon, checks.YEARS)
+    for name in sorted(arguments.keys() & _OWN):
+        raise InputError(
+            f"to_pool takes no {name}; default risk and correlation come from the firms"
+        )
     checks.keywords(
         "to_pool", arguments, [k for k in inspect.signature(Pool).parameters if k not in _OWN]
     )

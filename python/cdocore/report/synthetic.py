@@ -1,24 +1,29 @@
-"""The documents and tables of the commands on synthetic tranches and baskets."""
+"""The documents and blocks on synthetic tranches and baskets."""
 
 from typing import Any
 
 import numpy as np
-from rich.text import Text
 
-from cdocore.cli.documents import kinds, records
-from cdocore.cli.tables import (
+from cdocore.model.discounting import DiscountCurve
+from cdocore.report.blocks import (
+    Blocks,
     Column,
-    Output,
+    Fact,
+    Finding,
+    Line,
+    Section,
+    Style,
+    Table,
     basis_points,
+    chart_of,
     field,
     money,
     percent,
     plain,
-    scaled,
-    table_of,
-    wide_table,
+    points,
 )
-from cdocore.model.discounting import DiscountCurve
+from cdocore.report.context import rate_words
+from cdocore.report.documents import kinds, records
 from cdocore.synthetic.calibration import Calibration
 from cdocore.synthetic.schedule import Schedule
 
@@ -63,21 +68,33 @@ def calibration_document(terms: dict[str, Any], result: Calibration) -> dict[str
     return _terms_document(terms) | {"tranches": records(tables, given=known)}
 
 
-def _terms_lines(terms: dict[str, Any]) -> Output:
-    maturity, rate = terms["maturity"], terms["rate"]
-    rates = "a discount curve" if isinstance(rate, DiscountCurve) else f"rate {100 * rate:g}%"
+def terms_facts(terms: dict[str, Any]) -> Blocks:
+    maturity, rates = terms["maturity"], rate_words(terms["rate"])
     if isinstance(maturity, Schedule):
-        yield Text(
-            f"Terms   traded {maturity.trade_date}, matures {maturity.maturity}, {rates}\n"
-            f"        settles {maturity.settlement_date} with {maturity.accrued_days} days accrued"
+        yield Fact("Terms", f"traded {maturity.trade_date}, matures {maturity.maturity}, {rates}")
+        yield Fact(
+            "", f"settles {maturity.settlement_date} with {maturity.accrued_days} days accrued"
         )
     else:
-        yield Text(
-            f"Terms   {maturity:g} years, {terms['payments_per_year']} payments a year, {rates}"
+        yield Fact(
+            "Terms", f"{maturity:g} years, {terms['payments_per_year']} payments a year, {rates}"
         )
 
 
-def _price_tables(prices: Any, first: str, labels: list[str], notional: Any) -> Output:
+def _price_findings(prices: Any, first: str, labels: list[str]) -> Blocks:
+    ends = dict.fromkeys([0, len(labels) - 1])
+    each = (
+        f"{1e4 * prices.par_spread[k]:,.1f} bp a year on {first.lower()} {labels[k]}" for k in ends
+    )
+    yield Finding(f"Protection is fairly priced at {' and '.join(each)}.")
+    if prices.dirty_upfront.any():
+        yield Finding(
+            "At their coupons, the positions together are worth "
+            f"{prices.mark_to_market.sum():,.0f} to the protection buyer."
+        )
+
+
+def _price_tables(prices: Any, first: str, labels: list[str], notional: Any) -> Blocks:
     loss = (
         ("Expected\nloss %", "expected_loss")
         if first == "Tranche"
@@ -90,8 +107,9 @@ def _price_tables(prices: Any, first: str, labels: list[str], notional: Any) -> 
         field(prices, *loss, percent),
     ]
     if first == "Tranche" and (prices.outstanding < 1 - 1e-9).any():
-        columns.append(("Outstanding\n%", prices.outstanding, 0 * prices.outstanding, percent))
-    yield from table_of("Prices, on the outstanding notional", first, labels, columns)
+        columns.append(Column("Outstanding\n%", prices.outstanding, percent))
+    yield from _price_findings(prices, first, labels)
+    yield Table("Prices, on the outstanding notional", first, labels, columns)
     if prices.dirty_upfront.any():
         columns = [
             field(prices, "Coupon\nbp", "coupon", basis_points),
@@ -100,24 +118,24 @@ def _price_tables(prices: Any, first: str, labels: list[str], notional: Any) -> 
             field(prices, "Dirty\nupfront %", "dirty_upfront", percent),
             field(prices, "Mark to\nmarket", "mark_to_market", money),
         ]
-        yield from table_of("What the protection buyer pays", first, labels, columns)
+        yield Table("What the protection buyer pays", first, labels, columns)
     each = f"{notional:,.15g}" if np.ndim(notional) == 0 else "the given notionals"
-    yield Text(f"Amounts of money are for protection bought on {each}.")
+    yield Line(f"Amounts of money are for protection bought on {each}.")
     if not prices.reliable.all():
-        yield Text("* Too few paths reach this to trust its figures.")
+        yield Line("* Too few paths reach this to trust its figures.")
     if np.any(getattr(prices, "arbitrage", False)):
-        yield Text("! These base correlations make this price an arbitrage.")
+        yield Line("! These base correlations make this price an arbitrage.")
+    yield chart_of("Par spreads", prices, len(labels))
 
 
-def _by_tranche(result: Any, name: str, write: Any) -> list[Column]:
+def _by_tranche(result: Any, name: str, style: Style) -> list[Column]:
     rows = zip(
         result.tranches, getattr(result, name), getattr(result.standard_error, name), strict=True
     )
-    return [(str(tranche), values, errors, write) for tranche, values, errors in rows]
+    return [Column(str(tranche), values, style, errors) for tranche, values, errors in rows]
 
 
-def price_tables(terms: dict[str, Any], results: dict[str, Any]) -> Output:
-    yield from _terms_lines(terms)
+def price_tables(terms: dict[str, Any], results: dict[str, Any]) -> Blocks:
     if (prices := results.get("ranks")) is not None:
         labels = [
             f"{k}{' *' * (not ok)}" for k, ok in zip(prices.rank, prices.reliable, strict=True)
@@ -133,36 +151,46 @@ def price_tables(terms: dict[str, Any], results: dict[str, Any]) -> Output:
         headings |= {"recovery": "Recovery\n+0.01", "rate": "Rates\n+1 bp", "theta": "One\nday"}
         headings["index_hedge"] = "Index\nhedge"
         columns = [field(found, heading, name, money) for name, heading in headings.items()]
-        yield from wide_table("Gains from market moves", "Tranche", labels, columns, 6)
+        yield Section("Sensitivities")
+        yield Table("Gains from market moves", "Tranche", labels, columns)
     if (found := results.get("correlations")) is not None:
         columns = _by_tranche(found, "par_spread", basis_points)
         rows = [f"{value:g}" for value in found.correlation]
-        yield from wide_table("Par spreads in bp", "Correlation", rows, columns, 6)
+        yield Section("Spreads against correlation")
+        yield chart_of("Par spreads", found)
+        yield Table("Par spreads in bp", "Correlation", rows, columns)
     if (found := results.get("names")) is not None:
+        yield Section("Single names")
+        yield chart_of("Deltas", found)
         for name, title in _BY_NAME.items():
-            yield from wide_table(title, "Name", found.ids, _by_tranche(found, name, money), 6)
+            yield Table(title, "Name", found.ids.tolist(), _by_tranche(found, name, money))
 
 
-def calibration_tables(terms: dict[str, Any], result: Calibration) -> Output:
-    yield from _terms_lines(terms)
+def calibration_tables(result: Calibration) -> Blocks:
     table, errors = result._columns(), result.standard_error._columns()
-    points = scaled(100, 2)
-
-    def column(heading: str, name: str, write: Any) -> Column:
-        return heading, table[name], errors[name], lambda v: "none" if v is None else write(v)
-
-    roots = [", ".join(map(points, row)) or "none" for row in result.compound_correlations]
+    fitted = int(result.fitted.sum())
+    yield Finding(f"Base correlations reprice {fitted} of the {len(result.tranches)} quotes.")
+    for count, words in (
+        (0, "No flat correlation prices"),
+        (2, "More than one flat correlation prices"),
+    ):
+        pairs = zip(result.tranches, result.compound_correlations, strict=True)
+        if odd := [str(tranche) for tranche, roots in pairs if min(len(roots), 2) == count]:
+            yield Finding(f"{words} {', '.join(odd)}.")
+    missed = Style("{:z.6f}".format, "0.000000", 100)
     columns = [
-        column("Base %", "base_correlation", points),
-        column("Upfront missed by, %", "residual", lambda value: f"{100 * value:z.6f}"),
-        ("Compound %", roots, np.zeros(len(roots)), str),
+        Column("Base %", table["base_correlation"], points, errors["base_correlation"]),
+        Column("Upfront missed by, %", table["residual"], missed, errors["residual"]),
+        Column(
+            "Compound %",
+            [", ".join(map(points, row)) or "none" for row in result.compound_correlations],
+        ),
     ]
-    yield from table_of("Implied correlations", "Tranche", list(map(str, result.tranches)), columns)
+    yield Table("Implied correlations", "Tranche", list(map(str, result.tranches)), columns)
     for reason in result.explanation[~result.fitted][:1]:
-        yield Text(f"\n{reason[0].upper()}{reason[1:]}.")
+        yield Line(f"{reason[0].upper()}{reason[1:]}.")
     if result.curve is not None:
-        pairs = zip(result.curve.detachments, result.curve.correlations, strict=True)
-        option = ",".join(f"{point:.10g}:{value:.6g}" for point, value in pairs)
-        yield Text(
-            f"\nTo price from these: --base-correlation {option}", no_wrap=True, overflow="ignore"
-        )
+        curve = zip(result.curve.detachments, result.curve.correlations, strict=True)
+        option = ",".join(f"{point:.10g}:{value:.6g}" for point, value in curve)
+        yield Line(f"To price from these: --base-correlation {option}", wraps=False)
+    yield chart_of("Implied correlations", result)

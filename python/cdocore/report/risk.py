@@ -1,32 +1,40 @@
-"""The documents and tables of the commands on a pool's losses."""
+"""The documents and blocks on a pool's losses."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from rich.text import Text
 
-from cdocore.cli.documents import kinds, records, scale_facts, with_errors
-from cdocore.cli.tables import (
+from cdocore.model.arrays import Floats, ratio
+from cdocore.model.market import Market
+from cdocore.model.ratings import CAVEAT
+from cdocore.report.blocks import (
+    Blocks,
+    Chart,
     Column,
-    Output,
+    Fact,
+    Line,
+    Style,
+    Table,
     basis_points,
+    chart_of,
     field,
     percent,
     plain,
-    scaled,
-    table_of,
-    wide_table,
+    points,
 )
-from cdocore.model.arrays import Floats, ratio
-from cdocore.model.ratings import CAVEAT
+from cdocore.report.context import rate_words
+from cdocore.report.documents import kinds, records, scale_facts, with_errors
 from cdocore.risk.analysis import Analysis
 from cdocore.risk.bond import BondRepresentation
 from cdocore.risk.contributions import RiskContributions
-from cdocore.risk.display import printable
 from cdocore.risk.distribution import LossDistribution
+from cdocore.risk.prices import ZeroCouponPrices
 from cdocore.risk.ratings import NO_ANSWER, TrancheRatings
+from cdocore.risk.tranche_risk import TrancheRisk
+
+TITLE = "Tranche analysis"
 
 
 def analysis_document(analysis: Analysis) -> dict[str, Any]:
@@ -77,48 +85,42 @@ def contributions_document(result: RiskContributions) -> dict[str, Any]:
     }
 
 
-def _ratings_table(ratings: TrancheRatings, labels: Sequence[str]) -> Output:
-    scale, none = ratings.scale, np.zeros(len(labels))
-    columns: list[Column] = [
-        (
-            "Rating",
-            np.char.add(ratings.rating, np.where(ratings.near_boundary, "?", "")),
-            none,
-            printable,
-        ),
-        ("Systematic\ngrade", ratings.systematic_grade, none, str),
-        field(ratings, "% of loss in\nworst 1%", "worst_state_share", scaled(100, 2)),
-        field(ratings, "Same for\nrated bond", "bond_worst_state_share", scaled(100, 2)),
-        field(ratings, "Excess\nshare %", "excess_share", scaled(100, 2)),
-    ]
-    title = f"Ratings by {scale.measure.replace('_', ' ')}, on {printable(scale.name)}"
-    yield from table_of(title, "Tranche", labels, columns)
-    yield Text(CAVEAT)
-    yield Text("Grades run from S1, like a bond, to S5, which loses when the economy is worst.")
+def tranche_labels(analysis: Analysis) -> list[str]:
+    pairs = zip(analysis.tranches, analysis.prices.reliable, strict=True)
+    return [f"{tranche}{' *' * (not ok)}" for tranche, ok in pairs]
+
+
+def market_fact(market: Market) -> Fact:
+    return Fact("Market", f"{rate_words(market.rate)}, Sharpe ratio {market.sharpe_ratio:g}")
+
+
+def rating_columns(ratings: TrancheRatings) -> list[Column]:
+    marked = np.char.add(ratings.rating, np.where(ratings.near_boundary, "?", ""))
+    return [Column("Rating", marked), Column("Systematic\ngrade", ratings.systematic_grade)]
+
+
+def rating_remarks(ratings: TrancheRatings) -> Blocks:
+    yield Line("Grades run from S1, like a bond, to S5, which loses when the economy is worst.")
     if ratings.near_boundary.any():
-        yield Text("? This rating is within twice its error of the next one.")
+        yield Line("? This rating is within twice its error of the next one.")
     if NO_ANSWER in ratings.rating:
-        yield Text("The scale does not cover this horizon; name another with --scale.")
+        yield Line("The scale does not cover this horizon; name another with --scale.")
 
 
-def bond_table(bond: BondRepresentation, labels: Sequence[str]) -> Output:
+def _ratings_table(ratings: TrancheRatings, labels: Sequence[str]) -> Blocks:
     columns = [
-        field(bond, "PD %", "pd", percent),
-        field(bond, "LGD %", "lgd", percent),
-        field(bond, "Correlation", "correlation", plain),
-        field(bond, "Fit error (MSE)", "mse", "{:.1e}".format),
+        *rating_columns(ratings),
+        field(ratings, "% of loss in\nworst 1%", "worst_state_share", points),
+        field(ratings, "Same for\nrated bond", "bond_worst_state_share", points),
+        field(ratings, "Excess\nshare %", "excess_share", points),
     ]
-    title = "Systematic risk: the bond that behaves most like each tranche"
-    yield from table_of(title, "Tranche", labels, columns)
+    title = f"Ratings by {ratings.scale.measure.replace('_', ' ')}, on {ratings.scale.name}"
+    yield Table(title, "Tranche", labels, columns)
+    yield Line(CAVEAT)
+    yield from rating_remarks(ratings)
 
 
-def analysis_tables(analysis: Analysis) -> Output:
-    risk, bond, prices, market = analysis.risk, analysis.bond, analysis.prices, analysis.market
-    labels = [
-        f"{t}{'' if ok else ' *'}" for t, ok in zip(risk.tranches, prices.reliable, strict=True)
-    ]
-    yield Text(f"Market  rate {100 * market.rate:g}%, Sharpe ratio {market.sharpe_ratio:g}")
-    yield from _ratings_table(analysis.ratings, labels)
+def risk_table(risk: TrancheRisk, labels: Sequence[str]) -> Blocks:
     level = f"{100 * risk.confidence:g}%"
     columns = [
         field(risk, "Hit\nprob.", "hit_probability", percent),
@@ -129,8 +131,21 @@ def analysis_tables(analysis: Analysis) -> Output:
         field(risk, f"VaR\n{level}", "value_at_risk", percent),
         field(risk, f"ES\n{level}", "expected_shortfall", percent),
     ]
-    yield from table_of("Risk, in % of each tranche", "Tranche", labels, columns)
-    yield from bond_table(bond, labels)
+    yield Table("Risk, in % of each tranche", "Tranche", labels, columns)
+
+
+def bond_table(bond: BondRepresentation, labels: Sequence[str]) -> Blocks:
+    columns = [
+        field(bond, "PD %", "pd", percent),
+        field(bond, "LGD %", "lgd", percent),
+        field(bond, "Correlation", "correlation", plain),
+        field(bond, "Fit error (MSE)", "mse", Style("{:.1e}".format, "0.0E+00")),
+    ]
+    title = "Systematic risk: the bond that behaves most like each tranche"
+    yield Table(title, "Tranche", labels, columns)
+
+
+def price_table(prices: ZeroCouponPrices, labels: Sequence[str]) -> Blocks:
     columns = [
         field(prices, "Fair", "fair", plain),
         field(prices, "Fitted\nbond", "bond_representation", plain),
@@ -139,25 +154,39 @@ def analysis_tables(analysis: Analysis) -> Output:
         field(prices, "Fair\nspread", "fair_spread", basis_points),
         field(prices, "Rating\nspread", "rating_based_spread", basis_points),
     ]
-    yield from table_of("Zero-coupon prices per 100, spreads in bp", "Tranche", labels, columns)
+    yield Table("Zero-coupon prices per 100, spreads in bp", "Tranche", labels, columns)
     whole = {"pool_price": "Price of the pool, per 100"}
     if prices.arranger_gain is not None and len(labels) > 1:
         whole["arranger_gain"] = "Gain from selling on ratings, per 100 of the pool"
         whole["residual_equity"] = "Residual cost of the equity, per 100 of it"
-    yield Text()
     for name, words in whole.items():
-        value, error = getattr(prices, name), getattr(prices.standard_error, name)
-        yield Text(f"{words:<50}{value:>z8.3f}" + f" +/- {plain(error)}" * bool(error))
-    errors = ratio(risk.numerical_error.expected_loss, np.maximum(risk.expected_loss, 1e-9))
-    if errors.max() > 1e-8:
-        yield Text(f"Expected losses have a relative numerical error of about {errors.max():.0e}.")
-    if not prices.reliable.all():
-        yield Text("* Too few paths hit this tranche to trust its figures.")
+        yield Fact(words, getattr(prices, name), plain, getattr(prices.standard_error, name))
+
+
+def accuracy(risk: TrancheRisk) -> str:
+    """Empty if the numerical errors are negligible."""
+    error = ratio(risk.numerical_error.expected_loss, np.maximum(risk.expected_loss, 1e-9)).max()
+    return f"Expected losses have a relative numerical error of about {error:.0e}." * bool(
+        error > 1e-8
+    )
+
+
+def analysis_tables(analysis: Analysis) -> Blocks:
+    labels = tranche_labels(analysis)
+    yield market_fact(analysis.market)
+    yield from _ratings_table(analysis.ratings, labels)
+    yield from risk_table(analysis.risk, labels)
+    yield from bond_table(analysis.bond, labels)
+    yield from price_table(analysis.prices, labels)
+    if words := accuracy(analysis.risk):
+        yield Line(words)
+    if not analysis.prices.reliable.all():
+        yield Line("* Too few paths hit this tranche to trust its figures.")
 
 
 def distribution_tables(
     results: Sequence[LossDistribution], confidence: float, title: str = "Pool loss, in %"
-) -> Output:
+) -> Blocks:
     figures = [distribution_figures(result, confidence) for result in results]
     errors = [distribution_figures(result.standard_error, confidence) for result in results]
     level = f"{100 * confidence:g}%"
@@ -167,11 +196,23 @@ def distribution_tables(
     def across(rows: list[dict[str, Any]], name: str) -> Floats:
         return np.array([row[name] for row in rows])
 
-    columns = [(h, across(figures, k), across(errors, k), percent) for k, h in headings.items()]
-    yield from table_of(title, "Years", [f"{r.time:g}" for r in results], columns)
+    columns = [
+        Column(h, across(figures, k), percent, across(errors, k)) for k, h in headings.items()
+    ]
+    yield Table(title, "Years", [f"{r.time:g}" for r in results], columns)
 
 
-def contribution_tables(result: RiskContributions, top: int) -> Output:
+def distribution_charts(results: Sequence[LossDistribution]) -> Blocks:
+    def tails(figure: Any) -> None:
+        from cdocore.report.charts import tail
+
+        tail(results, figure.subplots())
+
+    yield chart_of(f"The pool's loss by year {results[-1].time:g}", results[-1])
+    yield Chart("The tail", tails)
+
+
+def contribution_tables(result: RiskContributions, top: int, charted: bool = True) -> Blocks:
     shown = np.argsort(-result.expected_shortfall, kind="stable")[:top]
     hidden = len(result.group) - len(shown)
     labels = [*result.group[shown], *([f"{hidden:,} others"] if hidden else []), "Total"]
@@ -179,7 +220,7 @@ def contribution_tables(result: RiskContributions, top: int) -> Output:
     def column(heading: str, values: Floats, errors: Floats) -> Column:
         rest = [values.sum() - values[shown].sum()] if hidden else []
         figures = np.concatenate([values[shown], rest, [values.sum()]])
-        return heading, figures, np.append(errors[shown], [0.0, 0.0]), percent
+        return Column(heading, figures, percent, np.pad(errors[shown], (0, 1 + len(rest))))
 
     level = f"{100 * result.confidence:g}%"
     headings = {"expected_loss": "Expected\nloss", "std": "Std. dev."}
@@ -189,11 +230,11 @@ def contribution_tables(result: RiskContributions, top: int) -> Output:
     columns.insert(0, column("Notional", result.notional, 0 * result.notional))
     shares = ratio(result.expected_shortfall, result.expected_shortfall.sum())
     columns.append(column("Share\nof ES", shares, 0 * shares))
-    yield from table_of("Contributions, in % of the pool", "Group", labels, columns)
+    yield Table("Contributions, in % of the pool", "Group", labels, columns)
+    if charted:
+        yield chart_of("Contributions", result, len(result.group))
     parts = zip(
         result.tranches, result.tranche_expected_loss, errors.tranche_expected_loss, strict=True
     )
     columns = [column(str(tranche), values, error) for tranche, values, error in parts]
-    yield from wide_table(
-        "Contributions to expected loss, in % of each tranche", "Group", labels, columns
-    )
+    yield Table("Contributions to expected loss, in % of each tranche", "Group", labels, columns)

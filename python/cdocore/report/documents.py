@@ -19,18 +19,18 @@ _WITHOUT_ERROR = ("attachment", "detachment", "time", "notional", "outstanding")
 
 
 def dumps(document: Mapping[str, Any]) -> str:
-    return json.dumps(_plain(document), indent=2, allow_nan=False)
+    return json.dumps(plain_values(document), indent=2, allow_nan=False)
 
 
-def _plain(value: Any) -> Any:
+def plain_values(value: Any) -> Any:
     if isinstance(value, datetime.date):
         return value.isoformat()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain_values(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain_values(item) for item in value]
     return None if isinstance(value, float) and math.isinf(value) else value  # JSON has no infinity
 
 

@@ -1,0 +1,83 @@
+"""The section [swap], as arguments of `cdocore.synthetic`."""
+
+from functools import cached_property
+from typing import Any
+
+from cdocore.io.document import Document, table
+from cdocore.io.market_files import TrancheQuotes, read_quotes
+from cdocore.io.settings import loose_choice
+from cdocore.model import checks
+from cdocore.model.discounting import Rate
+from cdocore.model.errors import InputError
+from cdocore.model.pool import Pool
+from cdocore.synthetic.base_correlation import BaseCorrelation
+from cdocore.synthetic.bootstrap import match_index
+from cdocore.synthetic.schedule import Schedule, as_years, is_date, years_to
+
+_DEFAULTS = {"payments_per_year": 4, "write_down": True, "lost": 0.0, "recovered": 0.0}
+
+
+class SwapSettings:
+    def __init__(self, document: Document, rate: Rate) -> None:
+        self._document, self._values, self._rate = document, document["swap"], rate
+        self.dates = self._given("trade_date", "holidays")
+        if "holidays" in self.dates and "trade_date" not in self.dates:
+            raise InputError(f"{document.spell('holidays')} needs {document.spell('trade_date')}")
+        tenor, name = document.need("swap", "maturity"), document.spell("maturity")
+        self.maturity = self._dated(name, tenor)
+        #: For a plain PD or spread. A spread needs a standard tenor.
+        self.horizon = (
+            max(round(4 * years_to(self.maturity)), 1) / 4
+            if is_date(tenor)
+            else as_years(name, tenor)
+        )
+        #: What every function takes.
+        self.terms: dict[str, Any] = {"maturity": self.maturity, "rate": rate} | _DEFAULTS
+        self.terms |= self._given(*_DEFAULTS)
+        #: What those that price take too.
+        self.position = self._given("coupon", "notional")
+        if "base_correlation" in self._values:
+            name = document.spell("base_correlation")
+            pairs = checks.array(name, self._values["base_correlation"], checks.FRACTION, (2,))
+            if pairs.shape[1] != 2:
+                raise InputError(f"{name} must be pairs, such as [[0.03, 0.18], [0.07, 0.3]]")
+            self.position["base_correlation"] = BaseCorrelation(*pairs.T)
+
+    def _given(self, *keys: str) -> dict[str, Any]:
+        return {key: self._values[key] for key in keys if key in self._values}
+
+    def _dated(self, name: str, tenor: Any) -> float | Schedule:
+        return Schedule(maturity=tenor, **self.dates) if self.dates else as_years(name, tenor)
+
+    def matched(self, pool: Pool) -> Pool:
+        if "index" not in self._values:
+            return pool
+        name = self._document.spell("index")
+        spreads = table(name, self._values["index"], None)
+        maturities = [self._dated(f"a tenor of {name}", tenor) for tenor in spreads]
+        return match_index(pool, maturities, list(spreads.values()), rate=self._rate)
+
+    @cached_property
+    def quoted(self) -> TrancheQuotes:
+        return read_quotes(self._document.file("quotes", self._values["quotes"]))
+
+    @property
+    def has_quotes(self) -> bool:
+        return bool(self._given("quotes", "spread"))
+
+    def quotes(self) -> dict[str, Any]:
+        """What `calibrate` takes too."""
+        spell = self._document.spell
+        definition = self._values.get("definition", "market")
+        found: dict[str, Any] = {
+            "definition": loose_choice(spell("definition"), definition, ("market", "hull"))
+        }
+        if "quotes" not in self._values:
+            return (
+                found | {"spread": self._document.need("swap", "spread")} | self._given("upfront")
+            )
+        if self._given("spread", "upfront") or self._document["tranches"]:
+            raise InputError(
+                f"{spell('quotes')} has the tranches, spreads and upfronts; give none beside it"
+            )
+        return found | {"spread": self.quoted["spread"], "upfront": self.quoted["upfront"]}

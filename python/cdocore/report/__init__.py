@@ -1,0 +1,1 @@
+"""Results as terminal tables, pages, charts, workbooks, CSV and JSON."""

@@ -1,0 +1,322 @@
+"""Pages, charts, workbooks and CSV."""
+
+import csv
+import html
+import json
+import os
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+from playwright.sync_api import Error, sync_playwright
+from typer.testing import CliRunner
+
+import cdocore as cdo
+from cdocore import cashflow, structural, synthetic
+from cdocore.cli.main import app
+from cdocore.report import charts
+from cdocore.risk.display import Tabular
+from helpers import EXACT, HAMERLE, HAMERLE_STACK, MARKET, ROOT
+
+EXAMPLES = ROOT / "examples"
+NAMES = [
+    "<script>alert(1)</script>",
+    "[bold]x",
+    "$x$",
+    "=1+1",
+    "_y",
+    "@A1",
+    "{{7*7}}",
+    "\u6771\u4eac",
+]
+
+
+def run(command, status=0):
+    result = CliRunner().invoke(app, command.split())
+    assert result.exit_code == status, result.output
+    return result
+
+
+@pytest.fixture(autouse=True)
+def beside_the_examples(tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        found = os.environ.get("CDOCORE_BROWSER") or next(
+            filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+        )
+        try:
+            yield playwright.chromium.launch(executable_path=found)
+        except Error:
+            if os.environ.get("CI"):
+                raise
+            pytest.skip("there is no Chromium; `playwright install chromium` fetches one")
+
+
+#: Boxes of text that leave their chart or overlap, and tables that are wider than the page.
+FAULTS = """() => {
+  const faults = [], box = (element) => element.getBoundingClientRect();
+  for (const svg of document.querySelectorAll('svg')) {
+    const frame = box(svg), texts = [...svg.querySelectorAll('text')];
+    if (frame.height < 100 || !svg.querySelector('path')) faults.push('an empty chart');
+    texts.forEach((text, k) => {
+      const a = box(text);
+      if (a.left < frame.left - 2 || a.right > frame.right + 2 || a.top < frame.top - 2
+          || a.bottom > frame.bottom + 2) faults.push('cut off: ' + text.textContent);
+      for (const other of texts.slice(0, k)) {
+        const b = box(other);
+        if (Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1
+            && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 3)
+          faults.push(text.textContent + ' overlaps ' + other.textContent);
+      }
+    });
+  }
+  for (const table of document.querySelectorAll('table'))
+    if (box(table).right > box(document.body).right + 1) faults.push(table.caption.textContent);
+  return faults;
+}"""
+
+
+def opened(browser, path):
+    """The page, once it is known to ask for nothing and to fit a screen and A4."""
+    page, events = browser.new_context(offline=True).new_page(), []
+    for event in ("request", "dialog", "console", "pageerror"):
+        page.on(event, lambda what: events.append(getattr(what, "url", what)))
+    page.goto(path.as_uri())
+    for media, width in (("screen", 1280), ("print", 680)):
+        page.emulate_media(media=media)
+        page.set_viewport_size({"width": width, "height": 900})
+        assert page.evaluate(FAULTS) == []
+    assert events == [path.as_uri()]
+    assert page.locator("script").count() == 0
+    return page
+
+
+@pytest.mark.parametrize("count", [1, 6, 30])
+def test_the_page_in_a_browser(browser, tmp_path, count):
+    stack = cdo.tranches(np.append(np.linspace(0, 0.2, count + 1)[:-1], 1))
+    result = cdo.analyze(cdo.read_pool("loans.csv", horizon=5), stack, MARKET)
+    result.to_html("page.html")
+    page = opened(browser, tmp_path / "page.html")
+    assert page.locator("svg").count() == 4 + -(-count // 9)
+    cells = page.locator("table").first.locator("tbody td:nth-child(7)").all_inner_texts()
+    assert_allclose(list(map(float, cells)), result.prices.fair, atol=5e-4)
+    assert page.locator("h2").count() == 8
+
+
+COMMANDS = [
+    "analyze deal.toml --paths 20000 --importance-sampling",
+    "distribution deal.toml --times 1,5",
+    "contributions deal.toml --paths 10000",
+    "price index.toml --deltas --sensitivities --correlations 0.1,0.5 --coupon 0.01",
+    "price index.csv --basket --maturity 1 --rate 0 --correlation 0.3",
+    "calibrate index.toml",
+    "cashflow clo.toml --paths 10000 --ledger",
+    "cashflow clo.toml --default-rate 0.1",
+    "structural --volatility 0.2,0.3 --debt 70 --senior 50 --maturity 1,5,10 --rate 0.04",
+    "structural --volatility 0.2 --ratings Aaa,Ba2 --maturity 5 --rate 0.04 --reference-volatility "
+    "0.25 --reference-beta 1",
+    "check loans.csv",
+]
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_writes_a_page_and_files(browser, tmp_path, command):
+    result = run(f"{command} --report page.html --output out.xlsx")
+    assert max(len(line) for line in result.stdout.splitlines() if "--base" not in line) <= 80
+    page = opened(browser, tmp_path / "page.html")
+    assert page.locator("svg").count() > 0
+    assert not re.search(r"\bnan\b", page.inner_text("body"))
+    titles = [sheet["A1"].value for sheet in openpyxl.load_workbook("out.xlsx")][1:]
+    assert titles
+    assert all(title in result.stdout or title == "How the file was read" for title in titles)
+
+
+def test_the_findings_state_hamerles_figures():
+    text = html.unescape(cdo.analyze(HAMERLE, HAMERLE_STACK, MARKET).to_html())
+    mezzanine = EXACT["hamerle_100"]["tranches"][1]
+    assert "expected to lose 1.95% of its notional by year 5" in text
+    assert re.search(
+        rf"the 4-6.5% tranche would cost .*it is worth {mezzanine['price_fair']:.2f}", text
+    )
+    assert text.index("expected to lose") < text.index("<table>") < text.index("<svg")
+
+
+@pytest.mark.filterwarnings("ignore::cdocore.AccuracyWarning")
+@pytest.mark.parametrize(
+    "pool",
+    [
+        HAMERLE.replace(pd=0),
+        HAMERLE.replace(pd=1, horizon=0.5),
+        cdo.Pool(pd=0.1, horizon=5, recovery=0.4, correlation=1, recovery_std=0.48),
+        cdo.SecondLayer([cdo.Holding(HAMERLE, HAMERLE_STACK[1], 1)] * 3),
+    ],
+    ids=["riskless", "lost", "one name", "second layer"],
+)
+def test_pages_of_odd_pools(pool):
+    text = cdo.analyze(pool, HAMERLE_STACK, MARKET).to_html()
+    assert "Inputs and method" in text
+    assert not re.search(r"\bnan\b", text)
+
+
+def test_output_files_hold_the_figures():
+    command = "analyze deal.toml --paths 20000 --importance-sampling --output"
+    printed = json.loads(run(f"{command} out.json --format json").stdout)
+    assert json.loads(Path("out.json").read_text()) == printed
+    losses = [tranche["expected_loss"] for tranche in printed["tranches"]]
+    errors = [tranche["standard_error"]["expected_loss"] for tranche in printed["tranches"]]
+    run(f"{command} out.csv")
+    with Path("out.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [float(row["expected_loss"]) for row in rows] == losses
+    assert [float(row["standard_error.expected_loss"]) for row in rows] == errors
+    run(f"{command} out.XLSX")
+    columns = {
+        c[0].value: c[1:5] for c in openpyxl.load_workbook("out.XLSX")["Risk"].iter_cols(min_row=3)
+    }
+    assert_allclose([cell.value for cell in columns["Expected loss"]], losses, rtol=1e-14)
+    assert_allclose(
+        [cell.value for cell in columns["Expected loss: standard error"]], errors, rtol=1e-14
+    )
+    assert columns["Expected loss"][0].number_format == "0.000%"
+
+
+def test_names_stay_text(browser, tmp_path):
+    rows = "".join(f"{name},{name}{k},0.2\n" for name in NAMES for k in range(2))
+    (tmp_path / "odd.csv").write_text(f"<b>$h$,id,pd\n{rows}", encoding="utf-8")
+    pool = "odd.csv --horizon 5 --recovery 0.4 --correlation 0.2"
+    command = f"contributions {pool} --by <b>$h$ --paths 5000"
+    printed = run(f"{command} --report page.html --output out.xlsx").stdout
+    run(f"{command} --output out.csv")
+    run(f"analyze {pool} --tranches 0,0.1,1 --report whole.html")
+
+    assert all(name[:14] in printed for name in NAMES)
+    page = opened(browser, tmp_path / "page.html")
+    assert set(NAMES) <= set(page.locator("tbody th").all_inner_texts())
+    for shown in (page, opened(browser, tmp_path / "whole.html")):
+        assert set(NAMES[1:]) <= {
+            text.strip() for text in shown.locator("svg text").all_text_contents()
+        }
+        assert shown.locator("b").count() == 0
+    cells = [c for sheet in openpyxl.load_workbook("out.xlsx") for row in sheet for c in row]
+    assert set(NAMES) <= {cell.value for cell in cells if cell.data_type == "s"}
+    assert not [cell for cell in cells if cell.data_type == "f"]
+    with (tmp_path / "out.csv").open(encoding="utf-8-sig") as file:
+        groups = [row["group"] for row in csv.DictReader(file)]
+    assert groups == [f"'{name}" if name[0] in "=@" else name for name in NAMES]
+
+
+def test_names_stay_text_in_legends():
+    deal = cashflow.Deal([cashflow.Note(name, 10) for name in ["$\\frac{$", "$x$", "_y"]], 5)
+    ax = cashflow.run(HAMERLE, deal).plot(Figure().subplots())
+    ax.figure.draw_without_rendering()
+    assert [text.get_text().replace("\\$", "$").strip() for text in ax.get_legend().texts] == [
+        note.name for note in deal.notes
+    ]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--output out.txt", "must end in .xlsx or .csv or .json"),
+        ("--report absent/page.html", "its folder does not exist"),
+        ("--output loans.csv", "is an input"),
+        ("--report page.html --tranches 0,2", "points"),
+    ],
+)
+def test_a_mistake_writes_nothing(tmp_path, options, message):
+    before = {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
+    assert message in run(f"analyze deal.toml {options}", 2).stderr
+    assert {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()} == before
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "out.json").write_text("old")
+    before = set(tmp_path.iterdir())
+    monkeypatch.setattr(os, "fsync", full)
+    assert "No space left" in run("check loans.csv --output out.json", 2).stderr
+    assert ((tmp_path / "out.json").read_text(), set(tmp_path.iterdir())) == ("old", before)
+
+
+def every_result():
+    pool, stack, few = HAMERLE.replace(pd=0.15), HAMERLE_STACK, cdo.MonteCarlo(5000)
+    analysis, shocked = cdo.analyze(pool, stack, MARKET), pool.replace(pd=0.2)
+    swap, small = (
+        {"maturity": 1, "rate": 0.03},
+        cdo.Pool.homogeneous(10, pd=0.2, horizon=1, recovery=0.4, correlation=0.3),
+    )
+    deal = cashflow.Deal([cashflow.Note("A", 85), cashflow.Note("B", 8)], 5)
+    notes = cashflow.simulate(pool, deal, method=few)
+    firm, market = structural.Firm(100, 0.2, 0.8, debt=70), cdo.Market(0.03, risk_premium=0.06)
+    rated = {"maturity": 5, "default_probability": [0.001, 0.05]}
+    layer = cdo.SecondLayer([cdo.Holding(pool, stack[2], 1)] * 3)
+    yield from (analysis, *(part for part in vars(analysis).values() if isinstance(part, Tabular)))
+    yield from (notes, notes.ledger, notes.returns, cashflow.run(pool, deal, default_rate=0.05))
+    yield cdo.arbitrage(HAMERLE, stack, MARKET, correlation=0.3)
+    yield cdo.check_pool("loans.csv")
+    yield cdo.conditional_ratings(pool, stack)
+    yield cdo.default_times(pool, method=few)
+    yield cdo.look_through(layer, cdo.tranches([0, 0.5, 1]))
+    yield cdo.loss_correlation(pool, stack, shocked, stack)
+    yield cdo.losses_by_state(pool, stack)
+    yield cdo.required_subordination(pool, stack, shocked)
+    yield cdo.risk_contributions(pool, stack, method=few)
+    yield cdo.shock(pool, stack, shocked)
+    yield cdo.size_tranches(pool, hit_probability=[0.01, 0.1])
+    yield cdo.twin_correlation(pool, stack)
+    yield cdo.uncertain_tranche_risk(pool, stack, pd_std=0.02)
+    yield from (
+        f(small, stack, **swap)
+        for f in (synthetic.price, synthetic.name_deltas, synthetic.sensitivities)
+    )
+    yield from (f(small, **swap) for f in (synthetic.nth_to_default, synthetic.price_names))
+    yield synthetic.spreads_by_correlation(small, stack, [0.1, 0.4], **swap)
+    yield synthetic.calibrate(small, stack[:2], spread=[0.9, 0.9], **swap)
+    yield structural.claims(firm, market, maturity=5)
+    yield structural.debt_slice(firm, market, 0, 50, maturity=[1, 5])
+    yield structural.survival(firm, market, [1, 5], maturity=5)
+    yield structural.tranching_gains(firm, firm, market, **rated)
+    yield structural.gain_sweep(firm, firm, market, beta=[0.5, 1], volatility=[0.15, 0.2], **rated)
+
+
+def kinds_of(base):
+    return {kind for child in base.__subclasses__() for kind in {child} | kinds_of(child)}
+
+
+@pytest.mark.filterwarnings("ignore::cdocore.AccuracyWarning")
+def test_every_result_has_a_chart_and_a_page(browser, tmp_path):
+    results = list(every_result())
+    assert {kind for kind in kinds_of(Tabular) if not kind.__subclasses__()} <= set(
+        map(type, results)
+    )
+    for result in results:
+        ax = result.plot()
+        assert all([ax.has_data(), ax.get_xlabel(), ax.get_ylabel()]), type(result)
+        pyplot.close(ax.figure)
+        result.to_html(path := tmp_path / f"{type(result).__name__}.html")
+        opened(browser, path).close()
+
+
+def test_charts_show_the_figures():
+    result = cdo.analyze(HAMERLE, HAMERLE_STACK, MARKET)
+    lines = result.plot(Figure().subplots()).lines
+    assert_allclose([line.get_ydata() for line in lines], 100 * result.profile.expected_loss)
+    (bins,) = result.distribution.plot(Figure().subplots()).patches
+    heights = bins.get_data().values
+    assert_allclose(heights, 100 * result.distribution.probabilities[: len(heights)])
+    charts.tail([result.distribution], ax := Figure().subplots())
+    x, y = ax.lines[0].get_data()
+    assert y[np.searchsorted(x, 4)] == pytest.approx(100 * result.risk.hit_probability[1])
