@@ -34,6 +34,8 @@ def loans(tmp_path_factory):
     (folder / "messy.csv").write_bytes(
         f"Loan book\r\n\r\n{messy}Total;;{total};;;\r\n".encode("utf-8-sig")
     )
+    quoted = frame.assign(Notional=[f"${x:,.2f}" for x in frame["Notional"]])
+    quoted.to_csv(folder / "quoted.csv", index=False)
     return frame, folder
 
 
@@ -45,7 +47,7 @@ def test_pandas(timed, loans):
     assert_allclose(found["PD"], frame["PD"])
 
 
-@pytest.mark.parametrize("kind", ["clean", "messy"])
+@pytest.mark.parametrize("kind", ["clean", "messy", "quoted"])
 def test_read_pool(timed, loans, kind):
     frame, folder = loans
     pool = timed(

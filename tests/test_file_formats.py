@@ -1,5 +1,6 @@
 """One small pool in every format; and curves, quotes and scales through the same reader."""
 
+import csv
 import datetime
 import gzip
 import io
@@ -11,9 +12,12 @@ import pandas as pd
 import pytest
 import xlsxwriter
 import xlwt
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import cdocore as cdo
+from cdocore.io.lines import split_columns
 
 FRAME = pd.DataFrame(
     {
@@ -90,6 +94,22 @@ def test_every_format_gives_the_same_pool(write, name):
 )
 def test_data_frames(frame):
     assert read(frame) == CLEAN
+
+
+@given(
+    st.lists(
+        st.lists(st.text(' a1,"\n\xe9\xa0', max_size=3), min_size=2, max_size=2),
+        min_size=1,
+        max_size=3,
+    ),
+    st.booleans(),
+)
+@settings(max_examples=400)
+def test_the_fast_splitter_agrees_with_the_csv_module(rows, quoted):
+    text = "\n".join(",".join(f'"{cell}"' if quoted else cell for cell in row) for row in rows)
+    if (columns := split_columns(text, ",", 2)) is not None:
+        expected = [[cell.strip() for cell in row] for row in csv.reader(io.StringIO(text))]
+        assert list(map(list, zip(*columns, strict=True))) == expected
 
 
 def test_dates_in_a_workbook(write):

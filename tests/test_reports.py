@@ -52,9 +52,8 @@ def beside_the_examples(tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
-        found = os.environ.get("CDOCORE_BROWSER") or next(
-            filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-        )
+        names = ("chromium", "chromium-browser", "google-chrome")
+        found = next(filter(None, map(shutil.which, names)), None)
         try:
             yield playwright.chromium.launch(executable_path=found)
         except Error:

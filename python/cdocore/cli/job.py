@@ -2,6 +2,7 @@
 error."""
 
 import hashlib
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -65,7 +66,8 @@ class Job(Inputs):
         self._said: set[str] = set()
         self.bar = ExitStack()
         named = (value for section in document.sections.values() for value in section.values())
-        files = [document.path, *(document.file("", v) for v in named if isinstance(v, str | Path))]
+        paths = (document.file("", value) for value in named if isinstance(value, str | Path))
+        self._files = [path for path in (document.path, *paths) if path and os.path.isfile(path)]  # noqa: PTH113
         for flag, path in (("--report", output.report), ("--output", output.output)):
             if path is not None and path.suffix.lower() not in _ENDINGS[flag]:
                 raise InputError(
@@ -74,7 +76,7 @@ class Job(Inputs):
             if (
                 path is not None
                 and check_target(path).exists()
-                and any(_same(path, f) for f in files)
+                and any(map(path.samefile, self._files))
             ):
                 raise InputError(f"{flag} is {str(path)!r}, which is an input; choose another name")
 
@@ -139,15 +141,15 @@ class Job(Inputs):
         for name, section in self.document.sections.items():
             settings = "; ".join(f"{key} = {_short(value)}" for key, value in section.items())
             yield Fact(f"[{name}]", settings)
-        for path in (self.document.path, self.pool_file):
-            if path is not None and path.is_file():
-                yield Fact(f"SHA-256 of {path.name}", hashlib.sha256(path.read_bytes()).hexdigest())
+        for path in self._files:
+            yield Fact(f"SHA-256 of {path.name}", hashlib.sha256(path.read_bytes()).hexdigest())
         yield from (Fact("Note", remark) for remark in self.notes.remarks)
-        for caution in dict.fromkeys(
-            [*self.notes.cautions, *(str(w.message) for w in self._caught)]
-        ):
-            yield Finding(f"Warning: {caution}.")
-            yield Fact("Warning", caution)
+        cautions = [*dict.fromkeys([*self.notes.cautions, *(str(w.message) for w in self._caught)])]
+        yield from (Fact("Warning", caution) for caution in cautions)
+        if cautions:
+            yield Finding(
+                f"Warning: {cautions[0]}." + " More warnings are at the end." * (len(cautions) > 1)
+            )
         yield context.reading_table(self.notes)
 
 
@@ -155,13 +157,6 @@ def _short(value: object) -> str:
     """A file by its name alone, as a page may be handed on."""
     text = value.name if isinstance(value, Path) else str(value)
     return text if len(text) <= 2000 else f"{text[:2000]} and so on"
-
-
-def _same(path: Path, other: Path | None) -> bool:
-    try:
-        return other is not None and path.samefile(other)
-    except (OSError, ValueError):
-        return False
 
 
 @contextmanager

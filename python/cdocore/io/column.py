@@ -1,14 +1,17 @@
 """One column of a table, and what is wrong in its rows."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from itertools import compress
+from typing import Any, Self
 
 import numpy as np
 
 from cdocore.io import numbers
 from cdocore.io.headings import Heading
+from cdocore.io.lines import Lines
 from cdocore.io.notes import option
 from cdocore.io.sheets import as_text
 from cdocore.model import checks
@@ -55,6 +58,8 @@ class Column:
 
     @cached_property
     def cells(self) -> list[str]:
+        if isinstance(self.raw, Lines):
+            return self.raw.cells
         if self.is_text:
             return list(map(str.strip, self.raw))
         return list(
@@ -77,16 +82,48 @@ class Column:
             ]
         )
 
-    def texts(self) -> list[str]:
-        """The cells that are no typed numbers."""
-        if self.is_text or self.typed.all():
-            return self.cells if self.is_text else []
-        return [self.cells[k] for k in np.flatnonzero(~self.typed)]
+    def keeping(self, kept: Flags) -> Self:
+        """Some of the rows. Leaving out only the last ones keeps what has been worked out."""
+        count = int(kept.sum())
+        if not kept[:count].all():
+            is_array = isinstance(self.raw, np.ndarray)
+            return replace(
+                self, raw=self.raw[kept] if is_array else list(compress(self.raw, kept.tolist()))
+            )
+        shorter = replace(
+            self, raw=self.raw.first(count) if isinstance(self.raw, Lines) else self.raw[:count]
+        )
+        if "cells" in vars(self):
+            shorter.cells = self.cells[:count]
+        if "_parsed" in vars(self) and len(self._parsed[2]) < 2:
+            shorter._parsed = self._parsed[0][:count], self._parsed[1][:count], self._parsed[2]
+        return shorter
+
+    def containing(self, *words: str) -> Iterator[tuple[int, str]]:
+        """The rows and cells of text that hold any of the words, in any letter case."""
+        text, rows = self.text.lower(), np.flatnonzero(~self.typed)
+        for word in words:
+            line, end = 0, 0
+            while (start := text.find(word, end)) >= 0:
+                line, end = line + text.count("\n", end, start), start + 1
+                yield int(rows[line]), self.cells[rows[line]]
+
+    @cached_property
+    def text(self) -> str:
+        """The cells that are no typed numbers, one on each line."""
+        if isinstance(self.raw, Lines):
+            return self.raw.text
+        if self.typed.all():
+            return ""
+        cells = self.cells if self.is_text else list(compress(self.cells, (~self.typed).tolist()))
+        text = "\n".join(cells)
+        broken = text.count("\n") >= len(cells)
+        return "\n".join(cell.replace("\n", "?") for cell in cells) if broken else text
 
     @cached_property
     def _parsed(self) -> tuple[Floats, Floats, set[str]]:
         if self.is_text:
-            return numbers.parse(self.cells, self.rows.decimal)
+            return numbers.parse(self.text, self.rows.decimal)
         values, divisors = np.full((2, len(self.raw)), np.nan)
         if isinstance(self.raw, np.ndarray):
             return self.raw.astype(np.float64), divisors, set()
@@ -94,7 +131,7 @@ class Column:
         currencies: set[str] = set()
         if not self.typed.all():
             values[~self.typed], divisors[~self.typed], currencies = numbers.parse(
-                self.texts(), self.rows.decimal
+                self.text, self.rows.decimal
             )
         return values, divisors, currencies
 

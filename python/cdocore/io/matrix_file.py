@@ -46,7 +46,7 @@ def read_matrix(path: Path) -> tuple[Floats, list[str]]:
         shared = Rows(body.rows, sheet.noun)
         rows = [Column(Heading(""), cells, shared, bool(sheet.delimiter)) for _, cells in lines]
         shared.decimal = numbers.decimal_mark(
-            (row.texts()[1:] for row in rows[1:]), sheet.delimiter
+            (row.text.partition("\n")[2] for row in rows[1:]), sheet.delimiter
         )
         # A correlation matrix itself is square and starts with a one.
         first = rows[0].numbers()[0][0]

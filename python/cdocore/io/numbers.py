@@ -1,7 +1,7 @@
 """From cells of text to numbers, whatever the decimal mark, and never by a guess."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -30,16 +30,13 @@ def _pattern(decimal: str) -> re.Pattern[str]:
 
 
 _NUMBER = {mark: _pattern(mark) for mark in ".,"}
-_ZERO_THOUSANDS = {
-    mark: re.compile(rf"(?<![\d.,])(?<!\d.)0\d*{_separators(mark)}\d") for mark in ".,"
-}
+_ZERO_FIRST = re.compile(rb"\n[+-]?0")
 
 
-def decimal_mark(columns: Iterable[Sequence[str]], delimiter: str) -> str:
+def decimal_mark(columns: Iterable[str], delimiter: str) -> str:
     """The decimal mark, from the first number that can be read in only one way."""
     doubtful = None
-    for cells in columns:
-        text = "\n".join(cells)
+    for text in columns:
         if "." not in text and "," not in text:
             continue
         if match := _DECISIVE.search(text):
@@ -67,18 +64,15 @@ def _divisor(shape: str, decimal: str) -> float:
     return UNITS[unit[1].lower().rstrip("s")] if unit else np.nan
 
 
-def parse(cells: Sequence[str], decimal: str) -> tuple[Floats, Floats, set[str]]:
-    """The numbers, NaN where there is none; the divisor that each cell's own unit asks for, or NaN;
-    and the currencies among them."""
-    text = "\n".join(cells).replace("\u2212", "-")
-    if text.count("\n") >= len(cells):
-        text = "\n".join(cell.replace("\n", "?") for cell in cells)
-    data = text.encode(errors="replace")
+def parse(lines: str, decimal: str) -> tuple[Floats, Floats, set[str]]:
+    """Of a cell on each line: the numbers, NaN where there is none; the divisor that each cell's
+    own unit asks for, or NaN; and the currencies among them."""
+    data = lines.replace("\u2212", "-").encode(errors="replace")
     kept = b"0123456789+-eE\n" + decimal.encode()
     if not data.translate(None, kept):
         try:
             values = np.array(data.replace(b",", b".").split(b"\n"), dtype=np.float64)
-            return values, np.full(len(cells), np.nan), set()
+            return values, np.full(len(values), np.nan), set()
         except ValueError:
             pass  # the careful way finds the cell
 
@@ -86,13 +80,13 @@ def parse(cells: Sequence[str], decimal: str) -> tuple[Floats, Floats, set[str]]
     shapes = data.translate(_ONES).split(b"\n")
     judged = {shape: _divisor(shape.decode(), decimal) for shape in set(shapes)}
     divisors = np.fromiter(map(judged.__getitem__, shapes), np.float64, len(shapes))
-    if any(re.search(f"1{_separators(decimal)}1", shape.decode()) for shape in judged):
-        ends = np.flatnonzero(np.frombuffer(text.encode("utf-32-le", "replace"), np.uint32) == 10)
-        divisors[
-            np.searchsorted(ends, [m.start() for m in _ZERO_THOUSANDS[decimal].finditer(text)])
-        ] = _NO_NUMBER
     others = bytes(set(range(256)) - set(kept))
-    bare = data.replace(b"EUR", b"").translate(None, others).replace(b",", b".").split(b"\n")
+    digits = data.replace(b"EUR", b"").translate(None, others).replace(b",", b".")
+    bare = digits.split(b"\n")
+    grouped = {s for s in judged if re.search(f"1{_separators(decimal)}1", s.decode())}
+    if grouped and _ZERO_FIRST.search(b"\n" + digits):  # 0,125 is no number of thousands
+        pairs = zip(shapes, bare, strict=True)
+        divisors[[s in grouped and b.lstrip(b"+-").startswith(b"0") for s, b in pairs]] = _NO_NUMBER
     bad = divisors == _NO_NUMBER
     for row in np.flatnonzero(bad).tolist():
         bare[row] = b"nan"

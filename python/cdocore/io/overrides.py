@@ -1,6 +1,7 @@
 """What the user settles by hand with ``columns=`` and ``units=``."""
 
 import difflib
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -56,7 +57,7 @@ class Overrides:
             )
             for key, unit in _mapping("units", units, "{'pd': '%'}").items()
         }
-        return cls(meaning, chosen, spelt)
+        return cls(functools.cache(meaning), chosen, spelt)
 
     def heading(self, text: str) -> Heading:
         own, chosen = self.meaning(text[:200]), self.chosen.get(_plain(text))

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from cdocore.io.lines import split_columns
 from cdocore.io.notes import Notes
 from cdocore.io.text import MOST_BYTES, checked_path, decode, is_path, read_bytes
 from cdocore.model.arrays import Integers
@@ -24,7 +25,8 @@ _MOST_CELLS = 200_000_000
 
 @dataclass(frozen=True)
 class Body:
-    """Cells are text, or in a typed source also numbers, dates, truth values and None."""
+    """Columns are lists, arrays of numbers, or `Lines`. Cells are text, or in a typed source also
+    numbers, dates, truth values and None."""
 
     columns: list[Any]
     rows: Integers  # their numbers in the source
@@ -76,11 +78,9 @@ def _delimited(text: str, delimiter: str) -> Sheet:
     def body(position: int, width: int) -> Body:
         skipped = start[position][1] if position >= 0 else 0
         below = "".join(text.split("\n", skipped)[skipped:]).rstrip("\n")
-        lines = below.split("\n")
-        numbers = skipped + 1 + np.arange(len(lines))
-        if '"' not in below and {line.count(delimiter) for line in lines} == {width - 1}:
-            cells = below.replace("\n", delimiter).split(delimiter)  # several times as fast
-            return Body([cells[k::width] for k in range(width)], numbers)
+        numbers = skipped + 1 + np.arange(below.count("\n") + 1)
+        if columns := split_columns(below, delimiter, width):
+            return Body(columns, numbers)
         parsed = reader(io.StringIO(below), strict=True)
         try:
             rows = list(parsed)
@@ -88,7 +88,7 @@ def _delimited(text: str, delimiter: str) -> Sheet:
             raise InputError(
                 f"line {skipped + parsed.line_num} is not valid CSV: {error}"
             ) from None
-        if len(rows) != len(lines):  # some cells hold line breaks
+        if len(rows) != len(numbers):  # some cells hold line breaks
             spans = np.array([1 + sum(cell.count("\n") for cell in row) for row in rows], dtype=int)
             numbers = skipped + 1 + np.cumsum(spans) - spans
         return _evened(rows, numbers, width)

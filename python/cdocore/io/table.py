@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from itertools import compress
+from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from cdocore.io import numbers
 from cdocore.io.column import Column, Rows
 from cdocore.io.headings import Heading
+from cdocore.io.lines import Lines
 from cdocore.io.notes import Notes, option
 from cdocore.io.overrides import Overrides
 from cdocore.io.sheets import Sheet, as_text, sheets_of
@@ -23,6 +24,7 @@ from cdocore.model.errors import InputError
 #: The keywords that every reader takes.
 READER_KEYWORDS = ("columns", "units", "decimal", "encoding", "sheet")
 _TOTAL = re.compile(r"(^sum(me)?|\b(sub-?)?totals?|^gesamt):?$", re.IGNORECASE)
+_DATES = re.compile(r"^.{8,}$", re.MULTILINE)
 _WORDS = ("ids", "obligor", "rating", "floating", "defaulted", "tranche")
 _NOT_NUMBERS = (None, *_WORDS, "maturity")  # a maturity may be a date
 
@@ -159,9 +161,9 @@ def _table(
     table = _keeping(table, kept)
     if not len(rows.numbers):
         raise InputError("\n".join(rows.faults) or "has headings, but no rows below them")
-    figures = (c.texts() for c in table.columns if c.heading.role not in _NOT_NUMBERS)
-    terms = ([t for t in c.texts() if len(t) < 8] for c in table.with_role("maturity"))  # no dates
-    rows.decimal = decimal or numbers.decimal_mark((*figures, *terms), sheet.delimiter)
+    figures = (c.text for c in table.columns if c.heading.role not in _NOT_NUMBERS)
+    terms = (_DATES.sub("", c.text) for c in table.with_role("maturity"))
+    rows.decimal = decimal or numbers.decimal_mark(chain(figures, terms), sheet.delimiter)
     if rows.decimal == "," and not decimal:
         notes.remarks.append("numbers have a decimal comma")
     if _ends_in_totals(table):
@@ -174,14 +176,7 @@ def _keeping(table: Table, kept: Flags) -> Table:
     if kept.all():
         return table
     table.rows.numbers = table.rows.numbers[kept]
-    flags = kept.tolist()
-    columns = [
-        replace(
-            c, raw=c.raw[kept] if isinstance(c.raw, np.ndarray) else list(compress(c.raw, flags))
-        )
-        for c in table.columns
-    ]
-    return Table(columns, table.rows)
+    return Table([column.keeping(kept) for column in table.columns], table.rows)
 
 
 def _blank(columns: list[Column], rows: Any) -> Any:
@@ -189,6 +184,8 @@ def _blank(columns: list[Column], rows: Any) -> Any:
     for column in columns:
         if isinstance(column.raw, np.ndarray):
             rows = rows[np.isnan(column.raw[rows])]
+        elif isinstance(column.raw, Lines) and "\n\n" not in f"\n{column.text}\n":
+            return rows[:0]
         else:
             strip = str.strip if column.is_text else as_text
             cells = (
@@ -228,14 +225,11 @@ def _ends_in_totals(table: Table) -> bool:
     marked: dict[int, str] = {}
     words = [c for c in table.columns if c.heading.role in _NOT_NUMBERS and not c.typed.all()]
     for column in words:
-        joined = "\n".join(column.cells).lower()
-        if "total" in joined or "sum" in joined or "gesamt" in joined:
-            suspects = {cell for cell in set(column.cells) if _TOTAL.search(cell)}
-            marked |= (
-                {k: cell for k, cell in enumerate(column.cells) if cell in suspects}
-                if suspects
-                else {}
-            )
+        marked |= {
+            k: cell
+            for k, cell in column.containing("total", "sum", "gesamt")
+            if _TOTAL.search(cell)
+        }
     final = [as_text(column.raw[-1]) for column in table.columns]
     for cell in filter(_TOTAL.search, final):
         marked[count - 1] = cell

@@ -87,5 +87,5 @@ def decode(data: bytes, notes: Notes, encoding: str | None = None) -> str:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError("is not text, nor a workbook or a Parquet file")
-    text = text.removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = io.IncrementalNewlineDecoder(None, True).decode(text.removesuffix("\x1a"), final=True)
     return unicodedata.normalize("NFC", text)

@@ -211,6 +211,7 @@ def _(result: Calibration, ax: Axes) -> None:
 def _(result: Entries, ax: Axes) -> None:
     series = list(zip(result.notes.tolist(), result.balance, strict=True))
     marks.lines(ax, result.time, series, ("Years", "Balance, in money"))
+    ax.set_ylim(bottom=0)
 
 
 @draw.register

@@ -13,6 +13,8 @@ from cdocore.risk.shocks import Shock
 
 def share(value: float) -> str:
     """Three digits; a percentage that is not quite 100 does not become it."""
+    if 0 < abs(value) < 1e-5:
+        return "under 0.001%"
     return "over 99.9%" if 0.9995 <= value < 1 else f"{100 * value:z.3g}%"
 
 

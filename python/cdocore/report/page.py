@@ -17,7 +17,7 @@ from cdocore.report.blocks import Block, Chart, Finding
 from cdocore.risk.display import printable
 
 _INCHES = 7.2
-_LETTERS = 104  # of a table, in print
+_LETTERS = 88  # of a table, in print
 _STYLE = {
     "font.size": 8.5,
     "axes.titlesize": 9,

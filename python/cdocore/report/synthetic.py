@@ -84,7 +84,8 @@ def terms_facts(terms: dict[str, Any]) -> Blocks:
 def _price_findings(prices: Any, first: str, labels: list[str]) -> Blocks:
     ends = dict.fromkeys([0, len(labels) - 1])
     each = (
-        f"{1e4 * prices.par_spread[k]:,.1f} bp a year on {first.lower()} {labels[k]}" for k in ends
+        f"{basis_points(prices.par_spread[k])} bp a year on {first.lower()} {labels[k]}"
+        for k in ends
     )
     yield Finding(f"Protection is fairly priced at {' and '.join(each)}.")
     if prices.dirty_upfront.any():
