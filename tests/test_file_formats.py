@@ -128,6 +128,16 @@ def test_a_sheet_and_a_unit_by_hand(write):
     assert read(path, sheet="New", units={"pd": "fraction"}) == CLEAN
 
 
+def test_a_percent_sign_that_is_only_a_format(write):
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["PD", "LGD"])
+        sheet.write_row(1, 0, [0.5, 1], book.add_format({"num_format": '0.00"%"'}))
+    with pytest.warns(cdo.InputWarning, match="adds a percent sign as text"):
+        read(write(file.getvalue()))
+
+
 def zipped(name, content):
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:

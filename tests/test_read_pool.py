@@ -27,6 +27,11 @@ SPELLINGS = {
     "padding and empty rows": CLEAN.replace(",", " , ").replace("\n", ",,\n\n,,,,\n"),
     "title": "Loan book, December\n\n" + CLEAN,
     "rounded totals": CLEAN + "Total,1500000,,,\n",
+    **{
+        label: CLEAN + f"{label},1500251.5,0.02,0.4,0.2\n"
+        for label in ("Total / WA", "Portfolio", "Totals (3 loans)", "Weighted Average", "")
+    },
+    "totals on top": CLEAN.replace("Café", "Portfolio,1500251.5,0.02,0.4,0.2\nCafé"),
     "synonyms": "Ticker,EAD (EUR),Default Probability,LGD,Asset_Correlation\n"
     "Café,1500000.5,0.02,0.6,0.2\nB,250,0.125,0.75,0.3\nC,1,0,0,0\n",
     "units": "Name,Exposure,PD (%),Recovery Rate,RHO\n"
@@ -54,6 +59,13 @@ def test_spellings_of_one_pool(write, content):
         ("name,pd\nCafé,0.1\n".encode("cp1252"), "Windows-1252"),
         ("pd,Drawn\n0.1,700\n", "if 'Drawn' is one, use .*--column notional=Drawn"),
         ("pd,maturity\n0.1,60\n0.1,48\n", "if they are months.*--unit maturity=months"),
+        (
+            "name,ead,pd\n" + "".join(f"{k},1,0.1\n" for k in range(4)) + "Book,4,0.1",
+            "as large as all",
+        ),
+        ("Currency,ead,pd\nJPY,1e8,0.1\nUSD,1e6,0.1\n", "2 currencies"),
+        ("pd,Downturn LGD\n0.1,0.9\n", "--column 'lgd=Downturn LGD'"),
+        (",1-year\nname,PD\nA,0.1\n", "--column 'pd 1y=PD'"),
         ("name,pd\nA,0.1\nA,0.1\n", "'A' is on several rows"),
         ("pd,Recovery (%)\n0.1,0.4\n", "at most 1%; are these fractions"),
     ],
@@ -126,7 +138,7 @@ def test_maturity_dates_need_a_day_to_count_from(write):
         ("Maturity date", ["2026-12-31", "2027-12-31"]),
         ("Maturity", ["31.12.2026", "31.12.2027"]),
         ("Maturity", ["12/31/2026", "12/31/2027"]),
-        ("Maturity", ["31-Dec-2026", "31 December 2027"]),
+        ("Maturity", ["31-Dec-26", "31 December 2027"]),
         ("Maturity (months)", ["12", "24"]),
         ("Remaining term", ["12M", "2Y"]),
     ],
@@ -137,7 +149,13 @@ def test_maturities(write, heading, cells):
 
 
 @pytest.mark.parametrize(
-    ("cell", "message"), [("03/04/2030", "the day or the month"), ("2020-01-01", "a date after")]
+    ("cell", "message"),
+    [
+        ("03/04/2030", "the day or the month"),
+        ("2020-01-01", "a date after"),
+        ("47654", "such as 2030-06-20"),
+        ("2030-01-01\n0.1,", "has '' on line 3; each must be a date"),
+    ],
 )
 def test_bad_maturity_dates(write, cell, message):
     with pytest.raises(cdo.InputError, match=message):
@@ -154,6 +172,20 @@ def test_columns_and_units_settle_things_by_hand(write):
     )
     assert_allclose([pool.pd, pool.notional, pool.maturity], [[0.02, 0.9], [1234, 7], [4, 5]])
     assert list(pool.labels) == ["Limit amount", "EAD", "Spread"]
+
+
+@pytest.mark.parametrize(("order", "days"), [("day-first", 32), ("month-first", 2)])
+def test_the_order_of_day_and_month_by_hand(write, order, days):
+    pool = read(
+        write("pd,maturity\n0.1,01/02/2026\n"), as_of="2025-12-31", units={"maturity": order}
+    )
+    assert_allclose(pool.maturity, [days / 365])
+
+
+@pytest.mark.parametrize("heading", ["TTC PD 1Y", "Risk (p.a.)"])
+def test_a_chosen_column_keeps_its_tenor(write, heading):
+    pool = read(write(f"{heading}\n0.02\n"), columns={"pd": heading})
+    assert_allclose(pool.pd, [1 - 0.98**5])
 
 
 def test_another_code_page(write):
@@ -179,7 +211,7 @@ def test_a_check_says_how_each_column_was_read(write):
         ["Desk", "label", ""],
     ]
     assert (found.missing, found.pool) == (("recovery", "correlation"), None)
-    assert any("above the headings" in note for note in found.notes)
+    assert any("headings are on line 2" in note for note in found.notes)
 
 
 def test_sectors_from_a_column(write):
@@ -214,6 +246,7 @@ def test_a_company_called_total_is_kept(write):
         ("pd,notional,EAD\n0.1,1,2\n", "'notional' and 'EAD' could both be the notional"),
         ("name,ead,pd\nA,1,.1\nEnergy Total,1,.1\nB,1,.1\n", "line 3, 'Energy Total', looks like"),
         ("name,ead,pd\nA,1,.1\nB,2,.1\nTotal,3,.1\nC,1,.1\n", "line 4, 'Total', looks like"),
+        ("name,ead,pd\nA,1,.1\nB,2,.1\nAverage,1.5,.1\n", "'Average', looks like"),
         ("name,pd\nA,.1\nTotal,.1\n", "row of totals"),
         ("pd\n0.5\n1%\n", "'0.5' on line 2; each must be marked with %"),
         ("pd,ead\n0.1,$100\n0.1,¥900\n", "convert it to one currency"),

@@ -24,6 +24,7 @@ def cashflow(
         str | None, option("One scenario's ledger: a yearly default rate, or one for each period.")
     ] = None,
     path: Annotated[int | None, option("The ledger of this simulated path, from 0.")] = None,
+    sharpe_ratio: Annotated[float | None, option("The market's, for prices.")] = None,
     by_date: Annotated[bool, option("The expected ledger too.", "--ledger")] = False,
     systematic: Annotated[bool, option("Each note's fitted bond too.", "--systematic")] = False,
 ) -> None:
@@ -34,7 +35,8 @@ def cashflow(
     Example: cdocore cashflow clo.toml --paths 200000 --report clo.html
     """
     plain = {} if path is None else {"importance_sampling": model.importance_sampling or False}
-    with job_of(file, output, is_deal=True, model=vars(model) | plain) as job:
+    flags = vars(model) | plain | {"sharpe_ratio": sharpe_ratio}
+    with job_of(file, output, is_deal=True, model=flags) as job:
         deal, pool, chosen = job.deal, job.pool, job.model(FOR_CASH_FLOWS)
         if "rate" not in job.document["market"] and pool.floating.any():
             job.notes.cautions.append(

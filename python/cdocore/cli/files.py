@@ -10,6 +10,7 @@ import typer
 from cdocore.cli.job import job_of, reporting
 from cdocore.cli.options import OutputOptions, PoolOptions, with_shared_options
 from cdocore.io.deal_file import contents
+from cdocore.io.firm_settings import FirmSettings
 from cdocore.io.pool_check import SPARED, USUAL_HORIZON
 from cdocore.model.errors import InputError
 from cdocore.report.blocks import Block, Fact, Line
@@ -31,15 +32,20 @@ def check(source: PoolOptions, output: OutputOptions) -> None:
     if source.horizon is None and source.pool.suffix.lower() != ".toml":
         flags["horizon"] = USUAL_HORIZON
     with job_of(source.pool, output, pool=flags) as job:
+        if "structural" in job.document.sections:
+            firms = FirmSettings(job.document, job.market(1.0))
+            facts: list[Block] = [Fact("Model", repr(firms.model()))]
+            if "pool" not in job.document.sections:
+                return job.show(
+                    "Check of a deal", facts, [], {"structural": firms.values}, [firms.values]
+                )
         job.spared = SPARED
         pool, missing = job.pool, tuple(job.notes.missing)
         if job.document.path is not None:
             contents(job)
         summary = {"names": len(pool), "notional": pool.total_notional, "horizon": pool.horizon}
         summary |= {} if "recovery" in missing else {"expected_loss": pool.expected_loss}
-        facts: list[Block] = [
-            *map(Fact, ("Pool", ""), pool._summary()[: 1 + ("recovery" not in missing)])
-        ]
+        facts = [*map(Fact, ("Pool", ""), pool._summary()[: 1 + ("recovery" not in missing)])]
         lacking = (
             Line(f"The file has no {name}; an analysis will need --{name}.") for name in missing
         )
@@ -61,6 +67,7 @@ def check(source: PoolOptions, output: OutputOptions) -> None:
             document,
             rows,
         )
+        return None
 
 
 def example(

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cdocore.io.settings import SCALE_KEYS, as_flag
+from cdocore.io.text import names_a_file
 from cdocore.model.errors import InputError
 
 
@@ -44,7 +45,7 @@ def _words(flag: str, text: str) -> list[str]:
 
 
 def _rate(flag: str, text: str) -> Any:
-    if re.search(r"\.[a-z]{2,}$", text, re.IGNORECASE):
+    if names_a_file(text):
         return Path(text)
     return _pairs(flag, text, "1Y:0.03,5Y:0.04") if ":" in text else one_or_each(flag, text)
 

@@ -22,7 +22,7 @@ from cdocore.methods.choice import choose
 from cdocore.methods.seam import Method, Model
 from cdocore.model.errors import InputError
 from cdocore.report import context, documents, spreadsheets
-from cdocore.report.blocks import Block, Blocks, Fact, Finding
+from cdocore.report.blocks import Block, Blocks, Fact, Finding, shortened
 from cdocore.report.files import check_target, write_whole
 from cdocore.report.terminal import print_blocks
 from cdocore.risk.display import printable
@@ -139,8 +139,7 @@ class Job(Inputs):
     def _record(self) -> Blocks:
         """What it takes to repeat the run, and what was said of it."""
         for name, section in self.document.sections.items():
-            settings = "; ".join(f"{key} = {_short(value)}" for key, value in section.items())
-            yield Fact(f"[{name}]", settings)
+            yield from _settings(name, section)
         for path in self._files:
             yield Fact(f"SHA-256 of {path.name}", hashlib.sha256(path.read_bytes()).hexdigest())
         yield from (Fact("Note", remark) for remark in self.notes.remarks)
@@ -153,10 +152,18 @@ class Job(Inputs):
         yield context.reading_table(self.notes)
 
 
-def _short(value: object) -> str:
-    """A file by its name alone, as a page may be handed on."""
-    text = value.name if isinstance(value, Path) else str(value)
-    return text if len(text) <= 2000 else f"{text[:2000]} and so on"
+def _settings(name: str, section: dict[str, Any]) -> Blocks:
+    """A file goes by its name alone, as a page may be handed on."""
+    nested = {
+        k: v
+        for k, v in section.items()
+        if isinstance(v, list) and v and all(isinstance(x, dict) for x in v)
+    }
+    plain = {k: v.name if isinstance(v, Path) else v for k, v in section.items() if k not in nested}
+    yield Fact(f"[{name}]", shortened("; ".join(f"{k} = {v}" for k, v in plain.items()), 4000))
+    for key, tables in nested.items():
+        for table in tables:
+            yield from _settings(f"[{name}.{key}]", table)
 
 
 @contextmanager

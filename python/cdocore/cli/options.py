@@ -42,7 +42,7 @@ class PoolOptions:
     unit: Annotated[
         list[str] | None,
         option(
-            "A column's unit, such as pd=%: fraction, %, bp, years or months.",
+            "A column's unit, such as pd=%: %, bp, fraction, months, day-first and so on.",
             metavar="COLUMN=UNIT",
         ),
     ] = None

@@ -10,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 
 from cdocore.io import numbers
+from cdocore.io.cells import as_text
 from cdocore.io.headings import Heading
 from cdocore.io.lines import Lines
 from cdocore.io.notes import option
-from cdocore.io.sheets import as_text
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, Integers
 from cdocore.model.errors import InputError
@@ -173,8 +173,7 @@ class Column:
             raise InputError(
                 f"column {self.heading.text!r} holds numbers up to {shown.max():g}, which may be "
                 "percentages or fractions that are shown as such; say which: "
-                f"{self.in_unit('fraction')} "
-                f"or {self.in_unit('%')}"
+                f"{self.in_unit('fraction')} or {self.in_unit('%')}"
             )
         words = allowed.words
         if allowed.highest == 1 and (above := values[~stated] > 1).any():

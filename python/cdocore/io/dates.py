@@ -19,11 +19,14 @@ _SPELT = (
     "%Y/%m/%d",
     "%Y%m%d",
     "%d-%b-%Y",
+    "%d-%b-%y",
     "%d %b %Y",
     "%d %B %Y",
     "%b %d, %Y",
     "%B %d, %Y",
 )
+# Also dates that cannot be read: those with short years, and the day numbers of a spreadsheet.
+_DATE_LIKE = re.compile(r"\d+[./ -]\w+[./ -]\d+|[A-Za-z]{3,} \d+,|[3-9]\d{4}$|\d{8,}$")
 _TIME_OF_DAY = re.compile(r"[ T]\d\d?:\d\d.*")
 
 
@@ -41,6 +44,8 @@ def _day(text: str, day_first: bool) -> datetime.date | None:
 
 
 def _day_first(column: Column) -> bool:
+    if column.heading.unit in ("day-first", "month-first"):
+        return column.heading.unit == "day-first"
     found = [match for text in set(column.cells) if (match := _NUMERIC.match(text))]
     if any(int(match[1]) > 12 or match[2] == "." for match in found):
         return True
@@ -49,7 +54,7 @@ def _day_first(column: Column) -> bool:
         raise InputError(
             f"nothing in column {column.heading.text!r} shows whether {min(doubtful)!r} starts "
             "with "
-            "the day or the month; write the dates as 2030-06-20"
+            f"the day or the month; say which, as in {column.in_unit('day-first')} or month-first"
         )
     return False
 
@@ -64,16 +69,14 @@ def years(column: Column) -> Floats:
         checks.YEARS.holds(values),
         f"{checks.YEARS.words}; for months, use {column.in_unit('months')}",
     )
-    column.use("months" if column.heading.unit == "months" else "years")
+    column.use(column.heading.unit or "years")
     return np.where(column.faulty, 1.0, values)
 
 
 def maturities(column: Column, as_of: object, notes: Notes) -> Floats | None:
     """In years; None for dates without a day to count from."""
-    sample = column.cells[:50]
-    if 2 * sum(
-        _day(text, True) is not None or _day(text, False) is not None for text in sample
-    ) <= len(sample):
+    sample = [text for text in column.cells if text][:50]
+    if 2 * sum(bool(_DATE_LIKE.match(text)) for text in sample) <= len(sample):
         found = years(column)
         if found.min() >= 36 and not column.heading.unit:
             notes.cautions.append(
@@ -94,6 +97,7 @@ def maturities(column: Column, as_of: object, notes: Notes) -> Floats | None:
         for text, day in days.items()
     }
     values = np.array([left[text] for text in column.cells])
+    column.require(~np.isnan(values), "a date, such as 2030-06-20")
     column.require(checks.YEARS.holds(values), f"a date after {today}, and within 200 years")
     column.use(f"dates, from {today}")
     return np.where(column.faulty, 1.0, values)

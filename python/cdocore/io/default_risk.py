@@ -165,8 +165,7 @@ def _flat_hazard(
     spreads = spreads_of([column])
     notes.remarks.append(
         f"column {column.heading.text!r} was read as spreads{_unit(column)}, each giving a flat "
-        "hazard of "
-        "spread / (1 - recovery)"
+        "hazard of spread / (1 - recovery)"
     )
     return spreads[:, 0] / (1 - recovery)
 

@@ -45,6 +45,8 @@ _DISPLACES: dict[str, Sequence[str]] = {
     "correlation": (*_DEPENDENCE, *_BY_SECTOR),
     "correlation_matrix": (*_DEPENDENCE, *_BY_SECTOR),
     "sector": _DEPENDENCE,
+    "equity": ["value", "volatility"],
+    "volatility": ["equity", "equity_volatility"],
     "quotes": ["spread", "upfront"],
 }
 

@@ -83,12 +83,19 @@ class Heading:
         return words.get(self.role or "", self.role or "label").replace("_", " ") + tenor
 
 
+def _without_tenor(text: str) -> tuple[str, float | None]:
+    lowered = re.sub(r"\b(annual|one[ -]year|p\.a|per annum)\b", "1y", text.casefold())
+    if not (match := _TENOR.search(lowered)):
+        return lowered, None
+    return lowered.replace(match.group(), " "), float(match[1]) / (12 if match[2][0] == "m" else 1)
+
+
+def tenor_in(text: str) -> float | None:
+    return _without_tenor(text[:200])[1]
+
+
 def understand(text: str, roles: Roles = POOLS) -> Heading:
-    lowered = re.sub(r"\b(annual|one[ -]year)\b", "1y", text.casefold())
-    tenor = None
-    if match := _TENOR.search(lowered):
-        tenor = float(match.group(1)) / (12 if match.group(2).startswith("m") else 1)
-        lowered = lowered.replace(match.group(), " ")
+    lowered, tenor = _without_tenor(text)
     words = re.findall(r"[^\W_]+|%", lowered)
     unit = next((_UNITS[word] for word in words if word in _UNITS), None)
     unit = "months" if {"month", "months"} & set(words) else unit
@@ -119,7 +126,7 @@ def maturity_heading(text: str) -> Heading:
     return Heading(text, role, 0, heading.unit, heading.tenor)
 
 
-def suggests_amount(text: str) -> bool:
-    """Whether a heading that is not understood has a word that usually means a notional."""
+def suggested(text: str) -> set[str]:
+    """The roles that single words of a heading usually mean."""
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
-    return any(POOLS.get(word, ("", 0))[0] == "notional" for word in words)
+    return {POOLS[word][0] for word in words if word in POOLS}

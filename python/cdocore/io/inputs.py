@@ -16,7 +16,7 @@ from cdocore.io.notes import Notes
 from cdocore.io.pool_file import KEYWORDS, read_pool_noting
 from cdocore.io.settings import Settings
 from cdocore.io.swap_settings import SwapSettings
-from cdocore.io.text import naming
+from cdocore.io.text import names_a_file, naming
 from cdocore.methods.seam import Method
 from cdocore.model import checks
 from cdocore.model.copulas import Copula
@@ -79,7 +79,7 @@ class Inputs:
         value, name = self.document["market"].get("rate", 0.0), self.document.spell("rate")
         if isinstance(value, dict):
             return DiscountCurve(list(value), list(value.values()))
-        if isinstance(value, str | Path):
+        if isinstance(value, Path) or (isinstance(value, str) and names_a_file(value)):
             return read_discount_curve(self.document.file(name, value))
         return float(as_curve(value, "rate in [market]" if name == "rate" else name).rates[0])
 
@@ -112,11 +112,11 @@ class Inputs:
             terms["reinvestment"] = Reinvestment(**later)
         return Deal(rate=self.rate, **terms)
 
-    def _horizon(self) -> Any:
+    def _horizon(self) -> float:
         sections = self.document.sections
         if "horizon" not in self.document["pool"] and sections.keys() & {"swap", "cashflow"}:
             return self.swap.horizon if "swap" in sections else self.deal.maturity
-        return self.document.need("pool", "horizon")
+        return checks.years(self.document.spell("horizon"), self.document.need("pool", "horizon"))
 
     @functools.cached_property
     @_named

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from cdocore.io import numbers
+from cdocore.io.cells import as_text
 from cdocore.io.column import Column, Rows
 from cdocore.io.headings import Heading
 from cdocore.io.notes import Notes
-from cdocore.io.sheets import as_text, sheets_of
+from cdocore.io.sheets import sheets_of
 from cdocore.io.text import naming
 from cdocore.model.arrays import Floats
 from cdocore.model.errors import InputError
@@ -19,16 +20,17 @@ def _trimmed(row: list[str]) -> int:
     return len(list(dropwhile(lambda cell: not cell, reversed(row))))
 
 
+def _splits(rows: list[list[str]]) -> bool:
+    """The very last row may be cut short."""
+    return all(_trimmed(row) != 1 for row in rows[-2:-1] or rows)
+
+
 def read_matrix(path: Path) -> tuple[Floats, list[str]]:
     """A square table of numbers, and its headings, which may be on its top, its side, or absent."""
     with naming(path):
         # Between commas and semicolons that both split the rows, the commas are decimal.
         sheets = [s for s in sheets_of(path, Notes()) if any(map(any, s.start))]
-        split = [
-            s
-            for s in sheets
-            if s.delimiter and all(_trimmed(row) != 1 for row in s.start[-2:-1] or s.start)
-        ]
+        split = [s for s in sheets if s.delimiter and _splits([row for row in s.start if any(row)])]
         if not sheets:
             raise InputError("is empty")
         sheet = split[-1] if split else sheets[0]
@@ -61,7 +63,11 @@ def read_matrix(path: Path) -> tuple[Floats, list[str]]:
                     f"{sheet.noun} {number} must hold {size} numbers, one for each row"
                 )
         side = [row.cells[0] for row in rows if len(row.raw) > size]
-        if top and side and top[-size:] != side:
+        if (
+            top
+            and side
+            and [text.casefold() for text in top[-size:]] != [text.casefold() for text in side]
+        ):
             raise InputError(
                 "has different headings on its top and its side; they must be in one order"
             )

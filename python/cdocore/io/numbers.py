@@ -9,7 +9,8 @@ from cdocore.io.notes import option
 from cdocore.model.arrays import Floats
 from cdocore.model.errors import InputError
 
-UNITS = {"fraction": 1.0, "%": 100.0, "bp": 10_000.0, "years": 1.0, "months": 12.0}
+TIME_UNITS = {"years": 1.0, "months": 12.0, "days": 365.0, "day-first": 1.0, "month-first": 1.0}
+UNITS = {"fraction": 1.0, "%": 100.0, "bp": 10_000.0, **TIME_UNITS}
 _CODES = ("USD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD")
 _CURRENCY = re.compile(rf"(?:US)?[$]|[€£¥]|{'|'.join(_CODES)}")
 _UNIT = re.compile(r"\s*(%|bps?)$", re.IGNORECASE)

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from cdocore.io.headings import Heading
-from cdocore.io.numbers import UNITS
+from cdocore.io.headings import BY_TENOR, Heading, tenor_in
+from cdocore.io.numbers import TIME_UNITS, UNITS
 from cdocore.model import checks
 from cdocore.model.errors import InputError
 
@@ -63,7 +63,7 @@ class Overrides:
         own, chosen = self.meaning(text[:200]), self.chosen.get(_plain(text))
         if chosen is None:
             return own
-        tenor = own.tenor if chosen.tenor is None and own.role == chosen.role else chosen.tenor
+        tenor = chosen.tenor or (tenor_in(text) if chosen.role in (*BY_TENOR, "upfront") else None)
         return replace(chosen, text=text, unit=chosen.unit or own.unit, tenor=tenor)
 
     def require_found(self, texts: list[str]) -> None:
@@ -88,7 +88,7 @@ class Overrides:
             if not any(named):
                 raise _absent("units", key, texts)
             for heading in (h for h, is_named in zip(found, named, strict=True) if is_named):
-                if (unit in ("years", "months")) != (heading.role in ("maturity", "time")):
+                if (unit in TIME_UNITS) != (heading.role in ("maturity", "time")):
                     raise InputError(
                         f"units gives column {heading.text!r} the unit {unit!r}, which does not "
                         "fit what it holds"

@@ -1,15 +1,15 @@
 """Pools from files and DataFrames."""
 
 import inspect
-from collections import Counter
 from typing import Any
 
 import numpy as np
 
+from cdocore.io import suspicions
 from cdocore.io.column import Column
 from cdocore.io.dates import maturities
 from cdocore.io.default_risk import RISK_KEYWORDS, default_risk
-from cdocore.io.headings import DEFAULT_RISK, suggests_amount, understand
+from cdocore.io.headings import DEFAULT_RISK, understand
 from cdocore.io.loan_terms import loan_terms, with_defaults
 from cdocore.io.notes import Notes, option
 from cdocore.io.table import READER_KEYWORDS, Table, open_table
@@ -47,7 +47,8 @@ def read_pool(source: Source, *, horizon: float, **keywords: Any) -> Pool:
             and any ``holidays``.
         as_of: The day from which maturity dates count.
         columns: Which column holds what, such as ``{"notional": "Drawn", "label": "Spread"}``.
-        units: By heading or by meaning, such as ``{"pd": "%"}``: fraction, %, bp, years or months.
+        units: By heading or by meaning, such as ``{"pd": "%"}``: fraction, %, bp, years, months,
+            days, or for dates day-first or month-first.
         decimal, encoding, sheet: For a file that leaves them open.
     """
     notes = Notes()
@@ -65,7 +66,7 @@ def read_pool_noting(
 ) -> Pool:
     """The caller can do without a recovery or a correlation that is `spared`."""
     checks.keywords("read_pool", keywords, sorted(KEYWORDS))
-    horizon = checks.number("horizon", horizon, checks.YEARS)
+    horizon = checks.years("horizon", horizon)
     given = {name: value for name, value in keywords.items() if value is not None}
     about = {name: given.pop(name) for name in _ABOUT_FILE if name in given}
     with open_table(source, understand, DEFAULT_RISK, notes, about) as table:
@@ -80,14 +81,16 @@ def read_pool_noting(
         )
         risk = default_risk(table, horizon, recovery, about | {"ids": found.get("ids")}, notes)
         arguments |= with_defaults(table, risk) | {"horizon": horizon}
+        suspicions.of_fractions(table, notes)
+        suspicions.of_currencies(table, notes)
         if "notional" not in arguments:
-            _without_notional([c for c in table.columns if c.heading.role is None], notes)
+            suspicions.of_equal_names(table, notes)
+        near = suspicions.of_near_misses(table, found, notes)
         for name in notes.missing:
             if name not in spared:
                 column = "recovery or LGD" if name == "recovery" else name
-                raise InputError(
-                    f"has no {column} column; give a {name}, such as {_STAND_INS[name]:g}"
-                )
+                advice = near.get(name, f"give a {name}, such as {_STAND_INS[name]:g}")
+                raise InputError(f"has no {column} column; {advice}")
         return _build(table, arguments | {"labels": _labels(table, notes)})
 
 
@@ -132,28 +135,8 @@ def _columns(table: Table, as_of: object, notes: Notes) -> dict[str, Any]:
                     f"loans with the same {column.heading.text!r} default together"
                 )
             elif "obligor" not in found and len(set(column.cells)) < len(column.cells):
-                _warn_of_repeats(column, notes)
-    for column in table.columns:
-        risky = column.heading.role in ("recovery", "lgd", "correlation") and column.reading
-        if (
-            risky
-            and column.heading.unit == "%"
-            and not column.heading.settled
-            and 0 < column.numbers()[0].max() <= 0.01
-        ):
-            notes.cautions.append(
-                f"column {column.heading.text!r} is at most 1%; are these fractions? "
-                f"{column.in_unit('fraction')} says so"
-            )
+                suspicions.of_repeats(column, notes)
     return found
-
-
-def _warn_of_repeats(ids: Column, notes: Notes) -> None:
-    for name in [name for name, count in Counter(ids.cells).items() if name and count > 1][:1]:
-        notes.cautions.append(
-            f"{name!r} is on several rows, which default separately; if they are loans to one "
-            f"borrower, use {option('columns', ids.heading.text, 'obligor')}"
-        )
 
 
 def _labels(table: Table, notes: Notes) -> dict[str, Any]:
@@ -171,26 +154,6 @@ def _labels(table: Table, notes: Notes) -> dict[str, Any]:
     if only:
         notes.remarks.append(f"kept as labels only: {', '.join(c.heading.text for c in only)}")
     return labels
-
-
-def _without_notional(unknown: list[Column], notes: Notes) -> None:
-    unknown = [column for column in unknown if column.heading.rank >= 0]  # not made labels by hand
-    for column in unknown:
-        if suggests_amount(text := column.heading.text):
-            raise InputError(
-                f"has no notional column, but {text!r} may be one; use it with "
-                f"{option('columns', text, 'notional')}, "
-                f"or make all names the same size with {option('columns', text, 'label')}"
-            )
-    message = "there is no notional or EAD column, so all names are the same size"
-    if numeric := [
-        c.heading.text for c in unknown if c.heading.text and (c.numbers()[0] > 0).all()
-    ]:
-        notes.cautions.append(
-            f"{message}; if {numeric[0]!r} is one, use {option('columns', numeric[0], 'notional')}"
-        )
-    else:
-        notes.remarks.append(message)
 
 
 def _merged(found: dict[str, Any], given: dict[str, Any], notes: Notes) -> dict[str, Any]:

@@ -76,8 +76,10 @@ class SwapSettings:
             return (
                 found | {"spread": self._document.need("swap", "spread")} | self._given("upfront")
             )
-        if self._given("spread", "upfront") or self._document["tranches"]:
-            raise InputError(
-                f"{spell('quotes')} has the tranches, spreads and upfronts; give none beside it"
-            )
-        return found | {"spread": self.quoted["spread"], "upfront": self.quoted["upfront"]}
+        if self._document["tranches"]:
+            raise InputError(f"{spell('quotes')} has the tranches; give no others beside it")
+        return (
+            found
+            | {"spread": self.quoted["spread"], "upfront": self.quoted["upfront"]}
+            | self._given("spread", "upfront")
+        )

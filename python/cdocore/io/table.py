@@ -10,23 +10,21 @@ from typing import Any
 import numpy as np
 
 from cdocore.io import numbers
+from cdocore.io.cells import Sheet
 from cdocore.io.column import Column, Rows
-from cdocore.io.headings import Heading
-from cdocore.io.lines import Lines
+from cdocore.io.headings import BY_TENOR, Heading, tenor_in
 from cdocore.io.notes import Notes, option
 from cdocore.io.overrides import Overrides
-from cdocore.io.sheets import Sheet, as_text, sheets_of
+from cdocore.io.sheets import sheets_of
+from cdocore.io.stray_rows import NOT_NUMBERS, data_rows, row_of_totals
 from cdocore.io.text import naming
 from cdocore.model import checks
-from cdocore.model.arrays import Flags, ratio
+from cdocore.model.arrays import Flags
 from cdocore.model.errors import InputError
 
 #: The keywords that every reader takes.
 READER_KEYWORDS = ("columns", "units", "decimal", "encoding", "sheet")
-_TOTAL = re.compile(r"(^sum(me)?|\b(sub-?)?totals?|^gesamt):?$", re.IGNORECASE)
 _DATES = re.compile(r"^.{8,}$", re.MULTILINE)
-_WORDS = ("ids", "obligor", "rating", "floating", "defaulted", "tranche")
-_NOT_NUMBERS = (None, *_WORDS, "maturity")  # a maturity may be a date
 
 
 @dataclass(frozen=True)
@@ -45,8 +43,7 @@ class Table:
                 first = found[0].heading.text
                 raise InputError(
                     f"columns {first!r} and {other.heading.text!r} could both be the {role}; "
-                    "choose "
-                    f"one, as in {option('columns', first, role)}"
+                    f"choose one, as in {option('columns', first, role)}"
                 )
         return found[0] if found else None
 
@@ -121,7 +118,7 @@ def _find_headings(
     _, position, sheet = max(best, key=lambda found: found[:2])
     if any(map(any, sheet.start[:-position])) and position:
         notes.remarks.append(
-            f"what lies above the headings, on {sheet.noun} {1 - position}, was left out"
+            f"the headings are on {sheet.noun} {1 - position}, and all above them was left out"
         )
     return sheet, -position
 
@@ -133,6 +130,20 @@ def _table(
     while not texts[-1]:
         texts.pop()
     headings = overrides.headings(texts)
+    for heading, above in zip(
+        headings[1:], sheet.start[position - 1][1:] if position else (), strict=False
+    ):
+        if (
+            heading.role in BY_TENOR
+            and heading.rank >= 0
+            and heading.tenor is None
+            and tenor_in(above)
+        ):
+            settle = option("columns", heading.text, f"{heading.role} {tenor_in(above):g}y")
+            notes.cautions.append(
+                f"{above!r}, above the heading {heading.text!r}, was not used; if it is the tenor, "
+                f"use {settle}"
+            )
     body = sheet.body(position, len(headings))
     rows = Rows(body.rows, sheet.noun, from_workbook=sheet.name is not None)
     table = Table(
@@ -143,7 +154,7 @@ def _table(
         rows,
     )
 
-    kept = _data_rows(table, notes)
+    kept = data_rows(table.columns, notes)
     last_used = max(k for k, heading in enumerate(headings) if heading.role is not None)
     broken = [
         k
@@ -161,14 +172,14 @@ def _table(
     table = _keeping(table, kept)
     if not len(rows.numbers):
         raise InputError("\n".join(rows.faults) or "has headings, but no rows below them")
-    figures = (c.text for c in table.columns if c.heading.role not in _NOT_NUMBERS)
+    figures = (c.text for c in table.columns if c.heading.role not in NOT_NUMBERS)
     terms = (_DATES.sub("", c.text) for c in table.with_role("maturity"))
     rows.decimal = decimal or numbers.decimal_mark(chain(figures, terms), sheet.delimiter)
     if rows.decimal == "," and not decimal:
         notes.remarks.append("numbers have a decimal comma")
-    if _ends_in_totals(table):
-        notes.remarks.append(f"{sheet.noun} {rows.numbers[-1]} holds totals, and was left out")
-        table = _keeping(table, np.arange(len(rows.numbers)) < len(rows.numbers) - 1)
+    if (row := row_of_totals(table.columns, notes)) is not None:
+        notes.remarks.append(f"{sheet.noun} {rows.numbers[row]} holds totals, and was left out")
+        table = _keeping(table, np.arange(len(rows.numbers)) != row)
     return table
 
 
@@ -177,78 +188,3 @@ def _keeping(table: Table, kept: Flags) -> Table:
         return table
     table.rows.numbers = table.rows.numbers[kept]
     return Table([column.keeping(kept) for column in table.columns], table.rows)
-
-
-def _blank(columns: list[Column], rows: Any) -> Any:
-    """Those of the rows in which all the columns are empty."""
-    for column in columns:
-        if isinstance(column.raw, np.ndarray):
-            rows = rows[np.isnan(column.raw[rows])]
-        elif isinstance(column.raw, Lines) and "\n\n" not in f"\n{column.text}\n":
-            return rows[:0]
-        else:
-            strip = str.strip if column.is_text else as_text
-            cells = (
-                column.raw
-                if len(rows) == len(column.raw)
-                else map(column.raw.__getitem__, rows.tolist())
-            )
-            rows = rows[~np.fromiter(map(bool, map(strip, cells)), bool, len(rows))]
-    return rows
-
-
-def _data_rows(table: Table, notes: Notes) -> Flags:
-    """All but the empty ones, and any footnotes: single cells at the end, below an empty row."""
-    every = np.arange(len(table.rows.numbers))
-    kept = np.ones(len(every), dtype=bool)
-    kept[_blank(table.columns, every)] = False
-    headed = [column for column in table.columns if column.heading.text]
-    if len(headed) > 2 and not kept.all():
-        lone = np.isin(every, _blank(headed[1:], every))
-        tail = every > every[~lone].max(initial=-1)
-        footnotes = tail & kept & (np.cumsum(tail & ~kept) > 0)
-        if footnotes.any():
-            notes.remarks.append(
-                f"the notes from {table.rows.noun} {table.rows.numbers[footnotes][0]} on were left "
-                "out"
-            )
-        kept &= ~footnotes
-    return kept
-
-
-def _ends_in_totals(table: Table) -> bool:
-    """Whether the last row is the sum of the others. Any other row of totals is an error.
-
-    A company may be called Total, so that word alone counts only where the figures bear it out.
-    """
-    count = len(table.rows.numbers)
-    marked: dict[int, str] = {}
-    words = [c for c in table.columns if c.heading.role in _NOT_NUMBERS and not c.typed.all()]
-    for column in words:
-        marked |= {
-            k: cell
-            for k, cell in column.containing("total", "sum", "gesamt")
-            if _TOTAL.search(cell)
-        }
-    final = [as_text(column.raw[-1]) for column in table.columns]
-    for cell in filter(_TOTAL.search, final):
-        marked[count - 1] = cell
-    nameless = bool(words) and not any(as_text(column.raw[-1]) for column in words)
-    sizes = table.with_role("notional")
-    if not (marked or nameless):
-        return False
-    amounts = np.nan_to_num(sizes[0].numbers()[0]) if sizes else None
-    for row, cell in sorted(({count - 1: ""} if nameless else {}).items() | marked.items()):
-        last = row == count - 1
-        sums = np.empty(0) if amounts is None else np.cumsum(amounts[:row][::-1])[1:]
-        gaps = abs(ratio(sums, np.array(amounts[row])) - 1) if amounts is not None else sums
-        if last and len(gaps) and gaps[-1] < (0.005 if cell else 1e-9):
-            return True
-        if cell and (
-            cell.casefold() != "total" or (gaps < 0.05).any() or (last and amounts is None)
-        ):
-            table.rows.faults.append(
-                f"{table.rows.noun} {table.rows.numbers[row]}, {cell[:40]!r}, looks like a row of "
-                "totals; remove it, or if it is a name, write it out in full"
-            )
-    return False

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import os
+import re
 import unicodedata
 import zlib
 from collections.abc import Iterator
@@ -31,6 +32,11 @@ _MARKS = (
 
 def is_path(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
+
+
+def names_a_file(text: str) -> bool:
+    """As opposed to numbers."""
+    return bool(re.search(r"\.[a-z]{2,}$", text, re.IGNORECASE))
 
 
 def checked_path(path: object) -> Path:

@@ -125,7 +125,9 @@ def common_length(lengths: Mapping[str, int], what: str) -> int:
 
 def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} is {reprlib.repr(value)}; it must be True or False")
+        raise InputError(
+            f"{name} is {reprlib.repr(value)}; it must be True or False (in TOML, true or false)"
+        )
     return bool(value)
 
 

@@ -109,7 +109,11 @@ def _bond_profile(pd: float, lgd: float, correlation: float, factor: Floats) -> 
 
 
 def _draw_profiles(analysis: Analysis, places: range, figure: Figure) -> None:
-    profile, bond, across = analysis.profile, analysis.bond, min(len(analysis.tranches), 3)
+    profile, bond, across = (
+        analysis.profile,
+        analysis.bond,
+        2 if len(analysis.tranches) == 4 else min(len(analysis.tranches), 3),
+    )
     order = np.argsort(profile.factor)
     usual = order[(profile.factor[order] >= -7) & (profile.factor[order] <= 3)]
     shown = usual if len(usual) > 1 else order

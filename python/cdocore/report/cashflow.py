@@ -159,7 +159,7 @@ def scenario_tables(deal: Deal, ledger: Ledger) -> Blocks:
     yield from _ledger_tables(deal, ledger, expected=False)
 
 
-def _findings(risk: NoteRisk) -> Blocks:
+def _findings(risk: NoteRisk, sharpe_ratio: float) -> Blocks:
     for k in dict.fromkeys([0, len(risk.tranches) - 1]):
         limit = risk.break_even_default_rate[k]
         bears = (
@@ -168,9 +168,9 @@ def _findings(risk: NoteRisk) -> Blocks:
             else "It misses one even without defaults"
         )
         yield Finding(
-            f"Note {risk.tranches[k]}, rated {risk.rating[k]}, misses a payment with a probability "
-            "of "
-            f"{share(risk.hit_probability[k])}. {bears}, and is worth {risk.price[k]:.2f} per 100."
+            f"Note {risk.tranches[k]}, rated {risk.rating[k]}, misses a payment with a "
+            f"probability of {share(risk.hit_probability[k])}. {bears}, and is worth "
+            f"{risk.price[k]:.2f} per 100 at a Sharpe ratio of {sharpe_ratio:g}."
         )
     if len(risk.returns.claims) > len(risk.tranches):
         low, median = risk.returns.quantile([0.05, 0.5])[-1]
@@ -186,7 +186,7 @@ def risk_tables(
     labels = [
         f"{note}{' *' * (not ok)}" for note, ok in zip(risk.tranches, risk.reliable, strict=True)
     ]
-    yield from _findings(risk)
+    yield from _findings(risk, sharpe_ratio)
     columns = [
         Column("Rating", risk.rating),
         field(risk, "Misses a\npayment", "hit_probability", percent),

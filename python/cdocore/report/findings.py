@@ -39,8 +39,7 @@ def _timing(analysis: Analysis) -> Iterator[str]:
         most = " Of all tranches it depends most on the economy." * (len(judged) > 1)
         yield (
             f"The {ratings.tranches[k]} tranche{rated} has {share(ratings.worst_state_share[k])} "
-            "of "
-            "its expected loss in the worst 1% of economies; an equally rated bond has "
+            "of its expected loss in the worst 1% of economies; an equally rated bond has "
             f"{share(ratings.bond_worst_state_share[k])}.{most}"
         )
 
@@ -59,8 +58,7 @@ def _prices(analysis: Analysis) -> Iterator[str]:
         yield (
             f"Priced like an equally rated bond, the {prices.tranches[k]} tranche would cost "
             f"{prices.rating_based[k]:.2f} per 100; it is worth {prices.fair[k]:.2f}. Its fair "
-            "spread "
-            f"is {1e4 * prices.fair_spread[k]:,.1f} bp, against "
+            f"spread is {1e4 * prices.fair_spread[k]:,.1f} bp, against "
             f"{1e4 * prices.rating_based_spread[k]:,.1f} bp by rating."
         )
     if prices.arranger_gain and len(prices.tranches) > 1:

@@ -95,6 +95,7 @@ def rows(ax: Axes, heading: str, labels: Sequence[Any], series: Series, unit: st
             f"; none shown below {floor:.0e}" if np.isnan(values).any() else ""
         )
         ax.set_xscale("log")
+        ax.locator_params(axis="x", numticks=6)
         ax.hlines(places, np.fmin.reduce(values), np.fmax.reduce(values), color=GREY, linewidth=1)
     height = 0.75 / len(series)
     for k, ((name, _), color) in enumerate(zip(series, colors(len(series)), strict=False)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from cdocore.model.arrays import Floats
 from cdocore.model.pool import Pool
-from cdocore.report.blocks import Blocks, Chart, Column, Fact, Style, Table, money, points
+from cdocore.report.blocks import Blocks, Chart, Column, Fact, Style, Table, money, plain, points
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,6 +64,12 @@ def make_up(pool: Pool, missing: tuple[str, ...] = ()) -> Blocks:
     yield Fact("Equal obligors that would be as diverse", 1 / np.square(shares).sum(), _COUNT)
     yield Fact("Largest obligor, % of notional", shares[0], points)
     yield Fact("Ten largest, % of notional", shares[:10].sum(), points)
+    if pool.maturity is not None:
+        yield Fact(
+            "Mean maturity, in years", np.average(pool.maturity, weights=pool.notional), plain
+        )
+        early = pool.notional[pool.maturity < pool.horizon].sum() / pool.total_notional
+        yield Fact("Repaid before the horizon unless it defaults, %", early, points)
     names = {
         f"Default probability in {pool.horizon:g} years": "pd",
         "Recovery": "recovery",

@@ -82,8 +82,7 @@ def tables(results: dict[str, Any], rated: bool) -> Blocks:
         if key in ("sweep", "tranches"):
             yield Finding(
                 f"Selling the tranches at rated yields gains {_span(result.total_gain)}, on debt "
-                "worth "
-                f"{_span(result.total_debt)}. One tranche of that value would gain "
+                f"worth {_span(result.total_debt)}. One tranche of that value would gain "
                 f"{_span(result.single_gain)}."
             )
         if key == "sweep":

@@ -1,0 +1,103 @@
+"""The rows of a table that hold no data: empty ones, footnotes and totals."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from cdocore.io.cells import as_text
+from cdocore.io.column import Column
+from cdocore.io.lines import Lines
+from cdocore.io.notes import Notes
+from cdocore.model.arrays import Flags, ratio
+
+#: A maturity may be a date.
+NOT_NUMBERS = (None, "ids", "obligor", "rating", "floating", "defaulted", "tranche", "maturity")
+_TOTAL = re.compile(
+    r"(^sum(me)?|\b(sub-?)?totals?|^gesamt|^(weighted )?(average|avg\.?)):?$", re.IGNORECASE
+)
+_HINT = re.compile(
+    r"\b(totals?|sum(me)?|gesamt\w*|portfolio|pool|all|average|avg|wa)\b", re.IGNORECASE
+)
+
+
+def _blank(columns: list[Column], rows: Any) -> Any:
+    """Those of the rows in which all the columns are empty."""
+    for column in columns:
+        if isinstance(column.raw, np.ndarray):
+            rows = rows[np.isnan(column.raw[rows])]
+        elif isinstance(column.raw, Lines) and "\n\n" not in f"\n{column.text}\n":
+            return rows[:0]
+        else:
+            strip = str.strip if column.is_text else as_text
+            cells = (
+                column.raw
+                if len(rows) == len(column.raw)
+                else map(column.raw.__getitem__, rows.tolist())
+            )
+            rows = rows[~np.fromiter(map(bool, map(strip, cells)), bool, len(rows))]
+    return rows
+
+
+def data_rows(columns: list[Column], notes: Notes) -> Flags:
+    """All but the empty ones, and any footnotes: single cells at the end, below an empty row."""
+    rows = columns[0].rows
+    every = np.arange(len(rows.numbers))
+    kept = np.ones(len(every), dtype=bool)
+    kept[_blank(columns, every)] = False
+    headed = [column for column in columns if column.heading.text]
+    if len(headed) > 2 and not kept.all():
+        lone = np.isin(every, _blank(headed[1:], every))
+        tail = every > every[~lone].max(initial=-1)
+        footnotes = tail & kept & (np.cumsum(tail & ~kept) > 0)
+        if footnotes.any():
+            notes.remarks.append(
+                f"the notes from {rows.noun} {rows.numbers[footnotes][0]} on were left out"
+            )
+        kept &= ~footnotes
+    return kept
+
+
+def _summing_row(words: list[Column], sizes: Column, notes: Notes) -> int | None:
+    """The first or the last row, if its amount is the sum of the others and its text says so."""
+    amounts, rows = np.nan_to_num(sizes.numbers()[0]), sizes.rows
+    for row in (len(amounts) - 1, 0) if len(amounts) > 2 else ():
+        gap = abs(ratio(amounts.sum() - amounts[row], amounts[row]) - 1)
+        text = " ".join(as_text(column.raw[row]) for column in words).strip() if gap < 0.005 else ""
+        if _HINT.search(text) or (gap < 1e-9 and words and not text):
+            return row
+        if gap < 1e-6 and len(amounts) > 4:
+            notes.cautions.append(
+                f"{rows.noun} {rows.numbers[row]} is as large as all others together; if it holds "
+                "totals, remove it"
+            )
+    return None
+
+
+def row_of_totals(columns: list[Column], notes: Notes) -> int | None:
+    """The one row that the figures show to be totals. Any other that looks so is a fault.
+
+    A company may be called Total, so that word alone counts only where the figures bear it out.
+    """
+    rows = columns[0].rows
+    last = len(rows.numbers) - 1
+    words = [c for c in columns if c.heading.role in NOT_NUMBERS and not c.typed.all()]
+    sizes = next((column for column in columns if column.heading.role == "notional"), None)
+    found = None if sizes is None else _summing_row(words, sizes, notes)
+    suspects = [
+        pair for c in words for pair in c.containing("total", "sum", "gesamt", "average", "avg")
+    ]
+    suspects += [(last, as_text(column.raw[-1])) for column in columns]
+    marked = {row: cell for row, cell in suspects if row != found and _TOTAL.search(cell)}
+    for row, cell in sorted(marked.items()):
+        borne_out = row == last
+        if sizes is not None and cell.casefold() == "total":
+            amounts = np.nan_to_num(sizes.numbers()[0])
+            sums = np.cumsum(amounts[:row][::-1])[1:]
+            borne_out = bool((abs(ratio(sums, np.array(amounts[row])) - 1) < 0.05).any())
+        if cell.casefold() != "total" or borne_out:
+            rows.faults.append(
+                f"{rows.noun} {rows.numbers[row]}, {cell[:40]!r}, looks like a row of totals; "
+                "remove it, or if it is a name, write it out in full"
+            )
+    return found
