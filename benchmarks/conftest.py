@@ -7,20 +7,33 @@ import pytest
 import cdocore as cdo
 
 _costs = defaultdict(dict)
+_records = []
 
 
 @pytest.fixture
 def timed(benchmark):
-    """Times a call that does so many units of `work`, and returns its result."""
+    """Times a call that does so many units of `work`, and returns its result. The `targets` are the
+    least speeds, as multiples of other contenders'."""
 
-    def run(call, *, case, contender, work=1e6, unit="ms", rounds=3):
+    def run(call, *, case, contender, work=1e6, unit="ms", rounds=3, targets=None):
         benchmark.group = case
         result = benchmark.pedantic(call, rounds=rounds)
         if benchmark.stats:
-            _costs[case][contender] = 1e9 * benchmark.stats.stats.median / work, unit
+            _costs[case][contender] = 1e9 * benchmark.stats.stats.median / work, unit, targets or {}
         return result
 
     return run
+
+
+@pytest.fixture
+def record():
+    """Prints a figure that is no time, and returns it."""
+
+    def keep(words, value, unit):
+        _records.append(f"{words:<56}{value:9.0f} {unit}")
+        return value
+
+    return keep
 
 
 def pytest_terminal_summary(terminalreporter):
@@ -28,12 +41,16 @@ def pytest_terminal_summary(terminalreporter):
         return
     terminalreporter.section(f"ratios, on {cdo.build_info()['instruction_set']}")
     for case, costs in _costs.items():
-        baseline, (first, _) = next(iter(costs.items()))
-        for contender, (cost, unit) in costs.items():
-            ratio = (
-                f"{first / cost:6.1f} x as fast as"
-                if cost < first
-                else f"{cost / first:6.1f} x as long as"
+        first = next(iter(costs))
+        for contender, (cost, unit, targets) in costs.items():
+            ratios = [
+                f"{costs[other][0] / cost:.4g} x the speed of {other}"
+                + (f" (target {target:.3g})" if target else "")
+                for other, target in ({first: None} | targets).items()
+                if other != contender and other in costs
+            ]
+            terminalreporter.write_line(
+                f"{case:<32} {contender:<23}{cost:9.4g} {unit}  {'; '.join(ratios)}"
             )
-            versus = "" if contender == baseline else f"{ratio} {baseline}"
-            terminalreporter.write_line(f"{case:<28} {contender:<20} {cost:9.3f} {unit} {versus}")
+    for line in _records:
+        terminalreporter.write_line(line)

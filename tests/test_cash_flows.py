@@ -27,8 +27,6 @@ from helpers import (
     sampled_default_times,
 )
 
-# Some random deals leave no equity.
-pytestmark = pytest.mark.filterwarnings("ignore:the notes leave no equity")
 CLO = cdo.read_deal(ROOT / "examples" / "clo.toml")
 PLAIN = Deal([Note(str(t), 100 * t.width) for t in HAMERLE_STACK[::-1]], 5)
 
@@ -93,7 +91,7 @@ def random_deal(seed, simple=False):
         senior_fee=maybe(rng.uniform(0, 0.03), 0),
         subordinated_fee=maybe(0.01, 0),
         incentive_fee=maybe(0.2, 0),
-        incentive_hurdle=0.08,
+        incentive_hurdle=0.08 * (sum(note.balance for note in notes) < pool.total_notional),
         call=maybe(rng.uniform(0.1, years)),
         sale_price=rng.uniform(0.8, 1),
     )

@@ -201,8 +201,11 @@ def test_progress_is_reported_and_can_stop_the_work():
 
     with pytest.raises(KeyboardInterrupt), cdo.progress(callback):
         cdo.loss_distribution(pool, method=cdo.MonteCarlo(10**9))
-    assert heard[0] is None
+    assert heard[0] == 0
     assert 0 <= heard[-3] <= heard[-2] < heard[-1] < 1
     count = len(heard)
     cdo.loss_distribution(pool, method=cdo.MonteCarlo(100_000))
     assert len(heard) == count
+    with cdo.progress(heard.append):
+        cdo.loss_distribution(pool.replace(pd=0.1))
+    assert set(heard[count:]) == {None}

@@ -39,6 +39,16 @@ def fingerprint(threads):
                     paths, seed=2**63 + 5, threads=threads, importance_sampling=weighted
                 )
                 results.append(cdo.tranche_risk(pool, INDEX_STACK, copula=copula, method=method))
+        crowd, plainly = (
+            cdo.Pool.homogeneous(600, pd=0.03, horizon=5, recovery=0.4, correlation=0.3),
+            cdo.MonteCarlo(9001, threads=threads),
+        )
+        for pool in (crowd, plain):
+            results += cdo.loss_distributions(pool, [1, 3, 5], copula=copula, method=plainly)
+        if not isinstance(copula, cdo.StudentT):
+            equal = plain.replace(notional=1, recovery=0.4)
+            for way in (cdo.Recursion(threads=threads), cdo.Granular(threads)):
+                results.append(cdo.tranche_risk(equal, INDEX_STACK, copula=copula, method=way))
         results.append(cdo.risk_contributions(rich, INDEX_STACK, copula=copula, method=method))
         results += cdo.loss_distributions(plain, [1, 5], copula=copula, method=method)
         nested = cdo.SecondLayer([cdo.Holding(mixed_pool(12), INDEX_STACK[1])] * 3)

@@ -71,6 +71,12 @@ Doubles pool_means(const Portfolio& portfolio, const Doubles& markets) {
         0, [&](Execution& execution) { return mean_losses(portfolio, scores, execution); }));
 }
 
+py::array pool_cumulants(const Portfolio& portfolio, const Doubles& markets, std::size_t threads) {
+    const std::vector<double> scores = to_vector(markets);
+    const auto work = [&](Execution& execution) { return cumulants(portfolio, scores, execution); };
+    return to_array(run_released(threads, work)).reshape({4, -1});
+}
+
 Doubles steep_markets(const Portfolio& portfolio) {
     return to_array(steep_points(portfolio, [&](const std::vector<double>& markets) {
         return States(portfolio.copula(), portfolio.factors(), markets, markets.size());
@@ -111,8 +117,13 @@ void bind_model(py::module_& module) {
         .def(py::init(&make_portfolio))
         .def_property_readonly("dimensions", &Portfolio::dimensions)
         .def("nest", &nest)
+        .def("add_crowds",
+             [](Portfolio& portfolio, const Portfolio& kinds, const Sizes& sizes) {
+                 portfolio.add_crowds(kinds, to_vector(sizes));
+             })
         .def("conditional", &conditional)
         .def("mean_losses", &pool_means)
+        .def("cumulants", &pool_cumulants)
         .def("steep_markets", &steep_markets);
     module.def("default_probabilities", &marginals);
     module.def("loss_locations", &locations);

@@ -26,7 +26,10 @@ py::dict build_info() {
 py::tuple philox(std::uint64_t seed, std::uint64_t path, std::uint32_t index,
                  std::uint32_t purpose) {
     Draws draws;
-    draws.request(static_cast<std::uint32_t>(path), index);
+    draws.request_all(1, [&](std::size_t, auto& low, auto& place) {
+        low = static_cast<std::uint32_t>(path);
+        place = static_cast<std::uint32_t>(index);
+    });
     draws.draw({seed, static_cast<std::uint32_t>(path >> 32U), purpose});
     return py::make_tuple(*draws.word(0), *draws.word(1), *draws.word(2), *draws.word(3));
 }
@@ -37,10 +40,21 @@ template <auto Kernel> Doubles apply(const Doubles& x) {
     return to_array(values);
 }
 
+/// For timing the generator alone: the first word of the last of so many blocks.
+std::uint32_t philox_blocks(std::uint32_t count) {
+    const std::array<std::uint32_t, block_size> paths{};
+    alignas(64) std::array<std::uint32_t, 4 * block_size> words{};
+    for (std::uint32_t index = 0; index < count; ++index) {
+        kernels().philox_block({0, 0, 0}, paths.data(), index, words.data());
+    }
+    return words[0];
+}
+
 } // namespace
 
 void bind_numerics(py::module_& module) {
     module.def("build_info", &build_info);
+    module.def("philox_blocks", &philox_blocks);
     module.def("philox", &philox);
     module.def("exp", &apply<&Kernels::exp>);
     module.def("log", &apply<&Kernels::log>);

@@ -20,11 +20,14 @@ std::vector<Part> to_parts(const py::list& inputs) {
 
 py::tuple run_recursion(const py::list& inputs, const Doubles& economies, Accuracy accuracy,
                         std::size_t threads) {
-    const std::vector<Part> parts = to_parts(inputs);
+    std::vector<std::vector<Part>> pools;
+    for (const py::handle parts : inputs) {
+        pools.push_back(to_parts(parts.cast<py::list>()));
+    }
     const auto scenarios = from_rows<Scenario, 4>(
         economies, [](const double* row) { return Scenario{{row[0], row[1]}, {row[2], row[3]}}; });
     const std::vector<LatticeLaw> laws = run_released(threads, [&](Execution& execution) {
-        return recurse(parts, scenarios, accuracy, execution);
+        return recurse(pools, scenarios, accuracy, execution);
     });
     std::size_t size = 1;
     for (const LatticeLaw& law : laws) {

@@ -25,13 +25,15 @@ void add_paths(Tally& tally, const Portfolio& portfolio, const Sampling& samplin
 
 py::tuple filled_cells(const Tally& tally, std::size_t sheet) {
     std::vector<const Tally::Cell*> cells;
+    std::vector<py::ssize_t> places;
     for (const Tally::Cell& cell : tally.cells(sheet)) {
         if (!cell.replicates.empty()) {
             cells.push_back(&cell);
+            places.push_back(&cell - tally.cells(sheet).data());
         }
     }
     Doubles facts({std::size_t{4}, cells.size()});
-    Doubles sums({std::size_t{3}, tally.replicates(), cells.size()});
+    Doubles sums({std::size_t{3}, cells.size(), tally.replicates()});
     auto fact = facts.mutable_unchecked<2>();
     auto sum = sums.mutable_unchecked<3>();
     for (std::size_t c = 0; c < cells.size(); ++c) {
@@ -41,12 +43,13 @@ py::tuple filled_cells(const Tally& tally, std::size_t sheet) {
         fact(2, c) = cell.highest;
         fact(3, c) = cell.squared_weight;
         for (std::size_t r = 0; r < tally.replicates(); ++r) {
-            sum(0, r, c) = cell.replicates[r].weight;
-            sum(1, r, c) = cell.replicates[r].first;
-            sum(2, r, c) = cell.replicates[r].second;
+            sum(0, c, r) = cell.replicates[r].weight;
+            sum(1, c, r) = cell.replicates[r].first;
+            sum(2, c, r) = cell.replicates[r].second;
         }
     }
-    return py::make_tuple(facts, sums);
+    return py::make_tuple(
+        Array<py::ssize_t>(static_cast<py::ssize_t>(places.size()), places.data()), facts, sums);
 }
 
 py::tuple latents(const Portfolio& portfolio, const Sampling& sampling, std::size_t paths,
@@ -74,25 +77,26 @@ Doubles one_round(const Portfolio& portfolio, const Sampling& sampling, std::uin
     return to_array(values);
 }
 
-Doubles contributions(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t paths,
-                      const Doubles& edges, const Doubles& coefficients, std::size_t threads) {
+Doubles contributions(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t first,
+                      std::uint64_t end, const Doubles& edges, const Doubles& coefficients,
+                      std::size_t threads) {
     require(coefficients.ndim() == 3, "coefficients are cells x measures x 3");
     const Measures measures{to_vector(edges), static_cast<std::size_t>(coefficients.shape(1)),
                             to_vector(coefficients)};
     return to_array(run_released(threads, [&](Execution& execution) {
-        return contribute(portfolio, sampling, {0, paths}, measures, execution);
+        return contribute(portfolio, sampling, {first, end}, measures, execution);
     }));
 }
 
-py::tuple changes(const py::list& portfolios, const Sampling& sampling, std::uint64_t paths,
-                  const Doubles& caps, std::size_t threads) {
+py::tuple changes(const py::list& portfolios, const Sampling& sampling, std::uint64_t first,
+                  std::uint64_t end, const Doubles& caps, std::size_t threads) {
     std::vector<const Portfolio*> versions;
     for (const py::handle portfolio : portfolios) {
         versions.push_back(portfolio.cast<const Portfolio*>());
     }
     const std::vector<double> points = to_vector(caps);
     const auto [sums, weights] = run_released(threads, [&](Execution& execution) {
-        return simulate_changes(versions, sampling, paths, points, execution);
+        return simulate_changes(versions, sampling, {first, end}, points, execution);
     });
     return py::make_tuple(to_array(sums), to_array(weights));
 }
@@ -112,6 +116,7 @@ void bind_simulation(py::module_& module) {
                          std::size_t replicates) {
             return Tally(to_vector(edges), to_vector(states), dates, replicates);
         }))
+        .def_property_readonly("sheets", &Tally::sheets)
         .def("add_paths", &add_paths)
         .def("cells", &filled_cells);
     module.def("simulate_latents", &latents);

@@ -24,9 +24,9 @@ void Copula::probabilities(double* distances, std::size_t count) const {
     kernels().normal_cdf(distances, count);
 }
 
-States::States(const Copula& copula, std::size_t factors, std::vector<double> scores,
+States::States(const Copula& copula, std::size_t factors, const std::vector<double>& scores,
                std::size_t count)
-    : scale_(count, 1.0), factors_(std::move(scores)) {
+    : scale_(count, 1.0), factors_(scores.begin(), scores.end()) {
     require(factors_.size() == copula.dimensions(factors) * count, "scores do not fit the copula");
     market_.assign(factors_.data(), factors_.data() + count);
     copula.market.apply(factors_.data(), count);

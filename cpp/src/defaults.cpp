@@ -31,7 +31,7 @@ std::size_t head_word(std::size_t obligor) { return obligor % heads_per_draw / 2
 unsigned head_shift(std::size_t obligor) { return obligor % 2 == 0 ? 0U : 16U; }
 
 Case make_case(std::size_t row, std::size_t lane) {
-    return {static_cast<std::uint16_t>(row), static_cast<std::uint16_t>(lane)};
+    return {static_cast<std::uint16_t>(lane), static_cast<std::uint16_t>(row)};
 }
 
 } // namespace
@@ -46,17 +46,13 @@ DefaultGenerator::DefaultGenerator(const Portfolio& portfolio, const Sampling& s
     kernels().exp(odds_.data(), odds_.size());
 }
 
-const std::uint32_t* DefaultGenerator::head_words(std::size_t row) const {
-    return &words_[row / heads_per_draw & (words_.size() - 1)].values[head_word(row) * block_size];
-}
-
 const std::uint32_t* DefaultGenerator::heads(const PathBlock& block, std::size_t row) {
     if (row % heads_per_draw == 0) {
         const auto index = static_cast<std::uint32_t>((tile_.first + row) / heads_per_draw);
         kernels().philox_block(block.stream(Purpose::head), block.paths.data(), index,
                                words_[row / heads_per_draw & (words_.size() - 1)].values.data());
     }
-    return head_words(row);
+    return &words_[row / heads_per_draw & (words_.size() - 1)].values[head_word(row) * block_size];
 }
 
 void DefaultGenerator::keep(std::size_t row, const std::uint32_t* words,
@@ -70,8 +66,11 @@ void DefaultGenerator::keep(std::size_t row, const std::uint32_t* words,
     }
     for (std::size_t w = 0; any != 0 && w < mask_words; ++w) {
         for_each_lane(open.word[w], w, [&](std::size_t lane) {
-            open_.push_back(make_case(row, lane));
-            open_heads_.push_back((words[lane] >> head_shift(row)) & 0xffffU);
+            const std::size_t k = open_.size();
+            open_.resize(k + 1);
+            open_heads_.resize(k + 1);
+            open_[k] = make_case(row, lane);
+            open_heads_[k] = (words[lane] >> head_shift(row)) & 0xffffU;
         });
     }
 }
@@ -80,15 +79,14 @@ void DefaultGenerator::keep(std::size_t row, const std::uint32_t* words,
 void DefaultGenerator::screen_by_bounds(const PathBlock& block) {
     const Portfolio& portfolio = *portfolio_;
     const std::size_t rows = tile_.end - tile_.first;
-    const double* factor = block.states.factor(0);
-    const auto [worst, best] = std::minmax_element(factor, factor + block_size);
+    const auto [worst, best] = range_of(block.states.factor(0));
     std::array<double, 2 * tile_size> bounds{};
     for (std::size_t row = 0; row < rows; ++row) {
         const std::size_t i = tile_.first + row;
         const double threshold = portfolio.obligor_threshold(i);
         const double loading = portfolio.market_loading(i);
-        bounds[2 * row] = (threshold - loading * *best) * portfolio.inverse_residual(i);
-        bounds[2 * row + 1] = (threshold - loading * *worst) * portfolio.inverse_residual(i);
+        bounds[2 * row] = (threshold - loading * best) * portfolio.inverse_residual(i);
+        bounds[2 * row + 1] = (threshold - loading * worst) * portfolio.inverse_residual(i);
     }
     portfolio.copula().probabilities(bounds.data(), 2 * rows);
     constexpr double margin = 1e-6; // computed probabilities are monotone only up to rounding
@@ -144,7 +142,7 @@ void DefaultGenerator::screen_by_path(PathBlock& block) {
     }
 }
 
-void DefaultGenerator::find_probabilities(const PathBlock& block, const std::vector<Case>& cases) {
+void DefaultGenerator::find_probabilities(const PathBlock& block, const Scratch<Case>& cases) {
     const Portfolio& portfolio = *portfolio_;
     probabilities_.clear();
     for (const Case item : cases) {
@@ -163,7 +161,7 @@ void DefaultGenerator::find_probabilities(const PathBlock& block, const std::vec
     }
 }
 
-void DefaultGenerator::draw_tails(const PathBlock& block, const std::vector<Case>& cases) {
+void DefaultGenerator::draw_tails(const PathBlock& block, const Scratch<Case>& cases) {
     draws_.request_all(cases.size(), [&](std::size_t k, std::uint32_t& path, std::uint32_t& index) {
         path = block.paths[cases[k].lane];
         index = static_cast<std::uint32_t>(tile_.first + cases[k].row);
@@ -175,8 +173,7 @@ void DefaultGenerator::draw_tails(const PathBlock& block, const std::vector<Case
 const Tile& DefaultGenerator::generate(PathBlock& block, std::size_t first) {
     tile_.first = first;
     tile_.end = std::min(first + tile_size, portfolio_->obligors());
-    open_.clear();
-    open_heads_.clear();
+    open_.resize(0);
     if (portfolio_->dimensions() == 1 && !sampling_->twisted() && block.narrow) {
         screen_by_bounds(block);
     } else {
@@ -196,54 +193,42 @@ const Tile& DefaultGenerator::generate(PathBlock& block, std::size_t first) {
     return tile_;
 }
 
-const std::vector<Case>& DefaultGenerator::cases(const PathBlock& block) {
+const Scratch<Case>& DefaultGenerator::cases(const PathBlock& block) {
     PathMask used{};
     for (std::size_t w = 0; w * 64 < block.count; ++w) {
         used.word[w] = ~std::uint64_t{0} >> (64 - std::min<std::size_t>(block.count - w * 64, 64));
     }
-    cases_.clear();
-    std::array<Case, block_size> found;
-    for (std::size_t row = 0; row < tile_.end - tile_.first; ++row) {
-        Case* end = found.data();
-        for (std::size_t w = 0; w < mask_words; ++w) {
-            for_each_lane(tile_.defaults[row].word[w] & used.word[w], w,
-                          [&](std::size_t lane) { *end++ = make_case(row, lane); });
-        }
-        cases_.insert(cases_.end(), found.data(), end);
-    }
+    const std::size_t rows = tile_.end - tile_.first;
+    cases_.resize(rows * block_size, 16);
+    cases_.resize(kernels().list_cases(tile_.defaults.data(), rows, used, cases_.data()));
     return cases_;
 }
 
-const std::vector<double>& DefaultGenerator::latents(const PathBlock& block) {
-    draw_tails(block, cases_);
-    latents_.resize(cases_.size());
-    for (std::size_t k = 0; k < cases_.size(); ++k) {
-        const std::size_t row = cases_[k].row;
-        const std::uint32_t head = (head_words(row)[cases_[k].lane] >> head_shift(row)) & 0xffffU;
-        latents_[k] = (head + tails_[k]) / head_range;
+const double* DefaultGenerator::latents(const PathBlock& block, const Scratch<Case>& cases) {
+    draw_tails(block, cases);
+    latents_.resize(cases.size(), dot_lanes);
+    for (std::size_t k = 0; k < cases.size(); ++k) {
+        latents_[k] = std::min((head(cases[k]) + tails_[k]) / head_range, 1.0 - 0x1p-53);
     }
     if (sampling_->twisted()) {
         // Given a default, the uniform is spread evenly below the probability it was compared with.
-        find_probabilities(block, cases_);
-        for (std::size_t k = 0; k < cases_.size(); ++k) {
-            latents_[k] *= probabilities_[k] / sampled_[k];
+        find_probabilities(block, cases);
+        for (std::size_t k = 0; k < cases.size(); ++k) {
+            const double uniform = latents_[k] * (probabilities_[k] / sampled_[k]);
+            latents_[k] = special::clamp(uniform, 1e-300, 1.0 - 0x1p-53);
         }
-    }
-    for (double& uniform : latents_) {
-        uniform = special::clamp(uniform, 1e-300, 1.0 - 0x1p-53);
     }
     kernels().normal_quantile(latents_.data(), latents_.size());
     portfolio_->copula().inverse_link.apply(latents_.data(), latents_.size());
-    for (std::size_t k = 0; k < cases_.size(); ++k) {
-        const std::size_t i = tile_.first + cases_[k].row;
-        const std::size_t lane = cases_[k].lane;
+    for (std::size_t k = 0; k < cases.size(); ++k) {
+        const std::size_t i = tile_.first + cases[k].row;
+        const std::size_t lane = cases[k].lane;
         const double beyond = latents_[k] - portfolio_->distance(i, 0.0, block.states, lane);
         const double latent =
             beyond / (portfolio_->inverse_residual(i) * block.states.scale()[lane]);
         latents_[k] = std::min(latent, portfolio_->obligor_threshold(i)); // but for rounding, it is
     }
-    latents_.resize(cases_.size() + dot_lanes);
-    return latents_;
+    return latents_.begin();
 }
 
 } // namespace cdocore

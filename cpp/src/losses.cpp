@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <numeric>
+#include <utility>
 
 namespace cdocore {
 
@@ -30,76 +30,69 @@ LossGenerator::LossGenerator(const Portfolio& portfolio, const Sampling& samplin
         for (std::size_t j = portfolio.first_loan(i); j < portfolio.first_loan(i + 1); ++j) {
             obligor_losses_[i] += portfolio.notional(j) * portfolio.loss_given_default(j).mean;
             fixed_rates_ = fixed_rates_ && portfolio.loss_given_default(j).fixed();
+            sloped_ = sloped_ || portfolio.loss_given_default(j).slope != 0.0;
         }
     }
-}
-
-/// Replaces each shape in gammas_ by the logarithm of a gamma variate.
-void LossGenerator::draw_log_gammas(const PathBlock& block) {
-    pending_.resize(gammas_.size());
-    std::iota(pending_.begin(), pending_.end(), std::size_t{0});
-    for (std::uint32_t attempt = 0; !pending_.empty(); ++attempt) {
-        draws_.clear();
-        shapes_.clear();
-        for (const std::size_t k : pending_) {
-            const LoanLoss& loss = losses_[scattered_[k / 2]];
-            draws_.request(block.paths[loss.lane], 2 * std::size_t{loss.loan} + k % 2);
-            shapes_.push_back(gammas_[k]);
+    if (timed_ && !with_latents && !sampling.twisted() && portfolio.dimensions() == 1 &&
+        portfolio.loans() == portfolio.obligors()) {
+        for (std::uint32_t head = 0; head <= 0x10000U; ++head) {
+            noise_.push_back(std::clamp(head / head_range, 1e-300, 1.0 - 0x1p-53));
         }
-        draws_.draw(block.stream(Purpose::recovery, attempt));
-        shapes_.resize(draws_.size(), 1.0);
-        attempts_.resize(draws_.size());
-        kernels().try_log_gamma(shapes_.data(), draws_.word(0), draws_.size(), attempts_.data());
-        std::size_t rejected = 0;
-        for (std::size_t k = 0; k < pending_.size(); ++k) {
-            if (attempts_[k] < HUGE_VAL) {
-                gammas_[pending_[k]] = attempts_[k];
-            } else {
-                pending_[rejected++] = pending_[k];
-            }
-        }
-        pending_.resize(rejected);
+        kernels().normal_quantile(noise_.data(), noise_.size());
+        portfolio.copula().inverse_link.apply(noise_.data(), noise_.size());
     }
 }
 
 void LossGenerator::draw_rates(const PathBlock& block) {
-    rates_.clear();
-    for (const LoanLoss& loss : losses_) {
-        const LossGivenDefault& rate = portfolio_->loss_given_default(loss.loan);
-        rates_.push_back(rate.location - rate.slope * block.states.market()[loss.lane]);
-    }
-    kernels().normal_cdf(rates_.data(), rates_.size());
-    scattered_.clear();
-    gammas_.clear();
-    for (std::size_t k = 0; k < losses_.size(); ++k) {
-        const LossGivenDefault& rate = portfolio_->loss_given_default(losses_[k].loan);
-        rates_[k] = rate.slope == 0.0 ? rate.mean : rates_[k];
-        if (rate.scatters() && rates_[k] > 1e-100 && rates_[k] < 1.0) {
-            scattered_.push_back(k);
-            gammas_.push_back(rates_[k] * rate.concentration);
-            gammas_.push_back((1.0 - rates_[k]) * rate.concentration);
+    const Portfolio& portfolio = *portfolio_;
+    const std::size_t count = losses_.size();
+    rates_.resize(count);
+    pending_.resize(count);
+    if (sloped_) {
+        for (std::size_t k = 0; k < count; ++k) {
+            const LossGivenDefault& rate = portfolio.loss_given_default(losses_[k].loan);
+            rates_[k] = rate.location - rate.slope * block.states.market()[losses_[k].lane];
         }
+        kernels().normal_cdf(rates_.data(), count);
     }
-    // Beta(a, b) = Gamma(a) / (Gamma(a) + Gamma(b)), in logarithms because small shapes underflow.
-    draw_log_gammas(block);
-    attempts_.resize(scattered_.size());
-    for (std::size_t k = 0; k < scattered_.size(); ++k) {
-        attempts_[k] = std::min(gammas_[2 * k + 1] - gammas_[2 * k], 300.0);
+    std::size_t left = 0;
+    for (std::uint32_t k = 0; k < count; ++k) {
+        const LossGivenDefault& rate = portfolio.loss_given_default(losses_[k].loan);
+        const double mean = rates_[k] = rate.slope == 0.0 ? rate.mean : rates_[k];
+        losses_[k].amount = portfolio.notional(losses_[k].loan) * mean;
+        pending_[left] = k;
+        left += static_cast<std::size_t>(rate.scatters() && mean > 1e-100 && mean < 1.0);
     }
-    kernels().exp(attempts_.data(), attempts_.size());
-    for (std::size_t k = 0; k < scattered_.size(); ++k) {
-        rates_[scattered_[k]] = 1.0 / (1.0 + attempts_[k]);
+    for (Scratch<double>* values : {&first_shapes_, &second_shapes_, &attempts_}) {
+        values->resize(left, 16);
     }
-    for (std::size_t k = 0; k < losses_.size(); ++k) {
-        losses_[k].amount = portfolio_->notional(losses_[k].loan) * rates_[k];
+    for (std::uint32_t attempt = 0; left > 0; ++attempt) {
+        draws_.request_all(left, [&](std::size_t k, auto& path, auto& index) {
+            const LoanLoss& loss = losses_[pending_[k]];
+            const double concentration = portfolio.loss_given_default(loss.loan).concentration;
+            path = block.paths[loss.lane];
+            index = loss.loan;
+            first_shapes_[k] = rates_[pending_[k]] * concentration;
+            second_shapes_[k] = (1.0 - rates_[pending_[k]]) * concentration;
+        });
+        draws_.draw(block.stream(Purpose::recovery, attempt));
+        kernels().try_beta(first_shapes_.data(), second_shapes_.data(), draws_.word(0),
+                           draws_.size(), attempts_.data());
+        const std::size_t tried = std::exchange(left, 0);
+        for (std::size_t k = 0; k < tried; ++k) {
+            LoanLoss& loss = losses_[pending_[k]];
+            loss.amount = portfolio.notional(loss.loan) * attempts_[k];
+            pending_[left] = pending_[k];
+            left += static_cast<std::size_t>(attempts_[k] < 0.0);
+        }
     }
 }
 
-const std::vector<LoanLoss>& LossGenerator::losses(PathBlock& block, std::size_t first) {
+/// An obligor has several loans, or some loans are lost sooner than others.
+void LossGenerator::list_by_date(const Scratch<Case>& cases, const double* latents,
+                                 std::size_t first) {
     const Portfolio& portfolio = *portfolio_;
-    defaults_.generate(block, first);
-    const std::vector<Case>& cases = defaults_.cases(block);
-    const double* latents = timed_ ? defaults_.latents(block).data() : nullptr;
+    const std::size_t dates = portfolio.dates();
     std::array<std::uint32_t, block_size> found{}; // dates
     std::size_t count = 0;
     for (std::size_t start = 0, end = 0; start < cases.size(); start = end) {
@@ -108,9 +101,8 @@ const std::vector<LoanLoss>& LossGenerator::losses(PathBlock& block, std::size_t
         }
         const std::size_t i = first + cases[start].row;
         for (std::size_t j = portfolio.first_loan(i); j < portfolio.first_loan(i + 1); ++j) {
-            losses_.resize(std::max(losses_.size(), count + end - start));
+            losses_.resize(count + end - start);
             const double amount = portfolio.notional(j) * portfolio.loss_given_default(j).mean;
-            const std::size_t dates = portfolio.dates();
             if (timed_) {
                 kernels().count_below(portfolio.thresholds(j), dates, latents + start, end - start,
                                       found.data());
@@ -123,6 +115,73 @@ const std::vector<LoanLoss>& LossGenerator::losses(PathBlock& block, std::size_t
         }
     }
     losses_.resize(count);
+}
+
+/// The head bounds a default's latent variable, and nearly always puts it between two thresholds.
+void LossGenerator::date_by_heads(const PathBlock& block, const Scratch<Case>& cases,
+                                  std::size_t first) {
+    const Portfolio& portfolio = *portfolio_;
+    const std::size_t dates = portfolio.dates();
+    const std::size_t count = cases.size();
+    std::array<double, tile_size> residuals{};
+    for (std::size_t i = first; i < std::min(first + tile_size, portfolio.obligors()); ++i) {
+        residuals[i - first] = 1.0 / portfolio.inverse_residual(i);
+    }
+    losses_.resize(count);
+    pending_.resize(count);
+    least_.resize(count);
+    most_.resize(count);
+    const double* market = block.states.factor(0);
+    for (std::size_t k = 0; k < count; ++k) {
+        const Case item = cases[k];
+        const double* noise = &noise_[defaults_.head(item)];
+        const double common = portfolio.market_loading(first + item.row) * market[item.lane];
+        least_[k] = common + residuals[item.row] * noise[0];
+        most_[k] = common + residuals[item.row] * noise[1];
+        pending_[k] = static_cast<std::uint32_t>(item.row * dates);
+    }
+    // One step of a binary search for all cases at a time, so that none waits for its last.
+    const double* thresholds = portfolio.thresholds(first);
+    for (std::size_t size = dates; size > 1; size -= size / 2) {
+        kernels().search_step(thresholds, static_cast<std::uint32_t>(size / 2), least_.data(),
+                              count, pending_.data());
+    }
+    undated_.resize(count);
+    std::size_t open = 0;
+    for (std::uint32_t k = 0; k < count; ++k) {
+        const Case item = cases[k];
+        const auto loan = static_cast<std::uint32_t>(first + item.row);
+        const auto date = static_cast<std::uint32_t>(pending_[k] - item.row * dates);
+        losses_[k] = {loan, item.lane, date, obligor_losses_[loan], -HUGE_VAL};
+        if (most_[k] > thresholds[pending_[k]]) {
+            undated_[open] = item;
+            pending_[open++] = k;
+        }
+    }
+    undated_.resize(open);
+    const double* latents = defaults_.latents(block, undated_);
+    for (std::size_t k = 0; k < open; ++k) {
+        LoanLoss& loss = losses_[pending_[k]];
+        const double* own = portfolio.thresholds(loss.loan);
+        loss.date =
+            static_cast<std::uint32_t>(std::lower_bound(own, own + dates - 1, latents[k]) - own);
+    }
+}
+
+const Scratch<LoanLoss>& LossGenerator::losses(PathBlock& block, std::size_t first) {
+    defaults_.generate(block, first);
+    const Scratch<Case>& cases = defaults_.cases(block);
+    if (!noise_.empty()) {
+        date_by_heads(block, cases, first);
+    } else if (timed_ || portfolio_->loans() > portfolio_->obligors()) {
+        list_by_date(cases, timed_ ? defaults_.latents(block, cases) : nullptr, first);
+    } else {
+        losses_.resize(cases.size());
+        for (std::size_t k = 0; k < cases.size(); ++k) {
+            const auto loan = static_cast<std::uint32_t>(first + cases[k].row);
+            losses_[k] = {loan, cases[k].lane, 0, obligor_losses_[loan], -HUGE_VAL};
+        }
+    }
     if (!fixed_rates_) {
         draw_rates(block);
     }
@@ -135,9 +194,9 @@ void LossGenerator::amounts_if_lost(const PathBlock& block, std::size_t loan, do
         std::fill_n(amounts, block_size, portfolio_->notional(loan) * rate.mean);
         return;
     }
-    losses_.clear();
+    losses_.resize(block_size);
     for (std::uint32_t lane = 0; lane < block_size; ++lane) {
-        losses_.push_back({static_cast<std::uint32_t>(loan), lane, 0, 0.0, 0.0});
+        losses_[lane] = {static_cast<std::uint32_t>(loan), lane, 0, 0.0, 0.0};
     }
     draw_rates(block);
     for (const LoanLoss& loss : losses_) {
@@ -162,6 +221,7 @@ const std::vector<double>& LossGenerator::pool_losses(PathBlock& block) {
             }
         }
     }
+    crowds_.add_losses(portfolio, block, totals_.data());
     for (std::size_t start = 0; start < totals_.size(); start += stride) {
         for (std::size_t k = start + block_size; k < start + stride; ++k) {
             totals_[k] += totals_[k - block_size];

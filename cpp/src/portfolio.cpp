@@ -22,8 +22,6 @@ double LossGivenDefault::mean_given(double market) const {
     return slope == 0.0 ? mean : special::normal_cdf(location - slope * market);
 }
 
-bool LossGivenDefault::scatters() const { return std::isfinite(concentration); }
-
 Portfolio::Portfolio(Copula copula, std::size_t factors, const std::vector<double>& loadings,
                      const std::vector<double>& residuals, std::vector<std::size_t> first_loan,
                      std::size_t dates, std::vector<double> thresholds,
@@ -69,15 +67,20 @@ void Portfolio::nest(std::vector<std::size_t> pool_of_loan, std::vector<Holding>
     }
 }
 
+void Portfolio::add_crowds(const Portfolio& kinds, std::vector<std::size_t> sizes) {
+    require(kinds.loans() == sizes.size() && kinds.obligors() == sizes.size() &&
+                kinds.dates() == dates_ && kinds.factors() == factors_ && holdings_.empty(),
+            "the crowds do not fit the portfolio");
+    crowds_ = std::make_shared<const Portfolio>(kinds);
+    crowd_sizes_ = std::move(sizes);
+}
+
 void Portfolio::distances(std::size_t obligor, double threshold, const States& states,
                           double* out) const {
-    const auto scale = kernels().scale;
-    scale(states.scale(), threshold, states.size(), false, out);
-    for (std::size_t e = first_exposure_[obligor]; e < first_exposure_[obligor + 1]; ++e) {
-        scale(states.factor(exposures_[e].factor), -exposures_[e].loading, states.size(), true,
-              out);
-    }
-    scale(out, inverse_residuals_[obligor], states.size(), false, out);
+    const std::size_t first = first_exposure_[obligor];
+    kernels().distances(threshold, states.scale(), exposures_.data() + first,
+                        first_exposure_[obligor + 1] - first, states.factor(0),
+                        inverse_residuals_[obligor], states.size(), out);
 }
 
 } // namespace cdocore

@@ -1,6 +1,7 @@
 #include "cdocore/quadrature.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <iterator>
 #include <numeric>
@@ -53,18 +54,25 @@ struct Panel {
 void evaluate(Panel& panel, const Integrand& integrand, Accuracy accuracy, std::size_t worker) {
     const double middle = 0.5 * (panel.lower + panel.upper);
     const double half = 0.5 * (panel.upper - panel.lower);
-    for (std::size_t k = 0; k < std::size(nodes); ++k) {
-        const double node = middle + half * nodes[k];
-        const double density = special::normal_density(node);
-        Accuracy needed = accuracy;
-        needed.floor = std::min(1.0, 0.1 * accuracy.floor / density);
-        const LatticeLaw law = integrand(node, needed, worker);
-        const double weight = half * density;
-        panel.law.fine.add(law.fine, weight * kronrod_weights[k]);
-        panel.law.no_default += weight * kronrod_weights[k] * law.no_default;
-        if (gauss_weights[k] > 0.0) {
-            panel.gauss.add(law.fine, weight * gauss_weights[k]);
-            panel.law.coarse.add(law.coarse_or_fine(), weight * gauss_weights[k]);
+    std::array<LatticeLaw, group_size> laws;
+    for (std::size_t start = 0; start < std::size(nodes); start += group_size) {
+        const std::size_t count = std::min(group_size, std::size(nodes) - start);
+        std::array<Node, group_size> group{};
+        std::array<double, group_size> densities{};
+        for (std::size_t j = 0; j < count; ++j) {
+            group[j] = {middle + half * nodes[start + j], accuracy};
+            densities[j] = special::normal_density(group[j].value);
+            group[j].accuracy.floor = std::min(1.0, 0.1 * accuracy.floor / densities[j]);
+        }
+        integrand(group.data(), count, worker, laws.data());
+        for (std::size_t j = 0, k = start; j < count; ++j, ++k) {
+            const double weight = half * densities[j];
+            panel.law.fine.add(laws[j].fine, weight * kronrod_weights[k]);
+            panel.law.no_default += weight * kronrod_weights[k] * laws[j].no_default;
+            if (gauss_weights[k] > 0.0) {
+                panel.gauss.add(laws[j].fine, weight * gauss_weights[k]);
+                panel.law.coarse.add(laws[j].coarse_or_fine(), weight * gauss_weights[k]);
+            }
         }
     }
 }

@@ -1,6 +1,7 @@
 #include "cdocore/recursion.hpp"
 
 #include <algorithm>
+#include <type_traits>
 #include <utility>
 
 #include "cdocore/changes.hpp"
@@ -52,8 +53,12 @@ template <typename Conditional> class Integrator {
                 return states(std::vector<double>(extras.size(), scenario.economy.mean), extras);
             });
         }
-        const auto given = [&](double extra, Accuracy needed, std::size_t thread) {
-            return over_market(scenario, extra, needed, serial(thread), thread);
+        const auto given = [&](const Node* nodes, std::size_t count, std::size_t thread,
+                               LatticeLaw* laws) {
+            for (std::size_t k = 0; k < count; ++k) {
+                laws[k] = over_market(scenario, nodes[k].value, nodes[k].accuracy, serial(thread),
+                                      thread);
+            }
         };
         return integrate_normal(given, {}, jumps, accuracy, loop);
     }
@@ -65,7 +70,7 @@ template <typename Conditional> class Integrator {
         if (copula_->mixes()) {
             scores.insert(scores.end(), extras.begin(), extras.end());
         }
-        return {*copula_, 1, std::move(scores), count};
+        return {*copula_, 1, scores, count};
     }
 
     [[nodiscard]] std::vector<double> breakpoints(const Line& line) const {
@@ -86,13 +91,32 @@ template <typename Conditional> class Integrator {
             const std::vector<double> extras(scores.size(), extra);
             return states(std::move(scores), extras);
         };
-        const auto given = [&](double score, Accuracy needed, std::size_t thread) {
+        const auto given = [&](const Node* nodes, std::size_t count, std::size_t thread,
+                               LatticeLaw* laws) {
             execution_->checkpoint(thread);
-            const double cutoff = std::min(needed.tolerance * needed.floor / drops_, 1e-16);
-            return workers_[thread](line({score}), cutoff);
+            std::vector<double> scores(group_size);
+            Group cutoffs{};
+            for (std::size_t k = 0; k < group_size; ++k) { // lanes past the count repeat the last
+                const Node& node = nodes[std::min(k, count - 1)];
+                scores[k] = node.value;
+                cutoffs.lane[k] =
+                    std::min(node.accuracy.tolerance * node.accuracy.floor / drops_, 1e-16);
+            }
+            if constexpr (std::is_same_v<Conditional, StructureLoss>) {
+                if (workers_[thread].by_counts(line(scores), cutoffs, count, laws)) {
+                    return;
+                }
+            }
+            for (std::size_t k = 0; k < count; ++k) {
+                execution_->checkpoint(thread);
+                laws[k] = workers_[thread](line({scores[k]}), cutoffs.lane[k]);
+            }
         };
         if (scenario.economy.deviation == 0.0) {
-            return given(0.0, accuracy, worker);
+            const Node node{0.0, accuracy};
+            LatticeLaw law;
+            given(&node, 1, worker, &law);
+            return law;
         }
         return integrate_normal(given, scenario.range, breakpoints(line), accuracy, loop);
     }
@@ -106,21 +130,25 @@ template <typename Conditional> class Integrator {
 
 } // namespace
 
-std::vector<LatticeLaw> recurse(const std::vector<Part>& parts,
+std::vector<LatticeLaw> recurse(const std::vector<std::vector<Part>>& pools,
                                 const std::vector<Scenario>& scenarios, Accuracy accuracy,
                                 Execution& execution) {
-    require(!parts.empty(), "there must be a part");
-    for (const Part& part : parts) {
-        check(part);
-        require(parts.size() == 1 || !part.payoffs.empty(), "inner pools need payoffs");
+    std::vector<Integrator<StructureLoss>> integrators;
+    for (const std::vector<Part>& parts : pools) {
+        require(!parts.empty(), "there must be a part");
+        for (const Part& part : parts) {
+            check(part);
+            require(parts.size() == 1 || !part.payoffs.empty(), "inner pools need payoffs");
+        }
+        integrators.emplace_back(parts, StructureLoss(parts), execution);
     }
-    Integrator integrator(parts, StructureLoss(parts), execution);
-    std::vector<LatticeLaw> laws(scenarios.size());
-    if (scenarios.size() == 1) {
-        laws[0] = integrator.law(scenarios[0], accuracy, parallel(execution), 0);
+    std::vector<LatticeLaw> laws(pools.size() * scenarios.size());
+    if (laws.size() == 1) {
+        laws[0] = integrators[0].law(scenarios[0], accuracy, parallel(execution), 0);
     } else {
-        execution.run(scenarios.size(), [&](std::size_t k, std::size_t worker) {
-            laws[k] = integrator.law(scenarios[k], accuracy, serial(worker), worker);
+        execution.run(laws.size(), [&](std::size_t k, std::size_t worker) {
+            laws[k] = integrators[k / scenarios.size()].law(scenarios[k % scenarios.size()],
+                                                            accuracy, serial(worker), worker);
         });
     }
     return laws;

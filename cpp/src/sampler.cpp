@@ -53,15 +53,27 @@ std::uint8_t pick_component(const Sampling& sampling, double& selector) {
 
 } // namespace
 
-void Draws::draw(Stream stream) {
-    const std::size_t padded = (paths_.size() + 15) / 16 * 16;
-    paths_.resize(padded);
-    indices_.resize(padded);
-    words_.resize(std::max(words_.size(), 4 * padded));
-    kernels().philox(stream, paths_.data(), indices_.data(), padded, words_.data());
+std::pair<double, double> range_of(const double* values) {
+    std::array<double, dot_lanes> lowest{};
+    std::copy_n(values, dot_lanes, lowest.begin());
+    std::array<double, dot_lanes> highest = lowest;
+    for (std::size_t lane = 0; lane < block_size; lane += dot_lanes) {
+#pragma omp simd
+        for (std::size_t k = 0; k < dot_lanes; ++k) {
+            lowest[k] = values[lane + k] < lowest[k] ? values[lane + k] : lowest[k];
+            highest[k] = values[lane + k] > highest[k] ? values[lane + k] : highest[k];
+        }
+    }
+    return {*std::min_element(lowest.begin(), lowest.end()),
+            *std::max_element(highest.begin(), highest.end())};
 }
 
-void Draws::uniforms(std::vector<double>& out) const {
+void Draws::draw(Stream stream) {
+    words_.resize(4 * size());
+    kernels().philox(stream, paths_.data(), indices_.data(), size(), words_.data());
+}
+
+void Draws::uniforms(Scratch<double>& out) const {
     out.resize(size());
     kernels().uniforms(word(0), word(1), size(), out.data());
 }
@@ -138,14 +150,14 @@ PathBlock Round::block_of(const std::uint32_t* slots, std::size_t count) const {
     for (std::size_t lane = 0; lane < block_size; ++lane) {
         scores[lane] = sampling.economy.market(scores[lane]);
     }
-    const auto [worst, best] = std::minmax_element(scores.data(), scores.data() + block_size);
-    const bool narrow = *best - *worst < 0.15;
+    const auto [worst, best] = range_of(scores.data());
+    const bool narrow = best - worst < 0.15;
     return {sampling.seed,
             path_high,
             count,
             paths,
             component,
-            States(portfolio_->copula(), portfolio_->factors(), std::move(scores), block_size),
+            States(portfolio_->copula(), portfolio_->factors(), scores, block_size),
             std::move(log_ratios),
             narrow};
 }
@@ -158,7 +170,7 @@ void importance_weights(const Sampling& sampling, std::vector<double> log_ratios
         kernels().scale(&log_ratios[k * block_size], sampling.components[k].share, block_size, true,
                         weights);
     }
-    for (std::size_t lane = 0; lane < block_size; ++lane) {
+    for (std::size_t lane = 0; sampling.weighted() && lane < block_size; ++lane) {
         weights[lane] = 1.0 / weights[lane];
     }
 }

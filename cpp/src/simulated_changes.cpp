@@ -93,7 +93,7 @@ class BlockChanges {
 
 std::pair<std::vector<double>, std::vector<double>>
 simulate_changes(const std::vector<const Portfolio*>& versions, const Sampling& sampling,
-                 std::uint64_t paths, const std::vector<double>& caps, Execution& execution) {
+                 PathRange paths, const std::vector<double>& caps, Execution& execution) {
     require_versions(versions);
     const Portfolio& portfolio = *versions.front();
     std::vector<double> sums(portfolio.obligors() * sampling.replicates * (versions.size() - 1) *
@@ -109,7 +109,7 @@ simulate_changes(const std::vector<const Portfolio*>& versions, const Sampling& 
                           workers[worker].add(block, first, outcome, sums.data());
                       });
     };
-    simulate(portfolio, sampling, {0, paths}, execution, consume);
+    simulate(portfolio, sampling, paths, execution, consume);
     return {sums, weights};
 }
 

@@ -19,6 +19,18 @@ void check(const Portfolio& portfolio, const Sampling& sampling, PathRange paths
     }
 }
 
+Round round_at(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t first,
+               std::uint64_t end) {
+    const auto count = static_cast<std::size_t>(std::min(std::uint64_t{round_size}, end - first));
+    return {portfolio, sampling, first / round_size, count};
+}
+
+void announce(PathRange paths, std::uint64_t first, Execution& execution) {
+    const auto total = static_cast<double>(paths.end - paths.first);
+    const auto done = static_cast<double>(first - paths.first);
+    execution.cover(done / total, std::min((done + round_size) / total, 1.0));
+}
+
 } // namespace
 
 void for_each_round(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
@@ -26,37 +38,36 @@ void for_each_round(const Portfolio& portfolio, const Sampling& sampling, PathRa
                     const std::function<void(const Round&, std::uint64_t)>& visit) {
     check(portfolio, sampling, paths);
     for (std::uint64_t first = paths.first; first < paths.end; first += round_size) {
-        const auto count =
-            static_cast<std::size_t>(std::min(std::uint64_t{round_size}, paths.end - first));
-        const auto total = static_cast<double>(paths.end - paths.first);
-        const auto done = static_cast<double>(first - paths.first);
-        execution.cover(done / total, (done + static_cast<double>(count)) / total);
-        visit(Round(portfolio, sampling, first / round_size, count), first);
+        announce(paths, first, execution);
+        visit(round_at(portfolio, sampling, first, paths.end), first);
     }
 }
 
-void RoundLosses::fill(const Round& round, const Sampling& sampling,
-                       std::vector<LossGenerator>& generators, Execution& execution) {
+void RoundLosses::start(const Round& round) {
     paths_ = round.size();
     by_block_.resize(round.blocks() * rows_ * block_size);
     slots_.resize(round.blocks() * block_size);
-    execution.run(round.blocks(), [&](std::size_t index, std::size_t worker) {
-        PathBlock block = round.block(index);
-        const std::vector<double>& losses = generators[worker].pool_losses(block);
-        double* weights =
-            std::copy(losses.begin(), losses.end(), &by_block_[index * rows_ * block_size]);
-        double* ratios = std::copy_n(block.states.market(), block_size, weights + block_size);
-        std::copy_n(block.log_ratios.begin(), (rows_ - losses_ - 2) * block_size, ratios);
-        importance_weights(sampling, std::move(block.log_ratios), weights);
-        for (std::size_t lane = 0; lane < block.count; ++lane) {
-            slots_[index * block_size + lane] = static_cast<std::uint32_t>(block.slot(lane));
-        }
-    });
+}
+
+void RoundLosses::fill(const Round& round, std::size_t block, const Sampling& sampling,
+                       LossGenerator& generator) {
+    PathBlock paths = round.block(block);
+    const std::vector<double>& losses = generator.pool_losses(paths);
+    double* weights =
+        std::copy(losses.begin(), losses.end(), &by_block_[block * rows_ * block_size]);
+    double* ratios = std::copy_n(paths.states.market(), block_size, weights + block_size);
+    std::copy_n(paths.log_ratios.begin(), (rows_ - losses_ - 2) * block_size, ratios);
+    importance_weights(sampling, std::move(paths.log_ratios), weights);
+    for (std::size_t lane = 0; lane < paths.count; ++lane) {
+        slots_[block * block_size + lane] = static_cast<std::uint32_t>(paths.slot(lane));
+    }
+}
+
+void RoundLosses::sort(Execution& execution) {
     values_.resize(rows_ * paths_);
     execution.run(rows_, [&](std::size_t row, std::size_t) {
         for (std::size_t k = 0; k < paths_; ++k) {
-            values_[row * paths_ + slots_[k]] =
-                by_block_[(k / block_size * rows_ + row) * block_size + k % block_size];
+            values_[row * paths_ + slots_[k]] = loss(k, row);
         }
     });
 }
@@ -67,9 +78,40 @@ void simulate(const Portfolio& portfolio, const Sampling& sampling, PathRange pa
     std::vector<LossGenerator> generators(execution.threads(), LossGenerator(portfolio, sampling));
     RoundLosses outcome(portfolio, ratios ? sampling.components.size() : 0);
     for_each_round(portfolio, sampling, paths, execution, [&](const Round& round, std::uint64_t) {
-        outcome.fill(round, sampling, generators, execution);
+        outcome.start(round);
+        execution.run(round.blocks(), [&](std::size_t block, std::size_t worker) {
+            outcome.fill(round, block, sampling, generators[worker]);
+        });
+        outcome.sort(execution);
         consume(round, outcome);
     });
+}
+
+void simulate_ahead(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
+                    Execution& execution, std::size_t parts,
+                    const std::function<void(const RoundLosses&, std::size_t part)>& consume) {
+    check(portfolio, sampling, paths);
+    std::vector<LossGenerator> generators(execution.threads(), LossGenerator(portfolio, sampling));
+    RoundLosses current(portfolio, 0);
+    RoundLosses previous(portfolio, 0);
+    Round round = round_at(portfolio, sampling, paths.first, paths.end);
+    Round next = round;
+    for (std::uint64_t first = paths.first; first < paths.end; first += round_size) {
+        announce(paths, first, execution);
+        current.start(round);
+        execution.run(parts + 1 + round.blocks(), [&](std::size_t task, std::size_t worker) {
+            if (task < parts) {
+                consume(previous, task); // at first it has no paths
+            } else if (task > parts) {
+                current.fill(round, task - parts - 1, sampling, generators[worker]);
+            } else if (first + round_size < paths.end) {
+                next = round_at(portfolio, sampling, first + round_size, paths.end);
+            }
+        });
+        std::swap(current, previous);
+        std::swap(round, next);
+    }
+    execution.run(parts, [&](std::size_t part, std::size_t) { consume(previous, part); });
 }
 
 void for_each_tile(const Portfolio& portfolio, const Round& round, Execution& execution,

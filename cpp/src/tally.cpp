@@ -1,6 +1,7 @@
 #include "cdocore/tally.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 
@@ -44,7 +45,10 @@ Tally::Tally(std::vector<double> edges, std::vector<double> states, std::size_t 
       sheets_(dates * (states_.size() + 1), std::vector<Cell>(cells_.size())) {}
 
 void Tally::add(std::size_t sheet, std::size_t replicate, double loss, double weight) {
-    Cell& cell = sheets_[sheet][cells_.find(loss)];
+    add_to(sheets_[sheet][cells_.find(loss)], replicate, loss, weight);
+}
+
+void Tally::add_to(Cell& cell, std::size_t replicate, double loss, double weight) const {
     if (cell.replicates.empty()) {
         cell = {loss, loss, loss, 0.0, std::vector<Sums>(replicates_)};
     }
@@ -58,15 +62,27 @@ void Tally::add(std::size_t sheet, std::size_t replicate, double loss, double we
     sums.second += weight * offset * offset;
 }
 
-void Tally::add_round(const RoundLosses& outcome, std::size_t paths, std::size_t date) {
-    std::size_t replicate = 0;
-    for (std::size_t slot = 0; slot < paths; ++slot) {
-        const auto state = static_cast<std::size_t>(
-            std::lower_bound(states_.begin(), states_.end(), outcome.markets()[slot]) -
-            states_.begin());
-        add(date * (states_.size() + 1) + state, replicate, outcome.losses(date)[slot],
-            outcome.weights()[slot]);
-        replicate = replicate + 1 < replicates_ ? replicate + 1 : 0;
+void Tally::add_round(const RoundLosses& outcome, std::size_t date) {
+    const auto replicates = static_cast<std::uint32_t>(replicates_);
+    constexpr std::size_t batch = 32; // its sums are fetched from memory together
+    std::array<Cell*, batch> cells{};
+    std::array<std::uint32_t, batch> replicate{};
+    for (std::size_t start = 0; start < outcome.size(); start += batch) {
+        const std::size_t count = std::min(batch, outcome.size() - start);
+        for (std::size_t j = 0, k = start; j < count; ++j, ++k) {
+            const auto above = std::lower_bound(states_.begin(), states_.end(), outcome.market(k));
+            const auto state = static_cast<std::size_t>(above - states_.begin());
+            cells[j] =
+                &sheets_[date * (states_.size() + 1) + state][cells_.find(outcome.loss(k, date))];
+            replicate[j] = outcome.slot(k) % replicates;
+#ifdef __GNUC__
+            __builtin_prefetch(
+                cells[j]->replicates.data() + (cells[j]->replicates.empty() ? 0 : replicate[j]), 1);
+#endif
+        }
+        for (std::size_t j = 0, k = start; j < count; ++j, ++k) {
+            add_to(*cells[j], replicate[j], outcome.loss(k, date), outcome.weight(k));
+        }
     }
 }
 
@@ -74,11 +90,8 @@ void Tally::add_paths(const Portfolio& portfolio, const Sampling& sampling, Path
                       Execution& execution) {
     require(portfolio.dates() == dates_ && sampling.replicates == replicates_,
             "the paths do not fit the tally");
-    const auto consume = [&](const Round& round, const RoundLosses& outcome) {
-        execution.run(
-            dates_, [&](std::size_t date, std::size_t) { add_round(outcome, round.size(), date); });
-    };
-    simulate(portfolio, sampling, paths, execution, consume);
+    simulate_ahead(portfolio, sampling, paths, execution, dates_,
+                   [&](const RoundLosses& outcome, std::size_t date) { add_round(outcome, date); });
 }
 
 } // namespace cdocore

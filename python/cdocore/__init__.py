@@ -7,6 +7,7 @@ from cdocore.io.pool_check import check_pool
 from cdocore.io.pool_file import read_pool
 from cdocore.io.scale_file import read_rating_scale
 from cdocore.methods.build import build_info
+from cdocore.methods.granular import Granular
 from cdocore.methods.large_pool import LargePool
 from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.progress import progress
@@ -43,6 +44,7 @@ __all__ = [
     "DiscountCurve",
     "DoubleT",
     "Gaussian",
+    "Granular",
     "HazardCurve",
     "Holding",
     "InputError",

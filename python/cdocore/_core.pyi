@@ -17,6 +17,7 @@ watcher: ContextVar[Callable[[float], object] | None]
 
 def build_info() -> dict[str, Any]: ...
 def philox(seed: int, path: int, index: int, purpose: int, /) -> tuple[int, int, int, int]: ...
+def philox_blocks(count: int, /) -> int: ...
 def exp(x: _Floats, /) -> _Floats: ...
 def log(x: _Floats, /) -> _Floats: ...
 def normal_cdf(x: _Floats, /) -> _Floats: ...
@@ -60,10 +61,12 @@ class Portfolio(metaclass=_Bound):
     @property
     def dimensions(self) -> int: ...
     def nest(self, pools: _Integers, holdings: _Floats, /) -> None: ...
+    def add_crowds(self, kinds: Portfolio, sizes: _Integers, /) -> None: ...
     def conditional(self, scores: _Floats, /) -> tuple[_Floats, _Floats]:
         """Default probabilities and mean loss rates, loans x states, from dimensions x states."""
 
     def mean_losses(self, markets: _Floats, /) -> _Floats: ...
+    def cumulants(self, markets: _Floats, threads: int, /) -> _Floats: ...
     def steep_markets(self) -> _Floats: ...
 
 def default_probabilities(copula: Copula, names: _Floats, threads: int, /) -> _Floats: ...
@@ -76,14 +79,14 @@ class Accuracy(metaclass=_Bound):
     def __init__(self, tolerance: float, floor: float, cumulative: bool, /) -> None: ...
 
 def recurse(
-    parts: list[_Part],
+    pools: list[list[_Part]],
     scenarios: _Floats,
     accuracy: Accuracy,
     threads: int,
     /,
 ) -> tuple[_Floats, _Floats]:
-    """From scenarios x (mean, deviation, lower, upper): masses as (fine, coarse) x scenarios x
-    lattice, and the chance of no default by scenario."""
+    """From scenarios x (mean, deviation, lower, upper): masses as (fine, coarse) x (pools by
+    scenarios) x lattice, and the chance of no default for each."""
 
 def recurse_changes(
     versions: list[_Part], caps: _Floats, scales: _Floats, tolerance: float, threads: int, /
@@ -103,9 +106,10 @@ class Tally(metaclass=_Bound):
     def add_paths(
         self, portfolio: Portfolio, sampling: Sampling, first: int, end: int, threads: int, /
     ) -> None: ...
-    def cells(self, sheet: int, /) -> tuple[_Floats, _Floats]:
-        """The cells that hold a path: (origin, lowest, highest, squared weight) x cells, and
-        (weight, first, second) x replicates x cells."""
+    @property
+    def sheets(self) -> int: ...
+    def cells(self, sheet: int, /) -> tuple[_Integers, _Floats, _Floats]:
+        """The fields of `Sheet`."""
 
 def simulate_latents(
     portfolio: Portfolio, sampling: Sampling, paths: int, threads: int, /
@@ -118,14 +122,21 @@ def simulate_round(
 def contribute(
     portfolio: Portfolio,
     sampling: Sampling,
-    paths: int,
+    first: int,
+    end: int,
     edges: _Floats,
     coefficients: _Floats,
     threads: int,
     /,
 ) -> _Floats: ...
 def simulate_changes(
-    versions: list[Portfolio], sampling: Sampling, paths: int, caps: _Floats, threads: int, /
+    versions: list[Portfolio],
+    sampling: Sampling,
+    first: int,
+    end: int,
+    caps: _Floats,
+    threads: int,
+    /,
 ) -> tuple[_Floats, _Floats]: ...
 
 @final

@@ -14,6 +14,7 @@
 
 #include "cdocore/conditional_loss.hpp"
 #include "cdocore/sampler.hpp"
+#include "cdocore/simulation.hpp"
 
 namespace cdocore {
 
@@ -52,7 +53,7 @@ class ConditionalChanges {
 /// obligors x replicates x other versions x caps, and the sums of the weights by replicate.
 std::pair<std::vector<double>, std::vector<double>>
 simulate_changes(const std::vector<const Portfolio*>& versions, const Sampling& sampling,
-                 std::uint64_t paths, const std::vector<double>& caps, Execution& execution);
+                 PathRange paths, const std::vector<double>& caps, Execution& execution);
 
 /// Throws unless the portfolios have the same obligors, with as many loans each, and one date.
 void require_versions(const std::vector<const Portfolio*>& versions);

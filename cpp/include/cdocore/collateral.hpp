@@ -10,12 +10,6 @@
 
 namespace cdocore {
 
-/// Groups that follow each other, as one array.
-inline double* numbers(Group* groups) { return reinterpret_cast<double*>(groups); }
-inline const double* numbers(const Group* groups) {
-    return reinterpret_cast<const double*>(groups);
-}
-
 /// What each loan of a portfolio pays if it does not default. The portfolio has a date for each
 /// period, and the assets bought count their periods from the purchase.
 class Schedule {

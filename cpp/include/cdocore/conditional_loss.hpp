@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include "cdocore/counts.hpp"
 #include "cdocore/recursion.hpp"
 
 namespace cdocore {
@@ -49,8 +50,15 @@ class StructureLoss {
 
     LatticeLaw operator()(const States& states, double cutoff);
 
+    /// The same in the first `count` of group_size states, if the pool is a few runs of names with
+    /// equal whole losses. Otherwise it returns false.
+    bool by_counts(const States& states, const Group& cutoffs, std::size_t count, LatticeLaw* laws);
+
   private:
     const std::vector<Part>* parts_;
+    std::vector<std::size_t> runs_; // where each starts, and the end; or empty
+    std::vector<DefaultCounts> counts_;
+    Window count_;
     std::vector<ConditionalLoss> pools_;
     std::vector<std::pair<double, double>> outcomes_;
     Taps taps_;

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "cdocore/kernels.hpp"
+#include "cdocore/scratch.hpp"
 
 namespace cdocore {
 
@@ -49,7 +50,7 @@ struct Copula {
 class States {
   public:
     /// `scores` is dimensions x count: the market, the other factors, then the extra score.
-    States(const Copula& copula, std::size_t factors, std::vector<double> scores,
+    States(const Copula& copula, std::size_t factors, const std::vector<double>& scores,
            std::size_t count);
 
     [[nodiscard]] std::size_t size() const { return market_.size(); }
@@ -60,8 +61,8 @@ class States {
 
   private:
     std::vector<double> market_;
-    std::vector<double> scale_;
-    std::vector<double> factors_;
+    Aligned<double> scale_;
+    Aligned<double> factors_;
 };
 
 } // namespace cdocore

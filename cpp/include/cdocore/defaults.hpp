@@ -25,12 +25,6 @@ struct Tile {
     std::array<PathMask, tile_size> defaults{};
 };
 
-/// An obligor, counted from the start of its tile, on one lane of a block.
-struct Case {
-    std::uint16_t row;
-    std::uint16_t lane;
-};
-
 /// Holds scratch space, so each thread needs its own.
 class DefaultGenerator {
   public:
@@ -41,11 +35,19 @@ class DefaultGenerator {
     const Tile& generate(PathBlock& block, std::size_t first);
 
     /// The defaults of the last tile, by obligor and then by lane.
-    const std::vector<Case>& cases(const PathBlock& block);
+    const Scratch<Case>& cases(const PathBlock& block);
 
-    /// Only `with_latents`. For each of cases(), the latent variable: the lowest threshold at which
-    /// it still defaults. Padding for Kernels::count_below follows.
-    const std::vector<double>& latents(const PathBlock& block);
+    /// Only `with_latents`. For each of some of cases(), the latent variable: the lowest threshold
+    /// at which it still defaults. Padding for Kernels::count_below follows.
+    const double* latents(const PathBlock& block, const Scratch<Case>& cases);
+
+    /// Only `with_latents`: the first 16 bits of a case's uniform.
+    [[nodiscard]] std::uint32_t head(Case item) const {
+        const Words& words = words_[item.row / heads_per_draw];
+        const std::uint32_t word =
+            words.values[item.row % heads_per_draw / 2 * block_size + item.lane];
+        return (word >> (item.row % 2U * 16U)) & 0xffffU;
+    }
 
   private:
     void screen_by_bounds(const PathBlock& block);
@@ -53,8 +55,8 @@ class DefaultGenerator {
     void twist(PathBlock& block, std::size_t obligor, double* probabilities);
     const std::uint32_t* heads(const PathBlock& block, std::size_t row);
     void keep(std::size_t row, const std::uint32_t* words, const Screening& screening);
-    void find_probabilities(const PathBlock& block, const std::vector<Case>& cases);
-    void draw_tails(const PathBlock& block, const std::vector<Case>& cases);
+    void find_probabilities(const PathBlock& block, const Scratch<Case>& cases);
+    void draw_tails(const PathBlock& block, const Scratch<Case>& cases);
     [[nodiscard]] double odds(const PathBlock& block, std::size_t obligor, std::size_t lane) const {
         return odds_[block.component[lane] * portfolio_->obligors() + obligor];
     }
@@ -62,7 +64,6 @@ class DefaultGenerator {
     struct alignas(64) Words {
         std::array<std::uint32_t, 4 * block_size> values;
     };
-    [[nodiscard]] const std::uint32_t* head_words(std::size_t row) const;
 
     std::vector<Words> words_; // the last draw of heads; with latents, all those of the tile
     const Portfolio* portfolio_;
@@ -70,14 +71,14 @@ class DefaultGenerator {
     std::vector<double> odds_;     // components x obligors
     std::vector<double> products_; // components x block_size
     Tile tile_;
-    std::vector<Case> open_;
-    std::vector<double> open_heads_;
-    std::vector<Case> cases_;
+    Scratch<Case> open_;
+    Scratch<double> open_heads_;
+    Scratch<Case> cases_;
     Draws draws_;
-    std::vector<double> tails_;
+    Scratch<double> tails_;
     std::vector<double> probabilities_; // the real ones
     std::vector<double> sampled_;       // the twisted ones
-    std::vector<double> latents_;
+    Scratch<double> latents_;
 };
 
 } // namespace cdocore

@@ -22,6 +22,12 @@ struct PathMask {
     std::uint64_t word[mask_words];
 };
 
+/// An obligor, counted from the start of its tile, on one lane of a block.
+struct Case {
+    std::uint16_t lane;
+    std::uint16_t row;
+};
+
 /// Which paths default for sure, and which may: `possible` includes `certain`.
 struct Screening {
     PathMask certain;
@@ -51,6 +57,16 @@ struct Tap {
 };
 constexpr std::size_t taps_per_pass = 4;
 
+/// Defaults are first counted among so many names.
+constexpr std::size_t names_per_leaf = 16;
+constexpr std::size_t count_padding = 8;
+
+/// An obligor's loading on one factor.
+struct Exposure {
+    std::size_t factor;
+    double loading;
+};
+
 /// A dot product keeps this many partial sums on every instruction set.
 constexpr std::size_t dot_lanes = 8;
 
@@ -75,15 +91,26 @@ struct Kernels {
     void (*screen_probabilities)(const std::uint32_t* words, unsigned shift,
                                  const double* probabilities, Screening* out);
 
+    /// Writes the set bits of the masks that are also in `used`, by row and then by lane, and
+    /// returns how many. It may write 16 more.
+    std::size_t (*list_cases)(const PathMask* masks, std::size_t rows, const PathMask& used,
+                              Case* out);
     /// For each value, how many of the limits lie below it. It reads and writes whole multiples of
     /// dot_lanes.
     void (*count_below)(const double* limits, std::size_t limit_count, const double* values,
                         std::size_t count, std::uint32_t* out);
+    /// Moves each place on by the step if the limit before there is below its value.
+    void (*search_step)(const double* limits, std::uint32_t step, const double* values,
+                        std::size_t count, std::uint32_t* places);
     /// totals[path] += amounts[i] for each i, in order, whose mask holds the path.
     void (*add_where)(const PathMask* masks, const double* amounts, std::size_t count,
                       double* totals);
     /// out = factor * in, or out += factor * in.
     void (*scale)(const double* in, double factor, std::size_t count, bool add, double* out);
+    /// out = (threshold * scales - sum of loading * factor) * inverse, in each of `count` states.
+    void (*distances)(double threshold, const double* scales, const Exposure* exposures,
+                      std::size_t exposure_count, const double* factors, double inverse,
+                      std::size_t count, double* out);
     /// products *= 1 + probabilities * growth, over one block.
     void (*grow_products)(const double* probabilities, double growth, double* products);
     /// Multiplies the odds of each probability.
@@ -96,15 +123,26 @@ struct Kernels {
     void (*normal_quantile)(double* values, std::size_t count);
     void (*interpolate)(TableView table, double* values, std::size_t count);
 
-    /// One attempt each at the logarithm of a gamma variate (Marsaglia and Tsang, 2000) from the
-    /// words of `philox`. A rejected attempt gives +infinity.
-    void (*try_log_gamma)(const double* shapes, const std::uint32_t* words, std::size_t count,
-                          double* out);
+    // One attempt each at a variate, from the words of `philox`. A rejected attempt gives -1.
+    /// Beta, for any positive shapes (Cheng, 1978, algorithm BA).
+    void (*try_beta)(const double* first_shapes, const double* second_shapes,
+                     const std::uint32_t* words, std::size_t count, double* out);
+    /// Binomial, for chances up to a half and means from 10 (Hormann, 1993, algorithm BTRS).
+    void (*try_binomial)(const double* trials, const double* chances, const std::uint32_t* words,
+                         std::size_t count, double* out);
 
     /// out[x] = (add ? out[x] : 0) + sum of weight * in[x - offset], for at most taps_per_pass
     /// taps. The caller pads `in` on both sides.
     void (*convolve)(const double* in, const Tap* taps, std::size_t tap_count, std::size_t count,
                      bool add, double* out);
+    /// The names_per_leaf + 1 masses of the number of defaults among the first names_per_leaf names
+    /// or fewer, from their normal scores and the chances of their rarer outcomes.
+    void (*count_defaults)(const Group* distances, const Group* tails, std::size_t names,
+                           const Group& cutoffs, Group* out);
+    /// The law of the sum of two counts. The second has count_padding zeros on either side, and as
+    /// many groups past the end of `out` may be written.
+    void (*add_counts)(const Group* first, std::size_t first_size, const Group* second,
+                       std::size_t second_size, const Group& cutoffs, Group* out);
     /// The sum of first[x] * second[-x], for a count that is a multiple of dot_lanes.
     double (*reversed_dot)(const double* first, const double* second, std::size_t count);
     /// gains += probabilities * clamp(cap - lost, 0, amounts), over one block.

@@ -12,4 +12,9 @@ namespace cdocore {
 std::vector<double> mean_losses(const Portfolio& portfolio, const std::vector<double>& markets,
                                 Execution& execution);
 
+/// For a plain pool, rows of one value for each market: the mean, the variance and the third
+/// cumulant of the loss, and the mean number of obligors that lose.
+std::vector<double> cumulants(const Portfolio& portfolio, const std::vector<double>& markets,
+                              Execution& execution);
+
 } // namespace cdocore

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "cdocore/crowds.hpp"
 #include "cdocore/defaults.hpp"
 
 namespace cdocore {
@@ -14,7 +15,7 @@ struct LoanLoss {
     std::uint32_t lane;
     std::uint32_t date; ///< the first date by which the loan is lost
     double amount;      ///< as a fraction of the pool
-    double latent;      ///< only if asked for, or needed to find the date
+    double latent;      ///< only if asked for
 };
 
 /// Holds scratch space, so each thread needs its own.
@@ -23,32 +24,40 @@ class LossGenerator {
     LossGenerator(const Portfolio& portfolio, const Sampling& sampling, bool with_latents = false);
 
     /// The losses on the loans of the tile that starts at `first`, by loan.
-    const std::vector<LoanLoss>& losses(PathBlock& block, std::size_t first);
+    const Scratch<LoanLoss>& losses(PathBlock& block, std::size_t first);
 
     /// What a loan would lose on every lane, if it defaulted there. It replaces the last losses().
     void amounts_if_lost(const PathBlock& block, std::size_t loan, double* amounts);
 
-    /// The cumulative loss on every lane: outputs x dates x block_size.
+    /// The cumulative loss on every lane, that of any crowds included: outputs x dates x
+    /// block_size.
     const std::vector<double>& pool_losses(PathBlock& block);
 
   private:
+    void list_by_date(const Scratch<Case>& cases, const double* latents, std::size_t first);
+    void date_by_heads(const PathBlock& block, const Scratch<Case>& cases, std::size_t first);
     void draw_rates(const PathBlock& block);
-    void draw_log_gammas(const PathBlock& block);
 
     bool timed_;
     DefaultGenerator defaults_;
     const Portfolio* portfolio_;
     bool fixed_rates_ = true;
+    bool sloped_ = false;
+    /// By head: the least noise that starts with it. Empty unless heads can tell the dates.
+    std::vector<double> noise_;
+    Scratch<double> least_;
+    Scratch<double> most_;
+    Scratch<Case> undated_;
     std::vector<double> obligor_losses_;
-    std::vector<LoanLoss> losses_;
+    Scratch<LoanLoss> losses_;
     std::vector<double> totals_; // inner pools x dates x block_size
     std::vector<double> outputs_;
-    std::vector<double> rates_;
-    std::vector<std::size_t> scattered_; // places in losses_
-    std::vector<double> gammas_;         // two for each of them: first the shapes, then the draws
-    std::vector<std::size_t> pending_;
-    std::vector<double> shapes_;
-    std::vector<double> attempts_;
+    Scratch<double> rates_;
+    Scratch<std::uint32_t> pending_; // places in losses_
+    Scratch<double> first_shapes_;
+    Scratch<double> second_shapes_;
+    Scratch<double> attempts_;
+    CrowdGenerator crowds_;
     Draws draws_;
 };
 

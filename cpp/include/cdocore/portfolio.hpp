@@ -1,8 +1,10 @@
 // A pool as flat arrays: obligors, who default, and their loans, which lose.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 #include "cdocore/copula.hpp"
@@ -18,7 +20,7 @@ struct LossGivenDefault {
     double concentration; ///< infinite when the loss rate equals its mean
 
     [[nodiscard]] double mean_given(double market) const;
-    [[nodiscard]] bool scatters() const;
+    [[nodiscard]] bool scatters() const { return concentration < HUGE_VAL; }
     [[nodiscard]] bool fixed() const { return slope == 0.0 && !scatters(); }
 };
 
@@ -36,11 +38,6 @@ struct Holding {
 
 class Portfolio {
   public:
-    struct Exposure {
-        std::size_t factor;
-        double loading;
-    };
-
     /// loadings: obligors x factors. Obligor i owns loans [first_loan[i], first_loan[i + 1]).
     /// thresholds: loans x dates, never falling with the date and never rising from one loan of an
     /// obligor to the next. notionals: fractions of the pool.
@@ -53,6 +50,12 @@ class Portfolio {
     /// this, the one output is the sum of all losses.
     void nest(std::vector<std::size_t> pool_of_loan, std::vector<Holding> holdings);
 
+    /// Adds so many copies of each obligor of `kinds`, which have one loan each and fixed losses.
+    /// They count only in the pool's total loss, and only without twisting or inner pools.
+    void add_crowds(const Portfolio& kinds, std::vector<std::size_t> sizes);
+
+    [[nodiscard]] const Portfolio& crowds() const { return *crowds_; }
+    [[nodiscard]] const std::vector<std::size_t>& crowd_sizes() const { return crowd_sizes_; }
     [[nodiscard]] const std::vector<Holding>& holdings() const { return holdings_; }
     [[nodiscard]] std::size_t pools() const { return pools_; }
     [[nodiscard]] std::size_t pool(std::size_t loan) const {
@@ -116,9 +119,17 @@ class Portfolio {
     std::vector<LossGivenDefault> loss_given_default_;
     std::vector<std::size_t> pool_of_loan_;
     std::vector<Holding> holdings_;
+    std::shared_ptr<const Portfolio> crowds_;
+    std::vector<std::size_t> crowd_sizes_;
     std::size_t pools_ = 1;
     std::size_t outputs_ = 1;
 };
+
+/// Groups that follow each other, as one array.
+inline double* numbers(Group* groups) { return reinterpret_cast<double*>(groups); }
+inline const double* numbers(const Group* groups) {
+    return reinterpret_cast<const double*>(groups);
+}
 
 /// 1 / residual, capped as Portfolio::inverse_residual describes.
 double invert_residual(double residual);

@@ -29,8 +29,15 @@ struct Accuracy {
     bool cumulative; ///< judge the probability of exceeding each point, not of hitting it
 };
 
-/// The law given the variable. Far nodes carry little weight and are asked for less accuracy.
-using Integrand = std::function<LatticeLaw(double node, Accuracy accuracy, std::size_t worker)>;
+/// A value of the variable. Far nodes carry little weight and are asked for less accuracy.
+struct Node {
+    double value;
+    Accuracy accuracy;
+};
+
+/// Writes the laws given each of at most group_size nodes, and may reuse the memory that it finds.
+using Integrand =
+    std::function<void(const Node* nodes, std::size_t count, std::size_t worker, LatticeLaw* laws)>;
 
 /// Execution::run, or a plain loop when the integral is already inside a task.
 using Loop = std::function<void(std::size_t count, const Execution::Task& task)>;

@@ -35,8 +35,8 @@ struct Scenario {
     Interval range;
 };
 
-/// One law for each scenario, at the last date. Its total mass is that of the scenario's range.
-std::vector<LatticeLaw> recurse(const std::vector<Part>& parts,
+/// One law for each pool and scenario, at its last date. Its total mass is that of the range.
+std::vector<LatticeLaw> recurse(const std::vector<std::vector<Part>>& pools,
                                 const std::vector<Scenario>& scenarios, Accuracy accuracy,
                                 Execution& execution);
 

@@ -4,10 +4,12 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "cdocore/economy.hpp"
 #include "cdocore/portfolio.hpp"
+#include "cdocore/scratch.hpp"
 
 namespace cdocore {
 
@@ -16,23 +18,19 @@ constexpr std::size_t round_size = std::size_t{1} << 16U;
 
 /// The last word of the Philox counter. A draw depends on the seed, the path, an index (an obligor,
 /// a loan or a factor) and its purpose, and on nothing else.
-enum class Purpose : std::uint8_t { selector, factor, head, tail, recovery };
+enum class Purpose : std::uint8_t { selector, factor, head, tail, recovery, crowd };
+
+/// The least and the greatest of a block of values.
+std::pair<double, double> range_of(const double* values);
 
 /// Philox words for any number of (path, index) pairs.
 class Draws {
   public:
-    void clear() {
-        paths_.clear();
-        indices_.clear();
-    }
-    void request(std::uint32_t path, std::size_t index) {
-        paths_.push_back(path);
-        indices_.push_back(static_cast<std::uint32_t>(index));
-    }
     /// Replaces the requests by as many, whose paths and indices `fill` writes.
     template <typename Fill> void request_all(std::size_t count, Fill fill) {
-        paths_.resize(count);
-        indices_.resize(count);
+        const std::size_t padded = (count + 15) / 16 * 16;
+        paths_.resize(padded);
+        indices_.resize(padded);
         for (std::size_t k = 0; k < count; ++k) {
             fill(k, paths_[k], indices_[k]);
         }
@@ -42,15 +40,15 @@ class Draws {
     /// At least the number of requests.
     [[nodiscard]] std::size_t size() const { return paths_.size(); }
     [[nodiscard]] const std::uint32_t* word(std::size_t w) const {
-        return words_.data() + w * size();
+        return words_.begin() + w * size();
     }
     /// One uniform for each request, from its first two words.
-    void uniforms(std::vector<double>& out) const;
+    void uniforms(Scratch<double>& out) const;
 
   private:
-    std::vector<std::uint32_t> paths_;
-    std::vector<std::uint32_t> indices_;
-    std::vector<std::uint32_t> words_;
+    Scratch<std::uint32_t> paths_;
+    Scratch<std::uint32_t> indices_;
+    Scratch<std::uint32_t> words_;
 };
 
 /// One component of the importance-sampling mixture (Glasserman and Li, 2005).

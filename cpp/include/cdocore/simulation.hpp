@@ -36,8 +36,21 @@ class RoundLosses {
     [[nodiscard]] const std::vector<double>& values() const { return values_; }
     [[nodiscard]] std::size_t rows() const { return rows_; }
 
-    void fill(const Round& round, const Sampling& sampling, std::vector<LossGenerator>& generators,
-              Execution& execution);
+    /// Makes room for a round, whose blocks may then be filled at once.
+    void start(const Round& round);
+    void fill(const Round& round, std::size_t block, const Sampling& sampling,
+              LossGenerator& generator);
+    /// Puts the rows in the order of the paths, for the accessors above.
+    void sort(Execution& execution);
+
+    // Before that, the k-th path in the order of the blocks.
+    [[nodiscard]] std::size_t size() const { return paths_; }
+    [[nodiscard]] std::uint32_t slot(std::size_t k) const { return slots_[k]; }
+    [[nodiscard]] double loss(std::size_t k, std::size_t row) const {
+        return by_block_[(k / block_size * rows_ + row) * block_size + k % block_size];
+    }
+    [[nodiscard]] double weight(std::size_t k) const { return loss(k, losses_); }
+    [[nodiscard]] double market(std::size_t k) const { return loss(k, losses_ + 1); }
 
   private:
     std::size_t losses_;
@@ -54,6 +67,12 @@ void simulate(const Portfolio& portfolio, const Sampling& sampling, PathRange pa
               Execution& execution,
               const std::function<void(const Round&, const RoundLosses&)>& consume,
               bool ratios = false);
+
+/// Calls `consume` with each unsorted round in turn and each part below `parts`. These calls, and
+/// the set-up of the next round, run beside the simulation, so that no thread waits.
+void simulate_ahead(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
+                    Execution& execution, std::size_t parts,
+                    const std::function<void(const RoundLosses&, std::size_t part)>& consume);
 
 /// Visits each tile, by its first obligor, on each block of a round. One worker has a tile for all
 /// blocks, so sums by obligor grow in the order of the blocks however the tiles are shared out.

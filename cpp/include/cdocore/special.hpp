@@ -120,9 +120,10 @@ CDOCORE_INLINE double normal_cdf(double x) {
     return x > 0.0 ? 1.0 - tail : tail;
 }
 
-/// Phi^-1(p) to an error of 1e-15 max(1, |x|), for p strictly between 0 and 1.
-/// The coefficients come from cpp/tools/fit_coefficients.py.
-CDOCORE_INLINE double normal_quantile(double p) {
+CDOCORE_INLINE double quantile_square(double p) { return -2.0 * log(p > 0.5 ? 1.0 - p : p); }
+
+/// The last step of normal_quantile. The coefficients come from cpp/tools/fit_coefficients.py.
+CDOCORE_INLINE double quantile_from(double p, double square, double log_square) {
     constexpr double fit[] = {
         -8.263580134131787e-15,  -1.4917391597823562e-14, 2.08016626201914e-13,
         2.828992581435976e-13,   -2.6276537633797383e-12, -1.8070993714604246e-12,
@@ -134,9 +135,14 @@ CDOCORE_INLINE double normal_quantile(double p) {
         -0.0007888766225971396,  0.003950637160796779,    -0.014436241037937456,
         0.038899116721342546,    -0.07440874504669544,    0.09121263483066351,
         0.9457295568356869};
-    const double square = -2.0 * log(p > 0.5 ? 1.0 - p : p);
-    const double size = ::sqrt(square) * polynomial(fit, 0.5 * log(square) - 2.0);
+    const double size = ::sqrt(square) * polynomial(fit, 0.5 * log_square - 2.0);
     return p > 0.5 ? size : -size;
+}
+
+/// Phi^-1(p) to an error of 1e-15 max(1, |x|), for p strictly between 0 and 1.
+CDOCORE_INLINE double normal_quantile(double p) {
+    const double square = quantile_square(p);
+    return quantile_from(p, square, log(square));
 }
 
 /// The midpoint of one of 2^52 equal cells of (0, 1), chosen by 64 random bits.

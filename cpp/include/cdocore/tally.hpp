@@ -58,7 +58,8 @@ class Tally {
     }
 
   private:
-    void add_round(const RoundLosses& outcome, std::size_t paths, std::size_t date);
+    void add_to(Cell& cell, std::size_t replicate, double loss, double weight) const;
+    void add_round(const RoundLosses& outcome, std::size_t date);
 
     Cells cells_;
     std::vector<double> states_;

@@ -3,6 +3,7 @@
 
 #include "cdocore/kernels.hpp"
 #include "cdocore/special.hpp"
+#include "lanes.hpp"
 
 namespace cdocore::kernel {
 
@@ -15,8 +16,76 @@ namespace cdocore::kernel {
 CDOCORE_IN_PLACE(exp)
 CDOCORE_IN_PLACE(log)
 CDOCORE_IN_PLACE(normal_cdf)
-CDOCORE_IN_PLACE(normal_quantile)
 #undef CDOCORE_IN_PLACE
+
+/// In passes that are short enough for the processor to overlap several vectors.
+static void normal_quantile(double* values, std::size_t count) {
+    constexpr std::size_t batch = 64;
+    for (std::size_t start = 0; start < count; start += batch) {
+        const std::size_t size = count - start < batch ? count - start : batch;
+        double* p = values + start;
+        double squares[batch];
+        double logs[batch];
+        for (std::size_t i = 0; i < size; ++i) {
+            squares[i] = special::quantile_square(p[i]);
+        }
+        for (std::size_t i = 0; i < size; ++i) {
+            logs[i] = special::log(squares[i]);
+        }
+        for (std::size_t i = 0; i < size; ++i) {
+            p[i] = special::quantile_from(p[i], squares[i], logs[i]);
+        }
+    }
+}
+
+template <typename Value, std::size_t Count>
+CDOCORE_INLINE void distances_of(double threshold, const double* scales, const Exposure* exposures,
+                                 std::size_t exposure_count, const double* factors, double inverse,
+                                 std::size_t count, double* out) {
+    constexpr std::size_t width = sizeof(Value) / sizeof(double);
+    const auto load = [](const double* from) {
+        Value value;
+        std::memcpy(&value, from, sizeof value);
+        return value;
+    };
+    Value sums[Count];
+    CDOCORE_UNROLL
+    for (std::size_t k = 0; k < Count; ++k) {
+        sums[k] = threshold * load(scales + k * width);
+    }
+    for (std::size_t e = 0; e < exposure_count; ++e) {
+        const double* factor = factors + exposures[e].factor * count;
+        const double loading = -exposures[e].loading;
+        CDOCORE_UNROLL
+        for (std::size_t k = 0; k < Count; ++k) {
+            sums[k] += loading * load(factor + k * width);
+        }
+    }
+    CDOCORE_UNROLL
+    for (std::size_t k = 0; k < Count; ++k) {
+        const Value distance = sums[k] * inverse;
+        std::memcpy(out + k * width, &distance, sizeof distance);
+    }
+}
+
+static void distances(double threshold, const double* scales, const Exposure* exposures,
+                      std::size_t exposure_count, const double* factors, double inverse,
+                      std::size_t count, double* out) {
+    constexpr std::size_t width = group_size / simd::vectors_per_group;
+    std::size_t s = 0;
+    for (; s + 8 * width <= count; s += 8 * width) {
+        distances_of<simd::Vector, 8>(threshold, scales + s, exposures, exposure_count, factors + s,
+                                      inverse, count, out + s);
+    }
+    for (; s + width <= count; s += width) {
+        distances_of<simd::Vector, 1>(threshold, scales + s, exposures, exposure_count, factors + s,
+                                      inverse, count, out + s);
+    }
+    for (; s < count; ++s) {
+        distances_of<double, 1>(threshold, scales + s, exposures, exposure_count, factors + s,
+                                inverse, count, out + s);
+    }
+}
 
 static void scale(const double* in, double factor, std::size_t count, bool add, double* out) {
     if (add) {
@@ -110,6 +179,16 @@ static void count_below(const double* limits, std::size_t limit_count, const dou
         for (std::size_t k = 0; k < dot_lanes; ++k) {
             out[first + k] = static_cast<std::uint32_t>(below[k]);
         }
+    }
+}
+
+static void search_step(const double* __restrict limits, std::uint32_t step,
+                        const double* __restrict values, std::size_t count,
+                        std::uint32_t* __restrict places) {
+    const double* probes = limits + step - 1;
+    for (std::size_t k = 0; k < count; ++k) {
+        const bool below = probes[static_cast<std::int32_t>(places[k])] < values[k];
+        places[k] += step & (0U - static_cast<std::uint32_t>(below));
     }
 }
 

@@ -4,6 +4,7 @@
 
 #include "arrays.hpp"
 #include "cash.hpp"
+#include "counts.hpp"
 #include "random.hpp"
 #include "screening.hpp"
 #include "waterfall.hpp"
@@ -22,9 +23,12 @@ const Kernels table = {
     kernel::screen_bounds,
     kernel::screen_scores,
     kernel::screen_probabilities,
+    kernel::list_cases,
     kernel::count_below,
+    kernel::search_step,
     kernel::add_where,
     kernel::scale,
+    kernel::distances,
     kernel::grow_products,
     kernel::twist,
     kernel::exp,
@@ -32,8 +36,11 @@ const Kernels table = {
     kernel::normal_cdf,
     kernel::normal_quantile,
     kernel::interpolate,
-    kernel::try_log_gamma,
+    kernel::try_beta,
+    kernel::try_binomial,
     kernel::convolve,
+    kernel::count_defaults,
+    kernel::add_counts,
     kernel::reversed_dot,
     kernel::add_gains,
     kernel::add_tails,

@@ -18,6 +18,12 @@ typedef double Lanes __attribute__((vector_size(32), may_alias));
 typedef double Lanes __attribute__((vector_size(16), may_alias));
 #endif
 
+#if defined(__GNUC__)
+typedef double Vector __attribute__((vector_size(sizeof(Lanes)))); ///< fit for a template
+#else
+typedef double Vector;
+#endif
+
 constexpr std::size_t vectors_per_group = sizeof(Group) / sizeof(Lanes);
 
 namespace { // the linker must not merge one instruction set's members with another's

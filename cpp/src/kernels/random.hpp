@@ -76,23 +76,82 @@ static void uniforms(const std::uint32_t* high, const std::uint32_t* low, std::s
     }
 }
 
-static void try_log_gamma(const double* __restrict shapes, const std::uint32_t* __restrict words,
-                          std::size_t count, double* __restrict out) {
-    constexpr std::uint32_t middle = 0x80000000U;
-    for (std::size_t i = 0; i < count; ++i) {
-        out[i] = special::normal_quantile(special::uniform(words[i], words[count + i]));
+static void try_beta(const double* __restrict first_shapes, const double* __restrict second_shapes,
+                     const std::uint32_t* __restrict words, std::size_t count,
+                     double* __restrict out) {
+    // In two passes, each short enough for the processor to overlap several vectors.
+    constexpr std::size_t batch = 64;
+    for (std::size_t start = 0; start < count; start += batch) {
+        const std::size_t size = count - start < batch ? count - start : batch;
+        const double* first = first_shapes + start;
+        const double* second = second_shapes + start;
+        const std::uint32_t* word = words + start;
+        double moves[batch];
+        double bounds[batch];
+        for (std::size_t i = 0; i < size; ++i) {
+            const double a = first[i] < second[i] ? first[i] : second[i];
+            const double sum = first[i] + second[i];
+            const double wide = ::sqrt(::fabs((2.0 * first[i] * second[i] - sum) / (sum - 2.0)));
+            const double sharpness = a > 1.0 ? wide : a;
+            const double u = special::uniform(word[i], word[count + i]);
+            const double v = special::uniform(word[2 * count + i], word[3 * count + i]);
+            moves[i] = special::log(u / (1.0 - u)) / sharpness;
+            bounds[i] = special::log(4.0 * u * u * v) - (a + sharpness) * moves[i];
+        }
+        for (std::size_t i = 0; i < size; ++i) {
+            const bool turned = second[i] < first[i];
+            const double a = turned ? second[i] : first[i];
+            const double b = turned ? first[i] : second[i];
+            const double move = moves[i] < 600.0 ? moves[i] : 600.0; // the rest is added as a log
+            const double raised = a * special::exp(move);
+            const double inverse = 1.0 / (b + raised);
+            const double density = (a + b) * (special::log((a + b) * inverse) + (move - moves[i]));
+            const double value = special::clamp((turned ? b : raised) * inverse, 1e-130, 1.0);
+            out[start + i] = density >= bounds[i] ? value : -1.0; // a loss, with a finite inverse
+        }
     }
+}
+
+/// log(k!) less Stirling's (k + 1/2) log(k + 1) - (k + 1) + log(2 pi) / 2, to 1e-12.
+CDOCORE_INLINE double stirling_rest(double k) {
+    constexpr double series[] = {1.0 / 1188, -1.0 / 1680, 1.0 / 1260, -1.0 / 360, 1.0 / 12};
+    constexpr double first[] = {0.08106146679532726,  0.0413406959554093,   0.02767792568499834,
+                                0.020790672103765093, 0.016644691189821193, 0.013876128823070748};
+    const double inverse = 1.0 / (k + 1.0);
+    double rest = inverse * special::polynomial(series, inverse * inverse);
+    CDOCORE_UNROLL
+    for (int j = 0; j < 6; ++j) {
+        rest = k == j ? first[j] : rest;
+    }
+    return rest;
+}
+
+static void try_binomial(const double* __restrict trials, const double* __restrict chances,
+                         const std::uint32_t* __restrict words, std::size_t count,
+                         double* __restrict out) {
+    const auto whole = [](double x) { return (x + 0x1.8p52) - 0x1.8p52; }; // the nearest
     for (std::size_t i = 0; i < count; ++i) {
-        // Gamma(a) = Gamma(a + 1) * U^(1/a) holds for every shape, and shape a + 1 rarely rejects.
-        const double normal = out[i];
-        const double d = shapes[i] + 2.0 / 3.0;
-        const double root = 1.0 + normal / ::sqrt(9.0 * d);
-        const double cube = root > 1e-100 ? root * root * root : 1e-300;
-        const double log_cube = special::log(cube);
-        const double test = special::log(special::uniform(words[2 * count + i], middle));
-        const double boost = special::log(special::uniform(words[3 * count + i], middle));
-        const double value = special::log(d) + log_cube + boost / shapes[i];
-        out[i] = test < 0.5 * normal * normal + d * (1.0 - cube + log_cube) ? value : HUGE_VAL;
+        const double n = trials[i] > 20.0 ? trials[i] : 20.0; // other lanes only stay finite
+        const double p = special::clamp(chances[i], 10.0 / n, 0.5);
+        const double spread = ::sqrt(n * p * (1.0 - p));
+        const double b = 1.15 + 2.53 * spread;
+        const double a = -0.0873 + 0.0248 * b + 0.01 * p;
+        const double u = special::uniform(words[i], words[count + i]) - 0.5;
+        const double v = special::uniform(words[2 * count + i], words[3 * count + i]);
+        const double inverse = 1.0 / (0.5 - ::fabs(u));
+        const double drawn = whole(special::clamp((2.0 * a * inverse + b) * u + n * p, -1, n + 1));
+        const double k = special::clamp(drawn, 0.0, n);
+        const double mode = whole((n + 1.0) * p - 0.5);
+        const double odds = p / (1.0 - p);
+        const double height = v * (2.83 + 5.1 / b) * spread / (a * inverse * inverse + b);
+        // The logarithm of the probability of k, over that of the mode.
+        const double relative =
+            (mode + 0.5) * special::log((mode + 1.0) / (odds * (n - mode + 1.0))) +
+            (n + 1.0) * special::log((n - mode + 1.0) / (n - k + 1.0)) +
+            (k + 0.5) * special::log(odds * (n - k + 1.0) / (k + 1.0)) + stirling_rest(mode) +
+            stirling_rest(n - mode) - stirling_rest(k) - stirling_rest(n - k);
+        const double accepted = special::log(height) <= relative ? k : -1.0;
+        out[i] = drawn == k ? accepted : -1.0;
     }
 }
 

@@ -47,6 +47,23 @@ static void screen_scores(const std::uint32_t* words, unsigned shift, const doub
                           Screening* out) {
     alignas(64) std::int32_t lower[block_size];
     alignas(64) std::int32_t upper[block_size];
+    // In good markets, even the likeliest lane is far from default, and one bound serves all.
+    double highest[dot_lanes];
+    std::memcpy(highest, scores, sizeof highest);
+    for (std::size_t j = dot_lanes; j < block_size; j += dot_lanes) {
+#pragma omp simd
+        for (std::size_t k = 0; k < dot_lanes; ++k) {
+            highest[k] = scores[j + k] > highest[k] ? scores[j + k] : highest[k];
+        }
+    }
+    double top = highest[0];
+    for (const double score : highest) {
+        top = score > top ? score : top;
+    }
+    if (top < -3.0) { // Phi(-3) is 88.5 units, and Phi(-3.5) is 15.3
+        screen_bounds(words, shift, 0, top < -3.5 ? 16 : 89, out);
+        return;
+    }
     for (std::size_t j = 0; j < block_size; ++j) {
         // Abramowitz and Stegun's 26.2.19 in single precision is within 0.2 units of 2^-16.
         const auto score = static_cast<float>(scores[j]);
@@ -78,6 +95,20 @@ static void screen_probabilities(const std::uint32_t* words, unsigned shift,
         upper[j] = lower[j] + 1;
     }
     screen_lanes(words, shift, lower, upper, out);
+}
+
+static std::size_t list_cases(const PathMask* masks, std::size_t rows, const PathMask& used,
+                              Case* out) {
+    auto* const start = reinterpret_cast<unsigned char*>(out);
+    unsigned char* end = start;
+    for (std::size_t row = 0; row < rows; ++row) {
+        CDOCORE_UNROLL
+        for (std::size_t w = 0; w < mask_words; ++w) {
+            const auto first = static_cast<std::uint32_t>((row << 16U) + 64 * w); // little-endian
+            end = simd::list_bits(masks[row].word[w] & used.word[w], first, end);
+        }
+    }
+    return static_cast<std::size_t>(end - start) / sizeof(Case);
 }
 
 static void add_where(const PathMask* masks, const double* amounts, std::size_t count,

@@ -85,6 +85,30 @@ CDOCORE_INLINE Words load(const void* from) {
 
 CDOCORE_INLINE void store(void* to, Words words) { std::memcpy(to, &words, sizeof words); }
 
+/// Writes first + j, as a 32-bit word, for each set bit j, and returns the end of what it wrote.
+CDOCORE_INLINE unsigned char* list_bits(std::uint64_t bits, std::uint32_t first,
+                                        unsigned char* out) {
+#if defined(__AVX512F__)
+    const __m512i steps = _mm512_set_epi32(15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0);
+    CDOCORE_UNROLL
+    for (std::uint32_t j = 0; j < 64; j += 16) {
+        const auto mask = static_cast<__mmask16>(bits >> j);
+        const __m512i values = _mm512_add_epi32(steps, broadcast(first + j));
+        store(out, _mm512_maskz_compress_epi32(mask, values));
+        out += sizeof first * static_cast<std::size_t>(__builtin_popcount(mask));
+    }
+#else
+    for (; bits != 0; bits &= bits - 1, out += sizeof first) {
+        // The lowest bit, as a power of two, has its place in the exponent.
+        const auto lowest = static_cast<double>(static_cast<std::int64_t>(bits & (0 - bits)));
+        const auto exponent = static_cast<std::uint32_t>(special::to_bits(lowest) >> 52U) & 0x7ffU;
+        const std::uint32_t value = first + exponent - 1023U;
+        std::memcpy(out, &value, sizeof value);
+    }
+#endif
+    return out;
+}
+
 /// totals[j] += amounts[i] for each i, in order, and each set bit j of masks[i * stride].
 CDOCORE_INLINE void add_where(const std::uint64_t* masks, std::size_t stride, const double* amounts,
                               std::size_t count, double* totals) {

@@ -1,8 +1,10 @@
 """Hands a deal to the core's waterfall: in scenarios, and on simulated paths."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +14,13 @@ from cdocore.cashflow.deal import Deal
 from cdocore.cashflow.doubts import warn_of_doubts
 from cdocore.cashflow.premium import risk_neutral
 from cdocore.methods.book import Book
+from cdocore.methods.chunks import each
 from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.seam import Focus, Model
+from cdocore.methods.sheets import Sheet
 from cdocore.methods.simulated_law import SimulatedLaw, with_jackknife
 from cdocore.methods.simulation import BINS, Simulation, relative_error
+from cdocore.methods.source import Source
 from cdocore.model import checks
 from cdocore.model.arrays import Floats, floats
 from cdocore.model.copulas import Copula
@@ -103,10 +108,11 @@ class Waterfall:
         self.size = max(pool.total_notional, math.fsum(self.balances))
         rest = self.size - math.fsum(self.balances)
         self.equity = deal.equity or (rest if rest > _NEGLIGIBLE * self.size else 0.0)
-        self._core = self._core_waterfall()
+        self._terms = self._core_terms()
+        self._core = _core.Waterfall(*self._terms)
         warn_of_doubts(pool, deal, self.equity)
 
-    def _core_waterfall(self) -> _core.Waterfall:
+    def _core_terms(self) -> tuple[Any, ...]:
         deal, periods, later = self.deal, len(self.times), self.deal.reinvestment
         per_year = deal.payments_per_year
         terms = {
@@ -133,9 +139,7 @@ class Waterfall:
         bought = deal._period_rates(later.coupon, later.floating) if later else np.zeros(periods)
         # Whatever is unpaid grows at the coupon, so the shortfall is what is owed at the end.
         loss_factors = 1 / np.prod(1 + self.rates, axis=1) / self.balances
-        return _core.Waterfall(
-            terms, floats(notes), np.vstack([self.rates, bought]).T, loss_factors, per_year
-        )
+        return terms, floats(notes), np.vstack([self.rates, bought]).T, loss_factors, per_year
 
     @cached_property
     def tranches(self) -> tuple[NoteTranche, ...]:
@@ -214,7 +218,10 @@ class Waterfall:
         scaled = bought.replace(notional=bought.notional * max(purchases, 1e-6 * self.size))
         return Model.of(merged([self.pool, scaled]), self.copula)
 
-    def _book(self, threads: int | None, model: Model | None = None) -> tuple[Book, _core.Schedule]:
+    def _book(
+        self, threads: int | None, model: Model | None = None
+    ) -> tuple[Book, tuple[Any, ...]]:
+        """With the arguments of its ``Schedule``."""
         book, periods = (model or self._model).book(self.times, threads), len(self.times)
         loans, flows, costs = [], [], []
         for bought, part in enumerate(self._parts):
@@ -227,7 +234,7 @@ class Waterfall:
             flows.append(np.stack([part.balance, part.interest], axis=-1))
             costs.append(np.stack(part.costs(), axis=-1) * (not bought))
         tables = (floats(np.concatenate(table)[book.row]) for table in (loans, flows, costs))
-        return book, _core.Schedule(periods, next(tables), next(tables), next(tables))
+        return book, (periods, *tables)
 
     def _focus(self) -> Focus:
         """The losses of the pool at which the notes break, for importance sampling to aim at."""
@@ -242,8 +249,10 @@ class Waterfall:
     def path(self, method: MonteCarlo, number: int) -> Floats:
         """The flows of one simulated path, as one scenario."""
         book, schedule = self._book(method.threads)
-        simulation = Simulation(method, book, [WHOLE])
-        flows = _core.path_flows(simulation.portfolio, simulation.sampling, number, schedule)
+        source = Simulation(method, book, [WHOLE]).source
+        flows = _core.path_flows(
+            source.portfolio, source.sampling(), number, _core.Schedule(*schedule)
+        )
         return flows.reshape(1, -1, FLOWS)
 
     def simulate(
@@ -257,91 +266,61 @@ class Waterfall:
         book, schedule = self._book(method.threads, model)
         focus = self._focus() if method.importance_sampling else WHOLE
         simulation = Simulation(method, book, [focus], market_mean, _REPLICATES)
-        sums = _Sums(
-            self,
-            simulation.portfolio,
-            simulation.sampling,
-            schedule,
-            simulation.replicates,
-            in_full,
-        )
+        cost = 25 * len(self.times) * (len(self.balances) + 3)
+        total = simulation.total(_summary, schedule, self._terms, in_full, cost=cost)
 
         def error_of(paths: Paths) -> float:
             return max(relative_error(law, WHOLE) for law in paths.losses + paths.misses)
 
-        return simulation.run(sums.add, error_of)
+        return simulation.run(lambda ran: self._paths(ran, total.up_to(ran._paths)), error_of)
 
     def given_market(self, method: MonteCarlo, markets: Floats) -> list[Paths]:
         """Every market sees the same random numbers, so profiles are smooth."""
         book, schedule = self._book(method.threads)
-        portfolio, replicates = book.core(), min(_REPLICATES, method._replicates)
+        replicates = min(_REPLICATES, method._replicates)
+        source = Source(book, method.seed, replicates, method.threads or 0, (0.0, 0.0))
         shared = replace(method, paths=method._shared_paths(len(markets)))
-        samplings = (_core.Sampling(method.seed, replicates, market, 0.0) for market in markets)
-        return [
-            replace(
-                _Sums(self, portfolio, sampling, schedule, replicates, False).add(0, shared),
-                means={},
-            )
-            for sampling in samplings
-        ]
+        task = partial(_summary, source, schedule, self._terms, False, 0, shared._paths)
+        runs = each(task, [(market,) for market in markets.tolist()], method.executor)
+        return [replace(self._paths(shared, run), means={}) for run in runs]
 
-
-class _Sums:
-    """Grows as paths are added."""
-
-    def __init__(
-        self,
-        waterfall: Waterfall,
-        portfolio: _core.Portfolio,
-        sampling: _core.Sampling,
-        schedule: _core.Schedule,
-        replicates: int,
-        in_full: bool,
-    ) -> None:
-        self._waterfall, self._inputs = waterfall, (portfolio, sampling, schedule)
-        notes = len(waterfall.balances)
-
-        def tally(edges: Floats, sheets: int) -> _core.Tally:
-            return _core.Tally(edges, np.empty(0), sheets, replicates)
-
-        self._notes = tally(WHOLE.cuts(), 2 * notes)
-        self._returns = (
-            tally(np.append(0.0, _RETURN_EDGES / RETURN_SCALE), notes + 1) if in_full else None
-        )
-        self._loss_rate = (
-            tally(np.concatenate([[0.0], BINS, 16 * BINS[-4 * 256 :]]), 1) if in_full else None
-        )
-        self._sums = np.zeros((replicates, 1))
-
-    def add(self, first: int, method: MonteCarlo) -> Paths:
-        waterfall, (portfolio, sampling, schedule) = self._waterfall, self._inputs
-        tallies = self._notes, self._returns, self._loss_rate
-        sums = _core.simulate_cash_flows(
-            portfolio,
-            sampling,
-            first,
-            method._paths,
-            schedule,
-            waterfall._core,
-            *tallies,
-            method.threads or 0,
-        )
-        self._sums = self._sums + sums.reshape(len(self._sums), -1)
-        variants = with_jackknife(self._sums)
-        worst = np.concatenate([waterfall.worst["loss"], waterfall.worst["missed"]])
+    def _paths(self, method: MonteCarlo, summary: Sequence[Any]) -> Paths:
+        (sums, *sheets), notes = summary, len(self.balances)
+        worst = np.concatenate([self.worst["loss"], self.worst["missed"]])
         laws = [
-            SimulatedLaw.of(method, (0.0, most), self._notes, k) for k, most in enumerate(worst)
+            SimulatedLaw.of(method, (0.0, most), sheet)
+            for most, sheet in zip(worst, sheets, strict=False)
         ]
-        notes, returns, loss_rate = len(laws) // 2, [], None
-        if self._returns is not None and self._loss_rate is not None:
-            claims = range(notes + (waterfall.equity > 0))
-            returns = [_within_sample(method, self._returns, k) for k in claims]
-            loss_rate = _within_sample(method, self._loss_rate, 0)
-        means = waterfall.named(variants[:, :-1] / variants[:, -1:])
+        # The range of the other figures is known only from the paths.
+        others = [
+            SimulatedLaw.of(method, (float(s.facts[1, 0]), float(s.facts[2, -1])), s)
+            for s in sheets[2 * notes :]
+        ]
+        variants = with_jackknife(sums)
+        means = self.named(variants[:, :-1] / variants[:, -1:])
+        returns, loss_rate = others[: notes + (self.equity > 0)], others[-1] if others else None
         return Paths(method, means, laws[:notes], laws[notes:], returns, loss_rate)
 
 
-def _within_sample(method: MonteCarlo, tally: _core.Tally, sheet: int) -> SimulatedLaw:
-    """For a figure whose range is known only from the paths."""
-    facts = tally.cells(sheet)[0]
-    return SimulatedLaw.of(method, (float(facts[1, 0]), float(facts[2, -1])), tally, sheet)
+def _summary(
+    source: Source,
+    schedule: tuple[Any, ...],
+    terms: tuple[Any, ...],
+    in_full: bool,
+    first: int,
+    end: int,
+    market: float | None = None,
+) -> list[Any]:
+    """Replicates x the sums of the outputs and weights, and then the sheets of ``CashTallies``."""
+    notes = len(terms[1])
+    tallies: tuple[Any, Any, Any] = (
+        source.tally(WHOLE.cuts(), 2 * notes),
+        source.tally(np.append(0.0, _RETURN_EDGES / RETURN_SCALE), notes + 1) if in_full else None,
+        source.tally(np.concatenate([[0.0], BINS, 16 * BINS[-4 * 256 :]]), 1) if in_full else None,
+    )
+    deal = _core.Schedule(*schedule), _core.Waterfall(*terms)
+    sums = _core.simulate_cash_flows(
+        source.portfolio, source.sampling(market), first, end, *deal, *tallies, source.threads
+    )
+    sheets = [sheet for tally in tallies if tally is not None for sheet in Sheet.all_of(tally)]
+    return [sums.reshape(source.replicates, -1), *sheets]

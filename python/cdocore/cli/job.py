@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from cdocore.io.document import Document
 from cdocore.io.inputs import Inputs
 from cdocore.io.notes import Notes
 from cdocore.methods.choice import choose
+from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.seam import Method, Model
 from cdocore.model.errors import InputError
 from cdocore.report import context, documents, spreadsheets
@@ -64,7 +66,8 @@ class Job(Inputs):
         super().__init__(document, notes)
         self._output, self._caught = output, caught
         self._said: set[str] = set()
-        self.bar = ExitStack()
+        self.bar, self.connections = ExitStack(), ExitStack()
+        self.scheduler: str | None = None
         named = (value for section in document.sections.values() for value in section.values())
         paths = (document.file("", value) for value in named if isinstance(value, str | Path))
         self._files = [path for path in (document.path, *paths) if path and os.path.isfile(path)]  # noqa: PTH113
@@ -87,6 +90,12 @@ class Job(Inputs):
             lambda: default or choose(Model.of(pool, self.copula), None, dates=dates),
             sampled=default is not None,
         )
+        if self.scheduler is not None and isinstance(method, MonteCarlo):
+            method = replace(
+                method, executor=self.connections.enter_context(_client(self.scheduler))
+            )
+        elif self.scheduler is not None:
+            self.notes.remarks.append(f"--scheduler has no effect on {type(method).__name__}")
         self.say_notes()
         return {"copula": self.copula, "method": method}
 
@@ -152,6 +161,18 @@ class Job(Inputs):
         yield context.reading_table(self.notes)
 
 
+def _client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install the extra 'dask'") from None
+    try:
+        client: Any = Client
+        return client(address or "?", timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {address!r} cannot be reached: {error}") from None
+
+
 def _settings(name: str, section: dict[str, Any]) -> Blocks:
     """A file goes by its name alone, as a page may be handed on."""
     nested = {
@@ -173,11 +194,13 @@ def job_of(
     """On a deal file or a pool file. Each group of flags is named for its section."""
     with reporting() as caught:
         notes, flags, document = Notes(), settings_of(**groups), Document()
+        scheduler = flags.get("model", {}).pop("scheduler", None)  # no deal file may name one
         if path is not None and (is_deal or path.suffix.lower() == ".toml"):
             document = Document.read(path, notes)
         elif path is not None:
             flags["pool"] = {"file": path} | flags.get("pool", {})
         job = Job(document.with_flags(flags), notes, output, caught)
-        with job.bar:
+        job.scheduler = scheduler
+        with job.connections, job.bar:
             job.bar.enter_context(progress_bar())
             yield job

@@ -89,7 +89,7 @@ class ModelOptions:
     df: Annotated[_Number, option("Degrees of freedom of a t copula.")] = None
     name_df: Annotated[_Number, option("Those of double-t's noise, if they differ.")] = None
     method: Annotated[
-        str | None, option("auto (default), recursion, monte-carlo or large-pool.")
+        str | None, option("auto (default), recursion, monte-carlo, granular or large-pool.")
     ] = None
     paths: Annotated[int | None, option("Paths to simulate; 100,000 by default.")] = None
     seed: Annotated[int | None, option("The simulation's seed; 0 by default.")] = None
@@ -102,6 +102,9 @@ class ModelOptions:
     ] = None
     tolerance: Annotated[_Number, option("The relative error to reach.")] = None
     threads: Annotated[int | None, option("All cores by default.")] = None
+    scheduler: Annotated[
+        str | None, option("Simulate on this Dask cluster.", metavar="ADDRESS")
+    ] = None
 
 
 class Format(StrEnum):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from cdocore.io.scale_file import read_rating_scale
+from cdocore.methods.granular import Granular
 from cdocore.methods.large_pool import LargePool
 from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.recursion import Recursion
@@ -29,7 +30,12 @@ MODEL_KEYS = (
 )
 SCALE_KEYS = ("scale", "scale_measure", "scale_rule")
 _COPULAS = ("gaussian", "student-t", "double-t")
-_METHODS = {"recursion": Recursion, "monte-carlo": MonteCarlo, "large-pool": LargePool}
+_METHODS = {
+    "recursion": Recursion,
+    "monte-carlo": MonteCarlo,
+    "granular": Granular,
+    "large-pool": LargePool,
+}
 
 
 def as_flag(key: str) -> str:

@@ -118,6 +118,26 @@ class Book:
 
         return loss((thresholds == np.inf) & self.fixed), loss(thresholds > -np.inf)
 
+    def _idle(self) -> Self:
+        """One loan that loses nothing, as the core takes no empty book."""
+        return replace(
+            self.take(np.array([0])), notional=np.zeros(1), thresholds=np.full_like(self.thresholds[:1], -np.inf)
+        )
+
+    def crowds(self, least: int) -> tuple[Self, Self, Integers]:
+        """The book without its crowds of equal single loans of fixed loss; one loan of each crowd;
+        and their sizes."""
+        counts, last = self.loan_counts, np.sort(self.thresholds[:, -1])
+        single = np.flatnonzero(np.repeat(counts == 1, counts) & self.fixed)
+        if len(last) < least or not (last[least - 1 :] == last[: len(last) - least + 1]).any():
+            return self, self, np.empty(0, np.intp)
+        columns = self.exposure, self.residual, *self.thresholds.T, *self.loadings.T
+        first, kind = distinct_rows(*(column[single] for column in columns))
+        sizes, others = np.bincount(kind), np.ones(len(self.row), dtype=bool)
+        others[single] = sizes[kind] < least
+        rest = self.take(others) if others.any() else self._idle()
+        return rest, self.take(single[first[sizes >= least]]), sizes[sizes >= least]
+
     def grouped(self, among: Flags | bool = True) -> tuple[Self, Integers]:
         """One of each kind of obligor that can lose, smallest first, and how many there are of it.
 
@@ -125,10 +145,7 @@ class Book:
         """
         matters = among & (self.possible_loss > 0)
         if not matters.any():
-            idle = self.take(np.array([0]))
-            return replace(
-                idle, notional=np.zeros(1), thresholds=np.full((1, 1), -np.inf)
-            ), np.array([1])
+            return self._idle(), np.array([1])
         book = self.take(matters)
         loans, kind = book.kinds()
         return book.take(loans), np.bincount(kind)
@@ -145,7 +162,7 @@ class Book:
             for book in (self, *versions)
             for column in (
                 book.exposure,
-                book.thresholds[:, -1],
+                *book.thresholds.T[::-1],
                 book.residual,
                 floats(book.inner),
                 *book.loadings.T,
@@ -163,16 +180,20 @@ class Book:
         return values if len(first) == len(values) else np.add.reduceat(values, first)
 
     def core(self) -> _core.Portfolio:
+        return self._cores([self.thresholds])[0]
+
+    def cores(self) -> list[_core.Portfolio]:
+        """One for each date."""
+        return self._cores(list(self.thresholds.T[..., None]))
+
+    def _cores(self, thresholds: list[Floats]) -> list[_core.Portfolio]:
         first = self.first_loans
-        portfolio = _core.Portfolio(
-            self.latent.core,
-            self.loadings[first],
-            self.residual[first],
-            np.append(first, len(self.row)),
-            self.thresholds,
-            self.notional,
-            self.rates,
-        )
-        if self.holdings is not None:
+        obligors = self.loadings[first], self.residual[first], np.append(first, len(self.row))
+        portfolios = [
+            _core.Portfolio(self.latent.core, *obligors, t, self.notional, self.rates)
+            for t in thresholds
+        ]
+        for portfolio in portfolios if self.holdings is not None else ():
+            assert self.holdings is not None
             portfolio.nest(self.inner, core_rows(self.holdings))
-        return portfolio
+        return portfolios

@@ -116,6 +116,10 @@ class PoolPlan(Plan):
     def _parts(self, units: Floats) -> list[Part]:
         return [(self.portfolio, units, self.copies, np.empty(0), 1)]
 
+    def by_date(self, lattice: ExactLattice) -> list[list[Part]]:
+        """The core's input for each of the book's dates."""
+        return [[(portfolio, *lattice.parts[0][1:])] for portfolio in self.book.cores()]
+
     def parts(self, step: float) -> list[Part]:
         return self._parts(self.book.exposure / step)
 

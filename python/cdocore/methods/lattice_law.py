@@ -42,8 +42,8 @@ class ExactLaw(Law):
         losses: Floats,
         masses: Floats,
     ) -> Self:
-        padding = [(0, 0)] * (masses.ndim - 1) + [(0, len(losses) - masses.shape[-1])]
-        masses = np.pad(_normalised(masses), padding)
+        absent = np.zeros((*masses.shape[:-1], len(losses) - masses.shape[-1]))
+        masses = np.concatenate([_normalised(masses), absent], axis=-1)
         if (np.diff(losses) <= 0).any():  # a list of outcomes, some of which may coincide
             order = np.argsort(losses, kind="stable")
             losses = losses[order]

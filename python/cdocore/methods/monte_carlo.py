@@ -1,17 +1,23 @@
 """Default simulation: any pool under any copula."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from cdocore import _core
+from cdocore.methods.chunks import each
 from cdocore.methods.layers import Layers, edges_of
+from cdocore.methods.remote import Executor
 from cdocore.methods.seam import Focus, Law, Method, Model, Pair, Products, check_threads
+from cdocore.methods.sheets import tally_losses
 from cdocore.methods.simulated_law import SimulatedLaw, standard_error
 from cdocore.methods.simulation import REPLICATES, Simulation
+from cdocore.methods.source import Source
 from cdocore.model import checks
 from cdocore.model.arrays import Floats
+from cdocore.model.errors import InputError
 
 DEFAULT_PATHS = 100_000
 
@@ -33,6 +39,8 @@ class MonteCarlo(Method):
             them back. It tunes itself, and pays whenever a loss of interest is rare.
         tolerance: Runs until every tranche's expected loss and hit probability has this relative
             standard error; without tranches, the mean and the expected shortfalls.
+        executor: A Dask client or a ``concurrent.futures`` executor, whose workers run the paths,
+            each on ``threads``. The bits are the same as without one. A pickled copy has none.
     """
 
     paths: int | None = None
@@ -41,8 +49,17 @@ class MonteCarlo(Method):
     threads: int | None = None
     importance_sampling: bool = False
     tolerance: float | None = None
+    executor: Executor | None = field(default=None, compare=False, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"executor": None}
 
     def __post_init__(self) -> None:
+        if not isinstance(self.executor, Executor | None) or isinstance(self.executor, type):
+            raise InputError(
+                f"executor is a {type(self.executor).__name__}; it must be a Dask Client or a "
+                "concurrent.futures executor"
+            )
         paths, tolerance = self.paths, self.tolerance
         if tolerance is not None:
             tolerance = checks.number("tolerance", tolerance, _TOLERANCE)
@@ -82,7 +99,11 @@ class MonteCarlo(Method):
         if times is not None and len(times) > 1 and model.pool.recovery_correlation.any():
             # Such recoveries keep the expected loss only at the date they are calibrated to.
             return [self._laws(model, focus, t, market_mean)[0] for t in times[:, None]]
-        return list(Simulation(self, model.book(times, self.threads), [focus], market_mean).laws())
+        return list(
+            Simulation(
+                self, model.book(times, self.threads), [focus], market_mean, anonymous=True
+            ).laws()
+        )
 
     def _shared_paths(self, count: int) -> int:
         """Ten times the paths are shared among many runs."""
@@ -100,17 +121,20 @@ class MonteCarlo(Method):
         # Every market sees the same random numbers, so profiles are smooth and monotone.
         paths = self._shared_paths(len(markets))
         book = model.book(None, self.threads)
-        portfolio, loss_range, cuts = book.core(), book.loss_range(), focus.cuts()
-        parts = []
-        for market in markets:
-            tally = _core.Tally(edges_of(cuts), np.empty(0), 1, self._replicates)
-            sampling = _core.Sampling(self.seed, self._replicates, market, deviation)
-            tally.add_paths(portfolio, sampling, 0, paths, self.threads or 0)
-            parts.append(SimulatedLaw.of(self, loss_range, tally, 0).layers(cuts))
-        return Layers.stack(parts)
+        loss_range, cuts = book.loss_range(), focus.cuts()
+        source = Source(
+            book, self.seed, self._replicates, self.threads or 0, (0.0, deviation), anonymous=True
+        )
+        task = partial(tally_losses, source, edges_of(cuts), None, 0, paths)
+        runs = each(task, [(market,) for market in markets.tolist()], self.executor)
+        return Layers.stack(
+            [SimulatedLaw.of(self, loss_range, run[0]).layers(cuts) for run in runs]
+        )
 
     def _by_state(self, model: Model, focus: Focus, edges: Floats) -> Layers:
-        return Simulation(self, model.book(None, self.threads), [focus]).by_state(edges)
+        return Simulation(self, model.book(None, self.threads), [focus], anonymous=True).by_state(
+            edges
+        )
 
     def _share_by_date(self, dates: int) -> float:
         # With a name's own default integrated out, few paths say much, so the dates share them.

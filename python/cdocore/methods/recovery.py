@@ -22,7 +22,7 @@ def loss_rates(pool: Pool, latent: Latent, thresholds: Floats, threads: int) -> 
     own = variance - from_market
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         concentration = (mean * (1 - mean) - from_market) / own - 1
-    # Past 1e12 the scatter is below a millionth, and gamma variates lose their accuracy.
+    # Past 1e12 the scatter is below a millionth, and beta variates lose their accuracy.
     scatters = (own > 0) & (concentration < 1e12)
     rates[:, CONCENTRATION] = np.where(scatters, np.maximum(concentration, 1e-12), np.inf)
 

@@ -29,6 +29,8 @@ _EXACT_TOLERANCE = 1e-9
 _SPLIT_TOLERANCE = 1e-4
 #: For the quadrature of one name's effect, against its effect on the whole pool.
 _CHANGE_TOLERANCE = 1e-6
+#: In prices, errors in smaller probabilities are measured against this.
+_LEAST_CHANCE_BY_DATE = 1e-6
 #: Off a lattice, errors in smaller figures are measured against this.
 _SMALLEST_JUDGED = 1e-5
 
@@ -91,7 +93,7 @@ class Recursion(Integrating):
     ) -> list[Law]:
         def solve(time: Floats | None) -> Law:
             plan = self._plan(model, time)
-            scenario = np.array([market_mean, 1.0, -np.inf, np.inf])
+            scenario = _economy(market_mean)
             return self._refine(
                 plan,
                 lambda lattice: self._law(plan, lattice, scenario),
@@ -102,6 +104,25 @@ class Recursion(Integrating):
             )
 
         return [solve(None)] if times is None else [solve(time) for time in times[:, None]]
+
+    def _by_date(self, model: Model, focus: Focus, times: Floats) -> tuple[Layers, Law]:
+        """All dates go to the core at once if they share an exact lattice."""
+        book = self._book(model, times)
+        if book.holdings is None and book.fixed.all() and (book.thresholds < np.inf).all():
+            plan = PoolPlan(book)
+            exact = plan.exact()
+            if (
+                exact is not None
+                and exact.work * plan.states <= _TOLERABLE
+                and len(exact.losses) * len(times) < 2e6
+            ):
+                tolerance = self.tolerance or _EXACT_TOLERANCE
+                floor = _LEAST_CHANCE_BY_DATE * float(np.clip(100 * plan.risk, 1e-30, 1.0))
+                accuracy, whole = _core.Accuracy(tolerance, floor, False), np.array([_economy(0.0)])
+                masses, _ = _core.recurse(plan.by_date(exact), whole, accuracy, self.threads or 0)
+                law = ExactLaw.of(self, plan.loss_range, tolerance * floor, exact.losses, masses)
+                return law.layers(focus.cuts()), law
+        return super()._by_date(model, focus, times)
 
     def _given_market(
         self, model: Model, focus: Focus, markets: Floats, deviation: float = 0.0
@@ -203,7 +224,7 @@ class Recursion(Integrating):
 
         def run(parts: list[Part]) -> tuple[Floats, Floats]:
             masses, no_loss = _core.recurse(
-                parts, np.atleast_2d(scenarios), accuracy, self.threads or 0
+                [parts], np.atleast_2d(scenarios), accuracy, self.threads or 0
             )
             return masses.reshape(2, *scenarios.shape[:-1], -1), no_loss.reshape(
                 scenarios.shape[:-1]
@@ -219,6 +240,11 @@ class Recursion(Integrating):
         if isinstance(lattice, ExactLattice):
             return ExactLaw.of(*common, lattice.losses, run(lattice.parts)[0])
         return SplitLaw(*common, lattice, split(lattice), estimate_only(split(2 * lattice)))
+
+
+def _economy(mean: float) -> Floats:
+    """The scenario of all markets."""
+    return np.array([mean, 1.0, -np.inf, np.inf])
 
 
 def _judged(law: Law, focus: Focus) -> Floats:

@@ -165,13 +165,19 @@ class Law(ABC):
 
 
 class Method(ABC):
-    """How losses are computed: `Recursion`, `MonteCarlo` or `LargePool`."""
+    """How losses are computed: `Recursion`, `MonteCarlo`, `Granular` or `LargePool`."""
 
     @abstractmethod
     def _laws(
         self, model: Model, focus: Focus, times: Floats | None = None, market_mean: float = 0.0
     ) -> list[Law]:
         """The law at each rising time, or at the horizon, with the market's score shifted."""
+
+    def _by_date(self, model: Model, focus: Focus, times: Floats) -> tuple[Layers, Law]:
+        """Variants x times x layers, for expected losses; and a law that counts the paths behind
+        those at the last time."""
+        laws = self._laws(model, focus, times)
+        return Layers.stack([law.layers(focus.cuts()) for law in laws]), laws[-1]
 
     @abstractmethod
     def _given_market(

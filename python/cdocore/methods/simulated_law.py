@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from cdocore import _core
 from cdocore.methods.histogram import Histogram
 from cdocore.methods.layers import TIE, Layers, edges_of
 from cdocore.methods.seam import Law, Method, deviations
+from cdocore.methods.sheets import Sheet
 from cdocore.model.arrays import Floats, ratio
 
 if TYPE_CHECKING:
@@ -56,46 +56,47 @@ class SimulatedLaw(Law):
     squared_weight: Floats  # by cell, of weights that add up to one
 
     @classmethod
-    def of(
-        cls, method: "MonteCarlo", loss_range: tuple[float, float], tally: _core.Tally, sheet: int
-    ) -> Self:
-        facts, sums = tally.cells(sheet)
+    def of(cls, method: "MonteCarlo", loss_range: tuple[float, float], sheet: Sheet) -> Self:
+        facts, sums = sheet.facts, sheet.sums
         if not facts.size:  # a state that no path reached: one cell without weight stands in
-            facts, sums = np.array([[loss_range[0]]] * 3 + [[0.0]]), np.zeros((*sums.shape[:2], 1))
+            facts, sums = np.array([[loss_range[0]]] * 3 + [[0.0]]), np.zeros((3, 1, sums.shape[2]))
         origin, lowest, highest, squared = facts
-        weight, first, second = (with_jackknife(part) for part in sums)
-        weight = np.maximum(weight, 0.0)
-        offset = ratio(first, weight)
-        mean = np.clip(origin + offset, lowest, highest)
-        variance = np.clip(ratio(second, weight) - offset**2, 0.0, (highest - lowest) ** 2 / 4)
         point = highest - lowest <= TIE * highest  # one loss, reached by sums in several orders
-        lowest = np.where(point, highest, lowest)
+        ends = (
+            min(loss_range[0], np.where(point, highest, lowest)[0]),
+            max(loss_range[1], highest[-1]),
+        )
 
-        ends = min(loss_range[0], lowest[0]), max(loss_range[1], highest[-1])
-        totals = weight.sum(axis=1)
-
-        def framed(values: Floats, before: float, after: float) -> Floats:
-            padding = [(0, 0)] * (values.ndim - 1) + [(1, 1)]
-            return np.pad(values, padding, constant_values=(before, after))
-
-        mass = framed(weight, 0.0, 0.0)
+        # In place, as these arrays are large. The first and last columns are for the added paths.
+        table = np.zeros((3, sums.shape[2] + 3, len(origin) + 2))
+        weight, offset, square = inner = table[..., 1:-1]
+        inner[:] = sums.sum(axis=2)[:, None]
+        inner[:, 1:-2] -= sums.swapaxes(1, 2)
+        np.maximum(weight, 0.0, out=weight)
+        inner[1:] /= np.where(weight > 0, weight, np.inf)
+        square -= offset**2
+        np.clip(square, 0.0, ~point * (highest - lowest) ** 2 / 4, out=square)
+        offset += origin
+        np.clip(offset, lowest, highest, out=offset)
+        mass, mean, variance = table
+        mean[:, [0, -1]], totals = ends, weight.sum(axis=1)
         # The added paths weigh as much as the outermost real ones.
         mass[-2, 0], mass[-1, -1] = ratio(squared, weight[0])[[0, -1]] if totals[0] else (1.0, 1.0)
-        histogram = Histogram(
-            framed(lowest, *ends),
-            framed(highest, *ends),
-            ratio(mass, mass.sum(axis=1, keepdims=True)),
-            framed(mean, *ends),
-            framed(np.where(point, 0.0, variance), 0.0, 0.0),
+        masses = mass.sum(axis=1)
+        mass /= np.where(masses > 0, masses, np.inf)[:, None]
+        lower, upper = (
+            np.concatenate([ends[:1], v, ends[1:]])
+            for v in (np.where(point, highest, lowest), highest)
         )
+        histogram = Histogram(lower, upper, mass, mean, variance)
         return cls(
             method,
             loss_range,
             histogram,
             method._paths,
             totals,
-            mass.sum(axis=1),
-            framed(ratio(squared, totals[0] ** 2), 0.0, 0.0),
+            masses,
+            np.pad(ratio(squared, totals[0] ** 2), 1),
         )
 
     def layers(self, cuts: Floats) -> Layers:

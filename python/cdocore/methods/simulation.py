@@ -3,18 +3,22 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from cdocore import _core
 from cdocore.methods.book import Book
-from cdocore.methods.importance import add_components, tune
+from cdocore.methods.chunks import Total
+from cdocore.methods.importance import tune
 from cdocore.methods.layers import Layers, edges_of
 from cdocore.methods.nesting import tranche_loss
 from cdocore.methods.seam import Focus, Products
+from cdocore.methods.sheets import tally_losses
 from cdocore.methods.simulated_law import SimulatedLaw, standard_error, with_jackknife
-from cdocore.model.arrays import Floats, ratio
+from cdocore.methods.source import Source
+from cdocore.model.arrays import Floats, floats, ratio
 from cdocore.model.errors import warn
 
 if TYPE_CHECKING:
@@ -46,7 +50,7 @@ def relative_error(law: SimulatedLaw, focus: Focus) -> float:
 
 
 class Simulation:
-    """One set of paths. Drawing them again, for another consumer, gives the same paths."""
+    """One set of paths. If it is `anonymous`, it gives only the laws of the pool's loss."""
 
     def __init__(
         self,
@@ -55,93 +59,74 @@ class Simulation:
         focuses: Sequence[Focus],
         market_mean: float = 0.0,
         replicates: int = REPLICATES,
+        anonymous: bool = False,
     ) -> None:
         self.method = method
         self.book = book
         self.focuses = focuses
-        self.portfolio = book.core()
-        self.replicates = min(replicates, method._replicates)
-        self.sampling = _core.Sampling(method.seed, self.replicates, market_mean, 1.0)
-        if method.importance_sampling:
-            mixture = tune(book, self.portfolio, focuses, market_mean, method.threads or 0)
-            add_components(self.sampling, *mixture, len(book.first_loans))
+        self.replicates, threads = min(replicates, method._replicates), method.threads or 0
+        mixture = (
+            tune(book, book.core(), focuses, market_mean, threads)
+            if method.importance_sampling
+            else None
+        )
+        self.source = Source(
+            book, method.seed, self.replicates, threads, (market_mean, 1.0), mixture, anonymous
+        )
+
+    def total(
+        self, summary: Callable[..., Sequence[Any]], *inputs: Any, cost: float = 0.0
+    ) -> Total:
+        """Of summary(source, *inputs, first, end). A path costs as much as so many more names."""
+        task = partial(summary, self.source, *inputs)
+        return Total(task, self.source.cost + cost, self.method.executor)
 
     def laws(self) -> list[SimulatedLaw]:
         """The law at each date. Its method has the number of paths that were run."""
-        dates, focus = self.book.thresholds.shape[1], self.focuses[0]
+        focus = self.focuses[0]
         edges = np.union1d(edges_of(focus.cuts()), [] if focus.only_means else BINS)
-        tally = _core.Tally(edges, np.empty(0), dates, self.replicates)
+        total = self.total(tally_losses, edges, None)
 
-        def add(first: int, ran: "MonteCarlo") -> list[SimulatedLaw]:
-            tally.add_paths(self.portfolio, self.sampling, first, ran._paths, ran.threads or 0)
-            return [SimulatedLaw.of(ran, self.book.loss_range(d), tally, d) for d in range(dates)]
+        def answer(ran: "MonteCarlo") -> list[SimulatedLaw]:
+            sheets = enumerate(total.up_to(ran._paths))
+            return [SimulatedLaw.of(ran, self.book.loss_range(d), sheet) for d, sheet in sheets]
 
-        return self.run(add, lambda laws: max(relative_error(law, focus) for law in laws))
+        return self.run(answer, lambda laws: max(relative_error(law, focus) for law in laws))
 
-    def run(self, add: Callable[[int, "MonteCarlo"], T], error_of: Callable[[T], float]) -> T:
-        """Runs all paths, or as many as the tolerance needs. `add` runs those from the first given
-        to the last of the method given, and answers for all so far."""
+    def run(self, answer_of: Callable[["MonteCarlo"], T], error_of: Callable[[T], float]) -> T:
+        """Runs all paths, or as many as the tolerance needs."""
         method, most = self.method, self.method._paths
-        done, wanted = 0, most if method.tolerance is None else min(most, _core.ROUND_SIZE)
+        paths = most if method.tolerance is None else min(most, _core.ROUND_SIZE)
         while True:
-            answer = add(done, replace(method, paths=wanted, tolerance=None))
-            done = wanted
+            answer = answer_of(replace(method, paths=paths, tolerance=None))
             if method.tolerance is None or (error := error_of(answer)) <= method.tolerance:
                 return answer
-            if done == most:
+            if paths == most:
                 advice = "" if method.importance_sampling else ", or use importance sampling"
                 reached = f"was {error:.2g}" if error < math.inf else "rested on too few hits"
                 warn(
-                    f"MonteCarlo did not reach a tolerance of {method.tolerance:g}: after {done:,} "
+                    f"MonteCarlo did not reach a tolerance of {method.tolerance:g}: after "
+                    f"{paths:,} "
                     f"paths the relative standard error {reached}. Allow more paths{advice}"
                 )
                 return answer
             growth = min(8.0, 1.1 * (error / method.tolerance) ** 2)
-            wanted = min(most, math.ceil(done * growth / _core.ROUND_SIZE) * _core.ROUND_SIZE)
+            paths = min(most, math.ceil(paths * growth / _core.ROUND_SIZE) * _core.ROUND_SIZE)
 
     def by_state(self, edges: Floats) -> Layers:
         """See `Method._by_state`."""
         method, cuts = self.method, self.focuses[0].cuts()
-        tally = _core.Tally(edges_of(cuts), edges, 1, self.replicates)
-        tally.add_paths(self.portfolio, self.sampling, 0, method._paths, method.threads or 0)
-        loss_range = self.book.loss_range()
-        laws = [SimulatedLaw.of(method, loss_range, tally, k) for k in range(len(edges) + 1)]
+        sheets = self.total(tally_losses, edges_of(cuts), edges).up_to(method._paths)
+        laws = [SimulatedLaw.of(method, self.book.loss_range(), sheet) for sheet in sheets]
         total = np.sum([law.weight for law in laws], axis=0)
         return Layers.stack([law.layers(cuts).weighted(law.mass / total) for law in laws[1:-1]])
 
     def products(self) -> Products:
         """See `Method._products`."""
-        method, replicates = self.method, self.replicates
-
-        def figures(losses: Floats) -> list[Floats]:
-            """For each deal, paths x figures."""
-            pairs = zip(losses[:2, ..., None], self.focuses, strict=True)
-            lost = [tranche_loss(loss, f.attachment, f.detachment) for loss, f in pairs]
-            return [np.concatenate([part, part > 0], axis=-1) for part in lost]
-
-        def sums(losses: Floats, weights: Floats) -> list[Floats]:
-            """From paths x replicates."""
-            first, second = figures(losses)
-            both = np.concatenate([first, second], axis=-1)
-            weighted = weights[..., None] * both
-            cross = np.einsum("pri,prj->rij", weighted[..., : first.shape[-1]], second)
-            squared = np.einsum("pri,prj->ij", (weights[..., None] * first) ** 2, second**2)
-            moments = weighted.sum(axis=0), (weighted * both).sum(axis=0)
-            return [weights.sum(axis=0)[:, None], *moments, cross, squared]
-
-        totals: list[Floats] = []
-        for start in range(0, method._paths, _core.ROUND_SIZE):
-            count = min(_core.ROUND_SIZE, method._paths - start)
-            values = _core.simulate_round(
-                self.portfolio, self.sampling, start, count, False, method.threads or 0
-            )
-            # Paths of no weight fill the last row of replicates.
-            rows = np.pad(values.reshape(-1, count), [(0, 0), (0, -count % replicates)])
-            rows = rows.reshape(len(rows), -1, replicates)
-            parts = sums(rows, rows[2])
-            totals = [a + b for a, b in zip(totals, parts, strict=True)] if totals else parts
+        method = self.method
+        totals = self.total(_products, self.focuses, cost=500).up_to(method._paths)
         ends = np.array([self.book.loss_range(output=k) for k in (0, 1)])[:, None, :]
-        added = sums(ends, np.ones((1, 2)))
+        added = _product_sums(self.focuses, ends, np.ones((1, 2)))
         variants = [with_jackknife(total) for total in totals[:4]]
         for variant, one_path in zip(variants, added, strict=False):
             variant[-2:] += one_path
@@ -151,16 +136,17 @@ class Simulation:
 
     def loan_sums(self, paths: int, edges: Floats, coefficients: Floats) -> Floats:
         """Replicates x names x measures; see ``contribute`` in contributions.hpp."""
-        threads = self.method.threads or 0
-        sums = _core.contribute(self.portfolio, self.sampling, paths, edges, coefficients, threads)
+        (sums,) = self.total(_loan_sums, edges, coefficients).up_to(paths)
         by_loan = sums.reshape(len(self.book.row), self.replicates, -1)
-        return by_loan[np.argsort(self.book.row)].swapaxes(0, 1)
+        return floats(by_loan[np.argsort(self.book.row)].swapaxes(0, 1))
 
     def changes(self, books: Sequence[Book], paths: int) -> Floats:
         """See `Method._changes`. The books have the obligors of this one, at any one date."""
-        focus, portfolios = self.focuses[0], [book.core() for book in books]
-        caps, threads = focus.cuts(), self.method.threads or 0
-        sums, weights = _core.simulate_changes(portfolios, self.sampling, paths, caps[1:], threads)
+        focus = self.focuses[0]
+        caps = focus.cuts()
+        sums, weights = self.total(_changes, books, caps[1:], cost=20 * len(self.book.row)).up_to(
+            paths
+        )
         capped = sums.reshape(-1, self.replicates, len(books) - 1, len(caps) - 1)
         capped = np.pad(capped.transpose(1, 2, 0, 3), [(0, 0)] * 3 + [(1, 0)])
         return (
@@ -171,6 +157,49 @@ class Simulation:
         """Each path's market score, and paths x names: the latent variable of each loss, or inf."""
         method = self.method
         markets, values = _core.simulate_latents(
-            self.portfolio, self.sampling, method._paths, method.threads or 0
+            self.source.portfolio, self.source.sampling(), method._paths, method.threads or 0
         )
         return markets, values[:, np.argsort(self.book.row)]
+
+
+def _product_sums(focuses: Sequence[Focus], losses: Floats, weights: Floats) -> list[Floats]:
+    """From paths x replicates."""
+    pairs = zip(losses[:2, ..., None], focuses, strict=True)
+    lost = [tranche_loss(loss, f.attachment, f.detachment) for loss, f in pairs]
+    first, second = (floats(np.concatenate([part, part > 0], axis=-1)) for part in lost)
+    both = np.concatenate([first, second], axis=-1)
+    weighted = weights[..., None] * both
+    cross = np.einsum("pri,prj->rij", weighted[..., : first.shape[-1]], second)
+    squared = np.einsum("pri,prj->ij", (weights[..., None] * first) ** 2, second**2)
+    moments = weighted.sum(axis=0), (weighted * both).sum(axis=0)
+    return [weights.sum(axis=0)[:, None], *moments, cross, squared]
+
+
+def _products(source: Source, focuses: Sequence[Focus], first: int, end: int) -> list[Floats]:
+    totals: list[Floats] = []
+    for start in range(first, end, _core.ROUND_SIZE):
+        count = min(_core.ROUND_SIZE, end - start)
+        values = _core.simulate_round(
+            source.portfolio, source.sampling(), start, count, False, source.threads
+        )
+        # Paths of no weight fill the last row of replicates.
+        rows = np.pad(values.reshape(-1, count), [(0, 0), (0, -count % source.replicates)])
+        rows = rows.reshape(len(rows), -1, source.replicates)
+        parts = _product_sums(focuses, rows, rows[2])
+        totals = [a + b for a, b in zip(totals, parts, strict=True)] if totals else parts
+    return totals
+
+
+def _loan_sums(source: Source, edges: Floats, terms: Floats, first: int, end: int) -> list[Floats]:
+    return [
+        _core.contribute(
+            source.portfolio, source.sampling(), first, end, edges, terms, source.threads
+        )
+    ]
+
+
+def _changes(
+    source: Source, books: Sequence[Book], caps: Floats, first: int, end: int
+) -> Sequence[Floats]:
+    portfolios = [book.core() for book in books]
+    return _core.simulate_changes(portfolios, source.sampling(), first, end, caps, source.threads)

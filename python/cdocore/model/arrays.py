@@ -62,5 +62,5 @@ def bisect(is_past: Callable[[Floats], Flags], lower: Floats, upper: Floats, ste
 
 def ratio(top: Floats, bottom: Floats) -> Floats:
     """top / bottom, and zero where the bottom is zero."""
-    out = np.zeros(np.broadcast_shapes(np.shape(top), np.shape(bottom)))
+    out = np.zeros(np.broadcast(top, bottom).shape)
     return np.divide(top, bottom, out=out, where=bottom != 0)

@@ -75,5 +75,8 @@ def header(pool: Pool, copula: Any, method: Any) -> dict[str, Any]:
             "horizon": pool.horizon,
         },
         "copula": {"name": type(copula).__name__, **asdict(copula)},
-        "method": {"name": type(method).__name__, **asdict(method)},
+        "method": {
+            "name": type(method).__name__,
+            **{k: v for k, v in vars(method).items() if k != "executor"},
+        },
     }

@@ -21,7 +21,8 @@ _MOST_ENTRIES = 200_000_000
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DefaultTimes(Tabular):
-    """Equally likely paths. They are the ones every analysis sees under the same method.
+    """Equally likely paths. Every analysis sees them under the same method, except that of the
+    loss on a pool with 512 or more equal names.
 
     Attributes:
         times: Paths x names, in years. It is infinite where a name does not default by the

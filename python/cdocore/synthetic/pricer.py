@@ -195,15 +195,16 @@ class Pricer:
         return ratio(np.multiply(signs, self.terms.write_down), self._widths)
 
     @cached_property
-    def _laws(self) -> list[list[Law]]:
-        return [self.method._laws(s.model, s.focus, self.terms.legs.times[1:]) for s in self.slices]
+    def _by_date(self) -> list[tuple[Layers, Law]]:
+        return [
+            self.method._by_date(s.model, s.focus, self.terms.legs.times[1:]) for s in self.slices
+        ]
 
     @cached_property
     def curves(self) -> tuple[Floats, Floats]:
         """Variants x times x tranches: what has been lost, and what is left."""
         totals = [np.zeros(1), np.zeros(1)]
-        for part, laws in zip(self.slices, self._laws, strict=True):
-            layers = Layers.stack([law.layers(part.focus.cuts()) for law in laws])
+        for part, (layers, _) in zip(self.slices, self._by_date, strict=True):
             used = layers.expected_loss(part.focus.attachment, part.focus.detachment)
             amounts = np.einsum("vtl,lc->vtc", np.pad(used, [(0, 0), (1, 0), (0, 0)]), part.shares)
             totals[part.model.recovered] = totals[part.model.recovered] + amounts
@@ -231,9 +232,9 @@ class Pricer:
         """How many paths each tranche's loss at maturity rests on."""
         start = np.minimum(self.terms.on_survivors(self._points[0]), 1.0)
         hits = np.full(len(start), np.inf)
-        for part, laws in zip(self._loss_slices, self._laws, strict=False):
+        for part, (_, law) in zip(self._loss_slices, self._by_date, strict=False):
             own = (part.shares != 0).any(axis=0) & np.isin(start, part.focus.cuts())
-            hits = np.where(own, np.minimum(hits, laws[-1].paths_above(start)), hits)
+            hits = np.where(own, np.minimum(hits, law.paths_above(start)), hits)
         return hits
 
     def reliable(self, share: float = 1.0) -> Flags:

@@ -1,0 +1,107 @@
+#include "cdocore/counts.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace cdocore {
+
+namespace {
+
+bool is_empty(const Group& masses) {
+    double total = 0.0;
+    for (const double mass : masses.lane) {
+        total += mass;
+    }
+    return total == 0.0;
+}
+
+} // namespace
+
+Group* DefaultCounts::room(std::size_t size) {
+    if (store_.size() < free_ + size + 2 * count_padding) {
+        store_.resize(2 * (free_ + size + 2 * count_padding));
+    }
+    return &store_[free_];
+}
+
+/// Takes the masses that were written to room(), without the zeros at their ends.
+void DefaultCounts::push(std::size_t size, std::size_t lowest, std::size_t leaves) {
+    Part part{free_, size, lowest, leaves};
+    while (part.size > 1 && is_empty(store_[part.start + part.size - 1])) {
+        --part.size;
+    }
+    for (; part.size > 1 && is_empty(store_[part.start]); --part.size) {
+        ++part.start;
+        ++part.lowest;
+    }
+    std::fill_n(&store_[part.start + part.size], count_padding, Group{});
+    free_ = part.start + part.size + count_padding;
+    parts_.push_back(part);
+}
+
+void DefaultCounts::merge(const Group& cutoffs) {
+    const Part second = parts_.back();
+    parts_.pop_back();
+    const Part first = parts_.back();
+    parts_.pop_back();
+    const std::size_t size = first.size + second.size - 1;
+    Group* out = room(size);
+    kernels().add_counts(&store_[first.start], first.size, &store_[second.start], second.size,
+                         cutoffs, out);
+    free_ = first.start; // moving the product down keeps the store in the cache
+    std::copy_n(out, size, &store_[free_]);
+    push(size, first.lowest + second.lowest, first.leaves + second.leaves);
+}
+
+void DefaultCounts::find(const Portfolio& portfolio, const std::vector<std::size_t>& copies,
+                         std::size_t first, std::size_t end, const States& states,
+                         const Group& cutoffs) {
+    const std::size_t names = std::accumulate(&copies[first], &copies[end - 1] + 1, std::size_t{0});
+    distances_.resize(names);
+    tails_.resize(names);
+    for (std::size_t i = first, k = 0; i < end; k += copies[i++]) {
+        portfolio.distances(i, portfolio.obligor_threshold(i), states, distances_[k].lane);
+        std::fill_n(&distances_[k] + 1, copies[i] - 1, distances_[k]);
+    }
+    double* distances = numbers(distances_.data());
+    double* tails = numbers(tails_.data());
+    portfolio.copula().link.apply(distances, names * group_size);
+    for (std::size_t k = 0; k < names * group_size; ++k) {
+        tails[k] = -std::abs(distances[k]);
+    }
+    kernels().normal_cdf(tails, names * group_size);
+
+    parts_.clear();
+    free_ = 0;
+    std::fill_n(room(0), count_padding, Group{});
+    free_ = count_padding;
+    for (std::size_t k = 0; k < names; k += names_per_leaf) {
+        kernels().count_defaults(&distances_[k], &tails_[k], names - k, cutoffs,
+                                 room(names_per_leaf + 1));
+        push(names_per_leaf + 1, 0, 1);
+        const bool last = k + names_per_leaf >= names;
+        while (parts_.size() > 1 &&
+               (last || parts_.back().leaves == parts_[parts_.size() - 2].leaves)) {
+            merge(cutoffs);
+        }
+    }
+}
+
+void DefaultCounts::law(std::size_t lane, Window& out) const {
+    Part part = parts_.front();
+    while (part.size > 1 && store_[part.start + part.size - 1].lane[lane] == 0.0) {
+        --part.size;
+    }
+    for (; part.size > 1 && store_[part.start].lane[lane] == 0.0; --part.size) {
+        ++part.start;
+        ++part.lowest;
+    }
+    out.first = part.lowest;
+    out.mass.resize(part.size);
+    for (std::size_t k = 0; k < part.size; ++k) {
+        out.mass[k] = store_[part.start + k].lane[lane];
+    }
+}
+
+} // namespace cdocore

@@ -1,0 +1,68 @@
+// Kernels for the number of defaults among names, in a group of states at once.
+#pragma once
+
+#include "cdocore/kernels.hpp"
+#include "lanes.hpp"
+
+namespace cdocore::kernel {
+
+/// Dropping what cannot matter keeps products clear of slow subnormal numbers.
+CDOCORE_INLINE simd::Lanes kept(simd::Lanes mass, simd::Lanes cutoff) {
+    return mass < cutoff ? simd::Lanes{} : mass;
+}
+
+static void count_defaults(const Group* distances, const Group* tails, std::size_t names,
+                           const Group& cutoffs, Group* out) {
+    for (std::size_t part = 0; part < simd::vectors_per_group; ++part) {
+        const simd::Slice distance(distances, part);
+        const simd::Slice tail(tails, part);
+        const simd::Lanes cutoff = simd::Slice(&cutoffs, part)[0];
+        simd::Lanes law[names_per_leaf + 1] = {simd::all(1.0)};
+        CDOCORE_UNROLL
+        for (std::size_t i = 0; i < names_per_leaf; ++i) {
+            const simd::Lanes rare = i < names ? kept(tail[i], 1e-9 * cutoff) : simd::Lanes{};
+            const simd::Lanes side = i < names ? distance[i] : simd::Lanes{};
+            const simd::Lanes lost = side > simd::Lanes{} ? 1.0 - rare : rare;
+            const simd::Lanes safe = side > simd::Lanes{} ? rare : 1.0 - rare;
+            CDOCORE_UNROLL
+            for (std::size_t k = i + 1; k > 0; --k) {
+                law[k] = law[k] * safe + law[k - 1] * lost;
+                law[k] = i % 3 == 2 ? kept(law[k], 1e-9 * cutoff) : law[k];
+            }
+            law[0] = kept(law[0] * safe, 1e-9 * cutoff);
+        }
+        CDOCORE_UNROLL
+        for (std::size_t k = 0; k <= names_per_leaf; ++k) {
+            simd::Slice(out, part)[k] = kept(law[k], cutoff);
+        }
+    }
+}
+
+static void add_counts(const Group* first, std::size_t first_size, const Group* second,
+                       std::size_t second_size, const Group& cutoffs, Group* out) {
+    const std::size_t size = first_size + second_size - 1;
+    for (std::size_t part = 0; part < simd::vectors_per_group; ++part) {
+        const simd::Slice left(first, part);
+        const simd::Slice right(second - count_padding, part);
+        const simd::Lanes cutoff = simd::Slice(&cutoffs, part)[0];
+        for (std::size_t start = 0; start < size; start += count_padding) {
+            simd::Lanes sums[count_padding] = {};
+            const std::size_t from = start < second_size ? 0 : start - second_size + 1;
+            const std::size_t to =
+                start + count_padding < first_size ? start + count_padding : first_size;
+            for (std::size_t i = from; i < to; ++i) {
+                const simd::Lanes mass = left[i];
+                CDOCORE_UNROLL
+                for (std::size_t k = 0; k < count_padding; ++k) {
+                    sums[k] += mass * right[count_padding + start + k - i];
+                }
+            }
+            CDOCORE_UNROLL
+            for (std::size_t k = 0; k < count_padding; ++k) {
+                simd::Slice(out, part)[start + k] = kept(sums[k], cutoff);
+            }
+        }
+    }
+}
+
+} // namespace cdocore::kernel

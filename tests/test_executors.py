@@ -1,0 +1,142 @@
+"""Simulations on other workers give the bits of a local run."""
+
+import json
+import multiprocessing
+import os
+import pickle
+import signal
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
+
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose
+from typer.testing import CliRunner
+
+import cdocore as cdo
+from cdocore.cashflow import Deal, Note
+from cdocore.cli.main import app
+from cdocore.methods import chunks
+from helpers import INDEX_STACK, MARKET, ROOT, few_hits_allowed, mixed_pool
+
+pytestmark = few_hits_allowed
+POOL = mixed_pool(20).replace(coupon=0.06)
+DEAL = Deal([Note("A", 0.8 * POOL.total_notional, 0.04)], 2, payments_per_year=1)
+METHOD = cdo.MonteCarlo(140_000, seed=5, threads=1)
+
+
+@pytest.fixture(autouse=True)
+def small_chunks(monkeypatch):
+    monkeypatch.setattr(chunks, "_MOST_ROUNDS", 1)
+
+
+def every_simulation(method):
+    weighted, swap = replace(method, importance_sampling=True), {"maturity": 0.25, "rate": 0.03}
+    notes = cdo.cashflow.simulate(POOL, DEAL, sharpe_ratio=0.3, method=weighted)
+    results = [
+        cdo.analyze(POOL, INDEX_STACK, MARKET, factor=[-3, 0], method=weighted),
+        cdo.tranche_risk(
+            POOL, INDEX_STACK[:2], method=replace(method, paths=10**6, tolerance=0.004)
+        ),
+        cdo.risk_contributions(POOL, INDEX_STACK, method=method),
+        cdo.twin_correlation(POOL, INDEX_STACK, method=method),
+        cdo.synthetic.name_deltas(POOL, INDEX_STACK, **swap, method=method),
+        cdo.cashflow.loss_profile(POOL, DEAL, factor=[-3, 0], method=method),
+        *(notes, notes.ledger, notes.returns),
+    ]
+    return [kind.to_frame() for result in results for kind in (result, result.standard_error)]
+
+
+def assert_same_as_local(executor):
+    found = every_simulation(replace(METHOD, executor=executor))
+    for remote, local in zip(found, every_simulation(METHOD), strict=True):
+        assert remote.equals(local)
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
+        Client(cluster) as found,
+    ):
+        yield found
+
+
+def test_a_dask_cluster(client):
+    assert_same_as_local(client)
+    assert all(client.run(lambda: len(cdo.methods.remote._tasks)).values())
+
+
+def test_the_command_line(client):
+    command = [
+        "analyze",
+        str(ROOT / "examples" / "deal.toml"),
+        "--paths",
+        "70000",
+        "--format",
+        "json",
+    ]
+    client.run(lambda: cdo.methods.remote._tasks.clear())
+    local = CliRunner().invoke(app, command)
+    remote = CliRunner().invoke(app, [*command, "--scheduler", client.scheduler.address])
+    assert json.loads(remote.stdout) == json.loads(local.stdout)
+    assert any(client.run(lambda: len(cdo.methods.remote._tasks)).values())
+
+
+def test_a_worker_lost_in_the_middle(client):
+    pool, method = mixed_pool(2000), replace(METHOD, paths=20 * 2**16)
+    workers, killed = list(client.run(os.getpid).values()), []
+
+    def kill_one(done):
+        if (done or 0) > 0.2 and not killed:
+            killed.append(os.kill(workers[0], signal.SIGKILL))
+
+    with cdo.progress(kill_one):
+        found = cdo.tranche_risk(pool, INDEX_STACK, method=replace(method, executor=client))
+    assert killed
+    assert found.to_frame().equals(cdo.tranche_risk(pool, INDEX_STACK, method=method).to_frame())
+    assert pickle.loads(pickle.dumps(found)).method == method
+
+
+def test_a_process_pool():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
+        assert_same_as_local(executor)
+
+
+def test_the_pool_travels_once_and_only_summaries_return():
+    sent, returned = [], []
+
+    class Watched(ThreadPoolExecutor):
+        def submit(self, function, *arguments):
+            sent.append(len(pickle.dumps(arguments)))
+            future = super().submit(function, *arguments)
+            future.add_done_callback(lambda done: returned.append(len(pickle.dumps(done.result()))))
+            return future
+
+    with Watched(1) as executor:
+        method = replace(METHOD, paths=10 * 2**16, executor=executor)
+        cdo.synthetic.price(
+            mixed_pool(300), INDEX_STACK, maturity=0.25, rate=0, write_down=False, method=method
+        )
+    assert len(sent) > 10
+    assert sum(size > 1000 for size in sent) <= 2  # two tasks are under way when the first asks
+    assert max(returned) < 2**16
+
+
+def test_chunks_change_only_the_rounding(monkeypatch):
+    parts = cdo.tranche_risk(POOL, INDEX_STACK, method=METHOD)
+    monkeypatch.setattr(chunks, "_MOST_ROUNDS", 64)
+    whole = cdo.tranche_risk(POOL, INDEX_STACK, method=METHOD)
+    for first, second in ((parts, whole), (parts.standard_error, whole.standard_error)):
+        assert_allclose(
+            first.to_frame().to_numpy(float),
+            second.to_frame().to_numpy(float),
+            rtol=1e-7,
+            atol=1e-12,
+        )
+
+
+def test_what_is_no_executor():
+    with pytest.raises(cdo.InputError, match="executor is a str"):
+        cdo.MonteCarlo(executor="tcp://127.0.0.1:1")
