@@ -222,7 +222,10 @@ def test_names_stay_text(write):
         ("", "either --tranches"),
         ("--tranches 0,3,7", "tranche points[1] is 3"),
         ("--tranches 0;0.03", "numbers between commas"),
-        ("--tranches 0,1 --method guess", "one of auto, recursion, monte-carlo, granular, large-pool"),
+        (
+            "--tranches 0,1 --method guess",
+            "one of auto, recursion, monte-carlo, granular, large-pool",
+        ),
         ("--tranches 0,1 --copula student-t", "--df and --copula"),
         ("--tranches 0,1 --df 4", "--df and --copula"),
         ("--tranches 0,1 --scale fitch", "scale is 'fitch'; it must be one of moodys-loss"),

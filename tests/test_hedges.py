@@ -93,6 +93,17 @@ def test_deltas_and_jumps_are_those_of_repricing(changes):
     )
 
 
+@pytest.mark.parametrize("correlation", [0.0, 0.3, 0.999])
+def test_names_of_equal_loss(correlation):
+    """They are divided out of the pool's law, upward or downward by their chance of default."""
+    spreads = np.outer([*np.geomspace(0.002, 0.5, 9), 0.5, 2.05], [1.0, 1.0])
+    names = {"recovery": 0.4, "notional": 1, "correlation": correlation}
+    pool = pool_of(spreads, **names)
+    found = name_deltas(pool, STACK, **TERMS)
+    assert_allclose(found.delta, bumped_deltas(TERMS, spreads, **names), 1e-6, 1e-12)
+    assert_allclose(found.jump_to_default, repriced_jumps(pool, TERMS), rtol=1e-6, atol=1e-10)
+
+
 @pytest.mark.parametrize("correlation", [0.0, 0.3, 0.9, 0.999, 1.0])
 def test_a_name_that_is_nearly_sure_to_default(correlation):
     """Its conditional default probability is within 1e-16 of 1 in bad economies."""

@@ -55,7 +55,12 @@ def fingerprint(threads):
         results.append(cdo.losses_by_state(nested, INDEX_STACK, copula=copula, method=method))
         results.append(cdo.twin_correlation(plain, INDEX_STACK, copula=copula, method=method))
         swap = {"maturity": 1, "rate": 0.03, "payments_per_year": 2, "copula": copula}
-        for pool, way in ((mixed_pool(12), cdo.Recursion(1e-2, threads)), (rich, method)):
+        exact, small = cdo.Recursion(1e-2, threads), mixed_pool(12)
+        for pool, way in (
+            (small, exact),
+            (small.replace(notional=1, recovery=0.4), exact),
+            (rich, method),
+        ):
             results.append(cdo.synthetic.name_deltas(pool, INDEX_STACK, **swap, method=way))
         for seed, way in enumerate((method, cdo.MonteCarlo(3001, threads=threads)) * 3):
             notes = cdo.cashflow.simulate(

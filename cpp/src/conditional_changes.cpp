@@ -48,7 +48,8 @@ void require_versions(const std::vector<const Portfolio*>& versions) {
 ConditionalChanges::ConditionalChanges(const std::vector<Part>& versions,
                                        const std::vector<double>& caps,
                                        const std::vector<double>& scales)
-    : caps_(&caps), scales_(&scales), copies_(&versions.front().lattice.copies),
+    : counted_(versions, caps, scales), caps_(&caps), scales_(&scales),
+      copies_(&versions.front().lattice.copies),
       reachable_(static_cast<std::size_t>(
           std::lower_bound(caps.begin(), caps.end(), most_units(versions)) - caps.begin())) {
     versions_.reserve(versions.size());

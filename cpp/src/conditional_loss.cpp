@@ -8,10 +8,6 @@
 
 namespace cdocore {
 
-namespace {
-
-/// Where the loss changes from one obligor to the next, and the end; or nothing, unless all are
-/// single loans with fixed whole losses, and the runs are long.
 std::vector<std::size_t> runs_of(const Part& part) {
     const Portfolio& portfolio = *part.portfolio;
     const std::vector<double>& units = part.lattice.units;
@@ -37,8 +33,6 @@ std::vector<std::size_t> runs_of(const Part& part) {
     starts.push_back(names);
     return starts;
 }
-
-} // namespace
 
 ConditionalLoss::ConditionalLoss(const Portfolio& portfolio, const Lattice& lattice)
     : portfolio_(&portfolio), lattice_(&lattice), default_(portfolio.loans()),

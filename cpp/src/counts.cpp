@@ -88,6 +88,20 @@ void DefaultCounts::find(const Portfolio& portfolio, const std::vector<std::size
     }
 }
 
+void DefaultCounts::distribution(std::vector<Group>& out) const {
+    const Part part = parts_.front();
+    out.resize(distances_.size() + 1);
+    Group total{};
+    for (std::size_t k = 0; k < out.size(); ++k) {
+        if (k >= part.lowest && k < part.lowest + part.size) {
+            for (std::size_t lane = 0; lane < group_size; ++lane) {
+                total.lane[lane] += store_[part.start + k - part.lowest].lane[lane];
+            }
+        }
+        out[k] = total;
+    }
+}
+
 void DefaultCounts::law(std::size_t lane, Window& out) const {
     Part part = parts_.front();
     while (part.size > 1 && store_[part.start + part.size - 1].lane[lane] == 0.0) {

@@ -1,7 +1,6 @@
 #include "cdocore/recursion.hpp"
 
 #include <algorithm>
-#include <type_traits>
 #include <utility>
 
 #include "cdocore/changes.hpp"
@@ -102,10 +101,8 @@ template <typename Conditional> class Integrator {
                 cutoffs.lane[k] =
                     std::min(node.accuracy.tolerance * node.accuracy.floor / drops_, 1e-16);
             }
-            if constexpr (std::is_same_v<Conditional, StructureLoss>) {
-                if (workers_[thread].by_counts(line(scores), cutoffs, count, laws)) {
-                    return;
-                }
+            if (workers_[thread].by_counts(line(scores), cutoffs, count, laws)) {
+                return;
             }
             for (std::size_t k = 0; k < count; ++k) {
                 execution_->checkpoint(thread);

@@ -18,6 +18,33 @@
 
 namespace cdocore {
 
+/// The changes in a group of states at once, where every default loses one unit. One more default
+/// then adds min(1, (cap - the others' count)+), whose mean follows from the pool's own law.
+class CountedChanges {
+  public:
+    CountedChanges(const std::vector<Part>& versions, const std::vector<double>& caps,
+                   const std::vector<double>& scales);
+
+    /// As StructureLoss::by_counts.
+    bool by_counts(const States& states, const Group& cutoffs, std::size_t count, LatticeLaw* laws);
+
+  private:
+    void remove_names(bool upward);
+    void collect(std::size_t k);
+
+    const std::vector<Part>* versions_;
+    const std::vector<double>* caps_;
+    const std::vector<double>* scales_;
+    bool applies_;
+    DefaultCounts counts_;
+    std::vector<std::vector<Group>> chances_; // by version and obligor
+    std::vector<Group> below_;                // by count: the pool's distribution function
+    std::vector<Group> inverses_;             // these three by obligor
+    std::vector<Group> ratios_;
+    std::vector<Group> others_;
+    std::vector<Group> gains_; // caps x obligors
+};
+
 /// The changes in one state of the economy, on the lattice. The obligors before each one give a
 /// law, and those after it give the adjoint E[(u - their loss)+], which serves every cap.
 /// Holds scratch space, so each thread needs its own.
@@ -28,12 +55,17 @@ class ConditionalChanges {
                        const std::vector<double>& scales);
 
     LatticeLaw operator()(const States& states, double cutoff);
+    bool by_counts(const States& states, const Group& cutoffs, std::size_t count,
+                   LatticeLaw* laws) {
+        return counted_.by_counts(states, cutoffs, count, laws);
+    }
 
   private:
     void store_prefixes(double cutoff);
     void add_gains(std::size_t obligor, const Taps& taps, double sign, double* out);
     const double* shortfalls(std::size_t obligor, std::size_t offset);
 
+    CountedChanges counted_;
     const std::vector<double>* caps_;
     const std::vector<double>* scales_;
     const std::vector<std::size_t>* copies_;

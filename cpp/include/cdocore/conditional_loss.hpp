@@ -10,6 +10,10 @@
 
 namespace cdocore {
 
+/// Where the loss changes from one obligor to the next, and the end; or nothing, unless all are
+/// single loans with fixed whole losses, and the runs are long.
+std::vector<std::size_t> runs_of(const Part& part);
+
 /// Holds scratch space, so each thread needs its own.
 class ConditionalLoss {
   public:

@@ -20,6 +20,8 @@ class DefaultCounts {
 
     /// The law in one of those states.
     void law(std::size_t lane, Window& out) const;
+    /// In all of them: the chance of at most each count, from none to every name.
+    void distribution(std::vector<Group>& out) const;
 
   private:
     /// The masses of the counts from `lowest` on lie at `start` in the store, between zeros.

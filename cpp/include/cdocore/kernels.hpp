@@ -143,6 +143,9 @@ struct Kernels {
     /// many groups past the end of `out` may be written.
     void (*add_counts)(const Group* first, std::size_t first_size, const Group* second,
                        std::size_t second_size, const Group& cutoffs, Group* out);
+    /// values = total * inverses - values * ratios, for each of so many groups.
+    void (*remove_step)(const Group& total, const Group* inverses, const Group* ratios,
+                        std::size_t count, Group* values);
     /// The sum of first[x] * second[-x], for a count that is a multiple of dot_lanes.
     double (*reversed_dot)(const double* first, const double* second, std::size_t count);
     /// gains += probabilities * clamp(cap - lost, 0, amounts), over one block.

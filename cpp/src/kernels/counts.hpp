@@ -65,4 +65,17 @@ static void add_counts(const Group* first, std::size_t first_size, const Group* 
     }
 }
 
+static void remove_step(const Group& total, const Group* inverses, const Group* ratios,
+                        std::size_t count, Group* values) {
+    for (std::size_t part = 0; part < simd::vectors_per_group; ++part) {
+        const simd::Lanes whole = simd::Slice(&total, part)[0];
+        const simd::Slice inverse(inverses, part);
+        const simd::Slice ratio(ratios, part);
+        const simd::Slice value(values, part);
+        for (std::size_t i = 0; i < count; ++i) {
+            value[i] = whole * inverse[i] - value[i] * ratio[i];
+        }
+    }
+}
+
 } // namespace cdocore::kernel

@@ -41,6 +41,7 @@ const Kernels table = {
     kernel::convolve,
     kernel::count_defaults,
     kernel::add_counts,
+    kernel::remove_step,
     kernel::reversed_dot,
     kernel::add_gains,
     kernel::add_tails,

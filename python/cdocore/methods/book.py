@@ -121,7 +121,9 @@ class Book:
     def _idle(self) -> Self:
         """One loan that loses nothing, as the core takes no empty book."""
         return replace(
-            self.take(np.array([0])), notional=np.zeros(1), thresholds=np.full_like(self.thresholds[:1], -np.inf)
+            self.take(np.array([0])),
+            notional=np.zeros(1),
+            thresholds=np.full_like(self.thresholds[:1], -np.inf),
         )
 
     def crowds(self, least: int) -> tuple[Self, Self, Integers]:

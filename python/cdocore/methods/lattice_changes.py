@@ -1,6 +1,8 @@
 """The recursion's answer to what each obligor's change does; see changes.hpp."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterator, Sequence
+from typing import Self
 
 import numpy as np
 
@@ -15,22 +17,36 @@ _MOST_WORK = 1e9
 
 
 class ChangePlan(PoolPlan):
-    """For versions of a book, given with the change in each obligor's expected loss."""
+    """For versions of a book. Only the plans of `each_date` find changes."""
 
-    def __init__(self, books: Sequence[Book], mean_changes: Floats) -> None:
+    _portfolios: Sequence[_core.Portfolio]
+    #: Later versions x kinds: what errors are measured against.
+    sizes: Floats
+
+    def __init__(self, books: Sequence[Book]) -> None:
         self._loans, self.kind = books[0].kinds(*books[1:])
         super().__init__(books[0])
         self._later = [book.take(self._loans) for book in books[1:]]
-        self._portfolios = [self.portfolio, *(book.core() for book in self._later)]
-        #: Later versions x kinds: what errors are measured against.
-        self.sizes = np.zeros((len(self._later), len(self.copies)))
-        self.sizes[:, self.kind] = abs(mean_changes)
-        self.sizes = np.maximum(self.sizes, 1e-8 * self.book.by_obligor(self.book.exposure))
+        self._exact = self._common_lattice()
+
+    def each_date(self, mean_changes: Floats) -> Iterator[Self]:
+        """Given later versions x obligors x dates of changes in expected loss."""
+        sizes = np.zeros((len(self._later), len(self.copies), mean_changes.shape[2]))
+        sizes[:, self.kind] = abs(mean_changes)
+        sizes = np.maximum(sizes, 1e-8 * self.book.by_obligor(self.book.exposure)[:, None])
+        cores = zip(*(book.cores() for book in (self.book, *self._later)), strict=True)
+        for date, portfolios in enumerate(cores):
+            plan = copy.copy(self)
+            plan._portfolios, plan.sizes = portfolios, sizes[..., date]
+            yield plan
+
+    def exact(self) -> ExactLattice | None:
+        return self._exact
 
     def _grouped(self, book: Book) -> tuple[Book, Integers]:
         return book.take(self._loans), np.bincount(self.kind)
 
-    def exact(self) -> ExactLattice | None:
+    def _common_lattice(self) -> ExactLattice | None:
         """A list of all outcomes will not do, as the adjoint needs equal steps."""
         books = [self.book, *self._later]
         if not all(book.fixed.all() for book in books):

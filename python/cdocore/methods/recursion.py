@@ -136,16 +136,20 @@ class Recursion(Integrating):
         return self._scenarios(model, focus, scenarios, 1e-2).weighted(np.diff(special.ndtr(edges)))
 
     def _changes(self, versions: Sequence[Model], focus: Focus, times: Floats) -> Iterator[Floats]:
-        return (self._changes_at(versions, focus, time, len(times)) for time in times[:, None])
+        # An obligor's loans are sorted, and recoveries that follow the market fitted, by date.
+        apart = any(
+            v.pool.obligor is not None or v.pool.recovery_correlation.any() for v in versions
+        )
+        for dates in times[:, None] if apart else [times]:
+            books = [self._book(version, dates) for version in versions]
+            means = np.array([version.obligor_means(dates) for version in versions])
+            if not books[0].exposure.any():
+                yield from np.zeros((len(dates), 4, *means[1:].shape[:2], len(focus.width)))
+                continue
+            for plan in ChangePlan(books).each_date(means[1:] - means[0]):
+                yield self._changes_at(plan, focus, len(times))
 
-    def _changes_at(
-        self, versions: Sequence[Model], focus: Focus, time: Floats, dates: int
-    ) -> Floats:
-        books = [self._book(version, time) for version in versions]
-        means = np.array([version.obligor_means(time)[:, 0] for version in versions])
-        if not books[0].exposure.any():
-            return np.zeros((4, *means[1:].shape, len(focus.width)))
-        plan = ChangePlan(books, means[1:] - means[0])
+    def _changes_at(self, plan: ChangePlan, focus: Focus, dates: int) -> Floats:
         tolerance = min(self.tolerance or 1.0, _CHANGE_TOLERANCE)
 
         def run(step: float) -> Floats:
