@@ -36,6 +36,14 @@ def record():
     return keep
 
 
+def _compared(speed, other):
+    return (
+        f"{speed:.4g} x as fast as {other}"
+        if speed >= 1
+        else f"{1 / speed:.3g} x as long as {other}"
+    )
+
+
 def pytest_terminal_summary(terminalreporter):
     if not _costs:
         return
@@ -44,8 +52,8 @@ def pytest_terminal_summary(terminalreporter):
         first = next(iter(costs))
         for contender, (cost, unit, targets) in costs.items():
             ratios = [
-                f"{costs[other][0] / cost:.4g} x the speed of {other}"
-                + (f" (target {target:.3g})" if target else "")
+                _compared(costs[other][0] / cost, other)
+                + (f" (target {max(target, 1 / target):.4g})" if target else "")
                 for other, target in ({first: None} | targets).items()
                 if other != contender and other in costs
             ]

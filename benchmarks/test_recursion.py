@@ -20,11 +20,12 @@ POOLS = {
 
 
 @pytest.mark.parametrize("name", POOLS)
-def test_analyze(benchmark, name):
-    benchmark.group = "analyze by recursion"
+def test_analyze(timed, name):
     pool, market = POOLS[name], cdo.Market(rate=0.04, sharpe_ratio=0.4)
-    result = benchmark.pedantic(
-        cdo.analyze, (pool, STACK, market), {"method": cdo.Recursion()}, rounds=3
+    result = timed(
+        lambda: cdo.analyze(pool, STACK, market, method=cdo.Recursion()),
+        case=name,
+        contender="analyze",
     )
     widths = [tranche.width for tranche in STACK]
     assert result.risk.expected_loss @ widths == pytest.approx(pool.expected_loss, rel=1e-9)

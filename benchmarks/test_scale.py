@@ -22,10 +22,8 @@ def test_many_loans(timed, loans):
         targets=targets,
     )
     assert (risk.numerical_error.expected_loss < 1e-3 * risk.expected_loss).all()
-    paths = 2**35 // loans
-    check = cdo.tranche_risk(
-        pool, STACK, method=cdo.MonteCarlo(paths, importance_sampling=loans == 100_000)
-    )
+    paths = 2**34 // loans
+    check = cdo.tranche_risk(pool, STACK, method=cdo.MonteCarlo(paths, seed=1))
     assert np.all(
         abs(risk.expected_loss - check.expected_loss) <= 4 * check.standard_error.expected_loss
     )

@@ -26,7 +26,7 @@ def test_price(timed, method):
         lambda: cdo.synthetic.price(POOL, STACK, **TERMS, method=method),
         case=f"Index tranches, {type(method).__name__}",
         contender="price",
-        rounds=7,
+        rounds=15 if isinstance(method, cdo.Recursion) else 5,
     )
     widths = [tranche.width for tranche in STACK]
     names = cdo.synthetic.price_names(POOL, **TERMS).protection_leg.mean()
@@ -39,7 +39,8 @@ def test_deltas(timed, method):
         lambda: cdo.synthetic.name_deltas(POOL, STACK, **TERMS, coupon=0.01, method=method),
         case=f"Index tranches, {type(method).__name__}",
         contender="all 125 deltas",
-        rounds=7,
+        targets={"price": 1 / 5} if isinstance(method, cdo.Recursion) else {},
+        rounds=15 if isinstance(method, cdo.Recursion) else 5,
     )
     curve, exact = POOL.hazard, None if isinstance(method, cdo.MonteCarlo) else method
     quotes = [

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "cdocore/changes.hpp"
@@ -73,10 +74,19 @@ bool CountedChanges::by_counts(const States& states, const Group& cutoffs, std::
     for (std::size_t v = 0; v < chances_.size(); ++v) {
         const Portfolio& portfolio = *(*versions_)[v].portfolio;
         chances_[v].resize(kinds);
+        double* chances = numbers(chances_[v].data());
+        bool certain = true; // as they are for jumps to default
+        for (std::size_t i = 0; i < kinds; ++i) {
+            certain = certain && portfolio.obligor_threshold(i) == HUGE_VAL;
+        }
+        if (certain) {
+            std::fill_n(chances, kinds * group_size, 1.0);
+            continue;
+        }
         for (std::size_t i = 0; i < kinds; ++i) {
             portfolio.distances(i, portfolio.obligor_threshold(i), states, chances_[v][i].lane);
         }
-        portfolio.copula().probabilities(numbers(chances_[v].data()), kinds * group_size);
+        portfolio.copula().probabilities(chances, kinds * group_size);
     }
     counts_.find(*pool.portfolio, pool.lattice.copies, 0, kinds, states, cutoffs);
     counts_.distribution(below_);
@@ -88,16 +98,21 @@ bool CountedChanges::by_counts(const States& states, const Group& cutoffs, std::
     remove_names(false);
 
     const auto names = static_cast<double>(below_.size() - 1);
+    const auto unreachable = std::lower_bound(caps_->begin(), caps_->end(), names) - caps_->begin();
+    std::fill(numbers(gains_.data()) + static_cast<std::size_t>(unreachable) * kinds * group_size,
+              numbers(gains_.data()) + caps * kinds * group_size, 1.0);
+    std::array<double*, group_size> out{};
     for (std::size_t lane = 0; lane < count; ++lane) {
         laws[lane].fine.mass.resize(scales_->size() * caps);
-        double* out = laws[lane].fine.mass.data();
-        for (std::size_t v = 1, row = 0; v < chances_.size(); ++v) {
-            for (std::size_t i = 0; i < kinds; ++i, ++row) {
+        out[lane] = laws[lane].fine.mass.data();
+    }
+    for (std::size_t v = 1, row = 0; v < chances_.size(); ++v) {
+        for (std::size_t i = 0; i < kinds; ++i, ++row) {
+            for (std::size_t lane = 0; lane < count; ++lane) {
                 const double change =
                     (chances_[v][i].lane[lane] - chances_[0][i].lane[lane]) * (*scales_)[row];
                 for (std::size_t c = 0; c < caps; ++c) {
-                    *out++ =
-                        change * ((*caps_)[c] < names ? gains_[c * kinds + i].lane[lane] : 1.0);
+                    out[lane][row * caps + c] = change * gains_[c * kinds + i].lane[lane];
                 }
             }
         }

@@ -55,25 +55,25 @@ void LossGenerator::draw_rates(const PathBlock& block) {
         }
         kernels().normal_cdf(rates_.data(), count);
     }
+    for (Scratch<double>* values : {&first_shapes_, &second_shapes_, &attempts_}) {
+        values->resize(count, 16);
+    }
     std::size_t left = 0;
     for (std::uint32_t k = 0; k < count; ++k) {
         const LossGivenDefault& rate = portfolio.loss_given_default(losses_[k].loan);
-        const double mean = rates_[k] = rate.slope == 0.0 ? rate.mean : rates_[k];
-        losses_[k].amount = portfolio.notional(losses_[k].loan) * mean;
-        pending_[left] = k;
-        left += static_cast<std::size_t>(rate.scatters() && mean > 1e-100 && mean < 1.0);
-    }
-    for (Scratch<double>* values : {&first_shapes_, &second_shapes_, &attempts_}) {
-        values->resize(left, 16);
+        const double mean = rate.slope == 0.0 ? rate.mean : rates_[k];
+        if (rate.scatters() && mean > 1e-100 && mean < 1.0) {
+            first_shapes_[left] = mean * rate.concentration;
+            second_shapes_[left] = (1.0 - mean) * rate.concentration;
+            pending_[left++] = k;
+        } else {
+            losses_[k].amount = portfolio.notional(losses_[k].loan) * mean;
+        }
     }
     for (std::uint32_t attempt = 0; left > 0; ++attempt) {
         draws_.request_all(left, [&](std::size_t k, auto& path, auto& index) {
-            const LoanLoss& loss = losses_[pending_[k]];
-            const double concentration = portfolio.loss_given_default(loss.loan).concentration;
-            path = block.paths[loss.lane];
-            index = loss.loan;
-            first_shapes_[k] = rates_[pending_[k]] * concentration;
-            second_shapes_[k] = (1.0 - rates_[pending_[k]]) * concentration;
+            path = block.paths[losses_[pending_[k]].lane];
+            index = losses_[pending_[k]].loan;
         });
         draws_.draw(block.stream(Purpose::recovery, attempt));
         kernels().try_beta(first_shapes_.data(), second_shapes_.data(), draws_.word(0),
@@ -83,6 +83,8 @@ void LossGenerator::draw_rates(const PathBlock& block) {
             LoanLoss& loss = losses_[pending_[k]];
             loss.amount = portfolio.notional(loss.loan) * attempts_[k];
             pending_[left] = pending_[k];
+            first_shapes_[left] = first_shapes_[k];
+            second_shapes_[left] = second_shapes_[k];
             left += static_cast<std::size_t>(attempts_[k] < 0.0);
         }
     }
@@ -140,12 +142,9 @@ void LossGenerator::date_by_heads(const PathBlock& block, const Scratch<Case>& c
         most_[k] = common + residuals[item.row] * noise[1];
         pending_[k] = static_cast<std::uint32_t>(item.row * dates);
     }
-    // One step of a binary search for all cases at a time, so that none waits for its last.
     const double* thresholds = portfolio.thresholds(first);
-    for (std::size_t size = dates; size > 1; size -= size / 2) {
-        kernels().search_step(thresholds, static_cast<std::uint32_t>(size / 2), least_.data(),
-                              count, pending_.data());
-    }
+    kernels().pass_limits(thresholds, static_cast<std::uint32_t>(dates), least_.data(), count,
+                          pending_.data());
     undated_.resize(count);
     std::size_t open = 0;
     for (std::uint32_t k = 0; k < count; ++k) {

@@ -99,8 +99,9 @@ struct Kernels {
     /// dot_lanes.
     void (*count_below)(const double* limits, std::size_t limit_count, const double* values,
                         std::size_t count, std::uint32_t* out);
-    /// Moves each place on by the step if the limit before there is below its value.
-    void (*search_step)(const double* limits, std::uint32_t step, const double* values,
+    /// Moves each place on past the rising limits there that lie below its value, by less than
+    /// `most`.
+    void (*pass_limits)(const double* limits, std::uint32_t most, const double* values,
                         std::size_t count, std::uint32_t* places);
     /// totals[path] += amounts[i] for each i, in order, whose mask holds the path.
     void (*add_where)(const PathMask* masks, const double* amounts, std::size_t count,

@@ -182,14 +182,34 @@ static void count_below(const double* limits, std::size_t limit_count, const dou
     }
 }
 
-static void search_step(const double* __restrict limits, std::uint32_t step,
+static void pass_limits(const double* __restrict limits, std::uint32_t most,
                         const double* __restrict values, std::size_t count,
                         std::uint32_t* __restrict places) {
-    const double* probes = limits + step - 1;
+#if defined(__AVX512F__)
+    // NOLINTBEGIN(portability-simd-intrinsics)
+    const auto last = static_cast<__mmask8>((1U << ((most - 1) % 8)) - 1);
     for (std::size_t k = 0; k < count; ++k) {
-        const bool below = probes[static_cast<std::int32_t>(places[k])] < values[k];
-        places[k] += step & (0U - static_cast<std::uint32_t>(below));
+        const double* own = limits + places[k];
+        const __m512d value = _mm512_set1_pd(values[k]);
+        int passed = 0;
+        for (std::uint32_t j = 0; j + 8 < most; j += 8, own += 8) {
+            passed +=
+                __builtin_popcount(_mm512_cmp_pd_mask(_mm512_loadu_pd(own), value, _CMP_LT_OQ));
+        }
+        passed += __builtin_popcount(
+            _mm512_mask_cmp_pd_mask(last, _mm512_maskz_loadu_pd(last, own), value, _CMP_LT_OQ));
+        places[k] += static_cast<std::uint32_t>(passed);
     }
+    // NOLINTEND(portability-simd-intrinsics)
+#else
+    // One step of a binary search for all values at a time, so that none waits for its last.
+    for (std::uint32_t size = most; size > 1; size -= size / 2) {
+        for (std::size_t k = 0; k < count; ++k) {
+            const bool below = limits[places[k] + size / 2 - 1] < values[k];
+            places[k] += size / 2 & (0U - static_cast<std::uint32_t>(below));
+        }
+    }
+#endif
 }
 
 static double reversed_dot(const double* first, const double* second, std::size_t count) {

@@ -25,7 +25,7 @@ const Kernels table = {
     kernel::screen_probabilities,
     kernel::list_cases,
     kernel::count_below,
-    kernel::search_step,
+    kernel::pass_limits,
     kernel::add_where,
     kernel::scale,
     kernel::distances,

@@ -91,12 +91,12 @@ static void try_beta(const double* __restrict first_shapes, const double* __rest
         for (std::size_t i = 0; i < size; ++i) {
             const double a = first[i] < second[i] ? first[i] : second[i];
             const double sum = first[i] + second[i];
-            const double wide = ::sqrt(::fabs((2.0 * first[i] * second[i] - sum) / (sum - 2.0)));
-            const double sharpness = a > 1.0 ? wide : a;
+            const double below = a > 1.0 ? 2.0 * first[i] * second[i] - sum : a * a;
+            const double width = ::sqrt((a > 1.0 ? sum - 2.0 : 1.0) / below);
             const double u = special::uniform(word[i], word[count + i]);
             const double v = special::uniform(word[2 * count + i], word[3 * count + i]);
-            moves[i] = special::log(u / (1.0 - u)) / sharpness;
-            bounds[i] = special::log(4.0 * u * u * v) - (a + sharpness) * moves[i];
+            moves[i] = special::log(u / (1.0 - u)) * width;
+            bounds[i] = special::log(4.0 * u * (1.0 - u) * v) - a * moves[i];
         }
         for (std::size_t i = 0; i < size; ++i) {
             const bool turned = second[i] < first[i];

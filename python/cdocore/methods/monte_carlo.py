@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -50,6 +50,7 @@ class MonteCarlo(Method):
     importance_sampling: bool = False
     tolerance: float | None = None
     executor: Executor | None = field(default=None, compare=False, repr=False)
+    _samples: ClassVar[bool] = True
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"executor": None}

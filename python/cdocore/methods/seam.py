@@ -9,7 +9,7 @@ quadrature, a coarser lattice. An analysis runs its formulas on all variants at 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -208,6 +208,9 @@ class Method(ABC):
     def _for_part(self, index: int, count: int) -> "Method":
         """The method for one of many runs whose results will be averaged."""
         return self
+
+    #: Whether figures rest on paths, of which there can be too few.
+    _samples: ClassVar[bool] = False
 
     @property
     def _is_settled(self) -> bool:

@@ -232,6 +232,8 @@ class Pricer:
         """How many paths each tranche's loss at maturity rests on."""
         start = np.minimum(self.terms.on_survivors(self._points[0]), 1.0)
         hits = np.full(len(start), np.inf)
+        if not self.method._samples:
+            return hits
         for part, (_, law) in zip(self._loss_slices, self._by_date, strict=False):
             own = (part.shares != 0).any(axis=0) & np.isin(start, part.focus.cuts())
             hits = np.where(own, np.minimum(hits, law.paths_above(start)), hits)
