@@ -24,7 +24,7 @@ def test_analyze(timed, name):
     pool, market = POOLS[name], cdo.Market(rate=0.04, sharpe_ratio=0.4)
     result = timed(
         lambda: cdo.analyze(pool, STACK, market, method=cdo.Recursion()),
-        case=name,
+        case=f"Recursion, {name}",
         contender="analyze",
     )
     widths = [tranche.width for tranche in STACK]
