@@ -28,7 +28,7 @@ py::tuple philox(std::uint64_t seed, std::uint64_t path, std::uint32_t index,
     Draws draws;
     draws.request_all(1, [&](std::size_t, auto& low, auto& place) {
         low = static_cast<std::uint32_t>(path);
-        place = static_cast<std::uint32_t>(index);
+        place = index;
     });
     draws.draw({seed, static_cast<std::uint32_t>(path >> 32U), purpose});
     return py::make_tuple(*draws.word(0), *draws.word(1), *draws.word(2), *draws.word(3));

@@ -105,13 +105,13 @@ void LossGenerator::list_by_date(const Scratch<Case>& cases, const double* laten
         for (std::size_t j = portfolio.first_loan(i); j < portfolio.first_loan(i + 1); ++j) {
             losses_.resize(count + end - start);
             const double amount = portfolio.notional(j) * portfolio.loss_given_default(j).mean;
-            if (timed_) {
+            if (latents != nullptr) {
                 kernels().count_below(portfolio.thresholds(j), dates, latents + start, end - start,
                                       found.data());
             }
             for (std::size_t k = start; k < end; ++k) {
                 losses_[count] = {static_cast<std::uint32_t>(j), cases[k].lane, found[k - start],
-                                  amount, timed_ ? latents[k] : -HUGE_VAL};
+                                  amount, latents != nullptr ? latents[k] : -HUGE_VAL};
                 count += static_cast<std::size_t>(found[k - start] < dates);
             }
         }

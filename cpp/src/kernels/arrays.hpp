@@ -38,11 +38,10 @@ static void normal_quantile(double* values, std::size_t count) {
     }
 }
 
-template <typename Value, std::size_t Count>
+template <typename Value, std::size_t Width, std::size_t Count>
 CDOCORE_INLINE void distances_of(double threshold, const double* scales, const Exposure* exposures,
                                  std::size_t exposure_count, const double* factors, double inverse,
                                  std::size_t count, double* out) {
-    constexpr std::size_t width = sizeof(Value) / sizeof(double);
     const auto load = [](const double* from) {
         Value value;
         std::memcpy(&value, from, sizeof value);
@@ -51,20 +50,20 @@ CDOCORE_INLINE void distances_of(double threshold, const double* scales, const E
     Value sums[Count];
     CDOCORE_UNROLL
     for (std::size_t k = 0; k < Count; ++k) {
-        sums[k] = threshold * load(scales + k * width);
+        sums[k] = threshold * load(scales + k * Width);
     }
     for (std::size_t e = 0; e < exposure_count; ++e) {
         const double* factor = factors + exposures[e].factor * count;
         const double loading = -exposures[e].loading;
         CDOCORE_UNROLL
         for (std::size_t k = 0; k < Count; ++k) {
-            sums[k] += loading * load(factor + k * width);
+            sums[k] += loading * load(factor + k * Width);
         }
     }
     CDOCORE_UNROLL
     for (std::size_t k = 0; k < Count; ++k) {
         const Value distance = sums[k] * inverse;
-        std::memcpy(out + k * width, &distance, sizeof distance);
+        std::memcpy(out + k * Width, &distance, sizeof distance);
     }
 }
 
@@ -74,16 +73,16 @@ static void distances(double threshold, const double* scales, const Exposure* ex
     constexpr std::size_t width = group_size / simd::vectors_per_group;
     std::size_t s = 0;
     for (; s + 8 * width <= count; s += 8 * width) {
-        distances_of<simd::Vector, 8>(threshold, scales + s, exposures, exposure_count, factors + s,
-                                      inverse, count, out + s);
+        distances_of<simd::Vector, width, 8>(threshold, scales + s, exposures, exposure_count,
+                                             factors + s, inverse, count, out + s);
     }
     for (; s + width <= count; s += width) {
-        distances_of<simd::Vector, 1>(threshold, scales + s, exposures, exposure_count, factors + s,
-                                      inverse, count, out + s);
+        distances_of<simd::Vector, width, 1>(threshold, scales + s, exposures, exposure_count,
+                                             factors + s, inverse, count, out + s);
     }
     for (; s < count; ++s) {
-        distances_of<double, 1>(threshold, scales + s, exposures, exposure_count, factors + s,
-                                inverse, count, out + s);
+        distances_of<double, 1, 1>(threshold, scales + s, exposures, exposure_count, factors + s,
+                                   inverse, count, out + s);
     }
 }
 

@@ -76,6 +76,13 @@ static void uniforms(const std::uint32_t* high, const std::uint32_t* low, std::s
     }
 }
 
+/// Of the logistic law from which a beta variate's log odds are proposed.
+CDOCORE_INLINE double proposal_width(double least, double first, double second) {
+    const double sum = first + second;
+    const double below = least > 1.0 ? 2.0 * first * second - sum : least * least;
+    return ::sqrt((least > 1.0 ? sum - 2.0 : 1.0) / below);
+}
+
 static void try_beta(const double* __restrict first_shapes, const double* __restrict second_shapes,
                      const std::uint32_t* __restrict words, std::size_t count,
                      double* __restrict out) {
@@ -90,9 +97,7 @@ static void try_beta(const double* __restrict first_shapes, const double* __rest
         double bounds[batch];
         for (std::size_t i = 0; i < size; ++i) {
             const double a = first[i] < second[i] ? first[i] : second[i];
-            const double sum = first[i] + second[i];
-            const double below = a > 1.0 ? 2.0 * first[i] * second[i] - sum : a * a;
-            const double width = ::sqrt((a > 1.0 ? sum - 2.0 : 1.0) / below);
+            const double width = proposal_width(a, first[i], second[i]);
             const double u = special::uniform(word[i], word[count + i]);
             const double v = special::uniform(word[2 * count + i], word[3 * count + i]);
             moves[i] = special::log(u / (1.0 - u)) * width;
