@@ -9,6 +9,7 @@ from cdocore.cashflow.deal import Deal
 from cdocore.io.document import Document
 from cdocore.io.inputs import Inputs
 from cdocore.io.notes import Notes
+from cdocore.io.settings import METHOD_KEYS
 from cdocore.io.text import checked_path, naming
 from cdocore.methods.choice import FOR_CASH_FLOWS, choose
 from cdocore.methods.seam import Method, Model
@@ -56,14 +57,7 @@ def contents(inputs: Inputs) -> DealFile:
     method = None
     if deal is not None:
         method = inputs.method(lambda: FOR_CASH_FLOWS, sampled=True)
-    elif document["model"].keys() & {
-        "method",
-        "paths",
-        "seed",
-        "importance_sampling",
-        "tolerance",
-        "threads",
-    }:
+    elif document["model"].keys() & METHOD_KEYS:
         method = inputs.method(lambda: choose(Model.of(inputs.pool, inputs.copula), None))
     tranched = "tranches" in document.sections or "quotes" in document["swap"]
     with naming(document.path):

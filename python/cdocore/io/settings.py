@@ -17,17 +17,8 @@ from cdocore.model.errors import InputError
 from cdocore.model.rating_tables import TABLES
 from cdocore.model.ratings import DEFAULT_SCALE, RatingScale, Rule
 
-MODEL_KEYS = (
-    "copula",
-    "df",
-    "name_df",
-    "method",
-    "paths",
-    "seed",
-    "importance_sampling",
-    "tolerance",
-    "threads",
-)
+METHOD_KEYS = ("method", "paths", "seed", "importance_sampling", "tolerance", "threads")
+MODEL_KEYS = ("copula", "df", "name_df", *METHOD_KEYS)
 SCALE_KEYS = ("scale", "scale_measure", "scale_rule")
 _COPULAS = ("gaussian", "student-t", "double-t")
 _METHODS = {
@@ -82,7 +73,7 @@ class Settings:
         anyway, they only change the automatic one."""
         name = self._choice("method", ("auto", *_METHODS))
         given = {
-            key: self.values[key] for key in MODEL_KEYS[4:] if self.values.get(key) is not None
+            key: self.values[key] for key in METHOD_KEYS[1:] if self.values.get(key) is not None
         }
         method: Any
         if name != "auto":

@@ -195,7 +195,7 @@ class Book:
             _core.Portfolio(self.latent.core, *obligors, t, self.notional, self.rates)
             for t in thresholds
         ]
-        for portfolio in portfolios if self.holdings is not None else ():
-            assert self.holdings is not None
-            portfolio.nest(self.inner, core_rows(self.holdings))
+        if self.holdings is not None:
+            for portfolio in portfolios:
+                portfolio.nest(self.inner, core_rows(self.holdings))
         return portfolios
