@@ -138,5 +138,10 @@ def test_analyze_agrees_with_its_parts(method):
         "prices": cdo.zero_coupon_prices(*inputs, MARKET, method=method),
     }
     for name, part in parts.items():
-        assert getattr(result, name).to_frame().equals(part.to_frame())
+        whole, alone = getattr(result, name).to_frame(), part.to_frame()
+        if name == "risk" and isinstance(method, cdo.Recursion):
+            # By itself, it integrates less finely what lies above the tranches.
+            assert_allclose(whole.to_numpy(float), alone.to_numpy(float), rtol=1e-12)
+        else:
+            assert whole.equals(alone)
         assert part.method == method

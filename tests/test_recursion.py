@@ -191,3 +191,21 @@ def test_loadings_may_be_negative():
     pool = cdo.Pool(pd=[0.2, 0.3], horizon=1, recovery=0, loadings=[[0.6], [-0.7]])
     both = stats.multivariate_normal(cov=[[1, -0.42], [-0.42, 1]]).cdf(stats.norm.ppf([0.2, 0.3]))
     assert cdo.loss_distribution(pool).probabilities[2] == pytest.approx(both, abs=1e-7)
+
+
+@pytest.mark.parametrize("copula", [cdo.Gaussian(), cdo.DoubleT(4, 4)], ids=repr)
+@pytest.mark.parametrize("points", [[0, 0.01], [0.03, 0.07], [0.02, 0.1, 0.35]], ids=str)
+def test_what_lies_above_the_tranches_may_be_integrated_coarsely(copula, points):
+    """Against the whole distribution, in which every point is resolved."""
+    pool, stack = mixed_pool(600).replace(notional=1, recovery=0.4), cdo.tranches(points)
+    losses = cdo.loss_distribution(pool, copula=copula, method=cdo.Recursion(1e-11))
+    lost = np.array([np.clip((losses.losses - t.attachment) / t.width, 0, 1) for t in stack])
+    mean = lost @ losses.probabilities
+
+    risk = cdo.tranche_risk(pool, stack, copula=copula, method=cdo.Recursion(1e-7))
+    assert_allclose(risk.expected_loss, mean, rtol=1e-9)
+    assert_allclose(risk.leverage, mean / pool.expected_loss, rtol=1e-9)
+    assert_allclose(risk.hit_probability, (lost > 1e-9) @ losses.probabilities, rtol=1e-9)
+    assert (risk.numerical_error.expected_loss < 1e-7 * mean).all()
+    priced = cdo.synthetic.price(pool, stack, maturity=5, rate=0, copula=copula)
+    assert_allclose(priced.expected_loss, mean, rtol=1e-9)

@@ -19,7 +19,8 @@ std::vector<Part> to_parts(const py::list& inputs) {
 }
 
 py::tuple run_recursion(const py::list& inputs, const Doubles& economies, Accuracy accuracy,
-                        std::size_t threads) {
+                        const Interest* interest, std::size_t threads) {
+    accuracy.interest = interest;
     std::vector<std::vector<Part>> pools;
     for (const py::handle parts : inputs) {
         pools.push_back(to_parts(parts.cast<py::list>()));
@@ -62,6 +63,10 @@ py::tuple run_changes(const py::list& inputs, const Doubles& caps, const Doubles
 
 void bind_recursion(py::module_& module) {
     py::class_<Accuracy>(module, "Accuracy", py::is_final()).def(py::init<double, double, bool>());
+    py::class_<Interest>(module, "Interest", py::is_final())
+        .def(py::init([](std::size_t points, const Doubles& cuts) {
+            return Interest{points, to_vector(cuts)};
+        }));
     module.def("recurse", &run_recursion);
     module.def("recurse_changes", &run_changes);
 }

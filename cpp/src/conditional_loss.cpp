@@ -161,7 +161,11 @@ LatticeLaw ConditionalLoss::operator()(const States& states, double cutoff) {
 }
 
 StructureLoss::StructureLoss(const std::vector<Part>& parts)
-    : parts_(&parts), runs_(runs_of(parts.front())), counts_(runs_.size()) {
+    : parts_(&parts), runs_(runs_of(parts.front())) {
+    for (std::size_t run = 1; run < runs_.size(); ++run) {
+        counts_.emplace_back(*parts.front().portfolio, parts.front().lattice.copies, runs_[run - 1],
+                             runs_[run]);
+    }
     pools_.reserve(parts.size());
     for (const Part& part : parts) {
         pools_.emplace_back(*part.portfolio, part.lattice);
@@ -174,9 +178,8 @@ bool StructureLoss::by_counts(const States& states, const Group& cutoffs, std::s
     if (runs_.empty()) {
         return false;
     }
-    for (std::size_t run = 0; run + 1 < runs_.size(); ++run) {
-        counts_[run].find(*part.portfolio, part.lattice.copies, runs_[run], runs_[run + 1], states,
-                          cutoffs);
+    for (DefaultCounts& counts : counts_) {
+        counts.find(states, cutoffs);
     }
     for (std::size_t lane = 0; lane < count; ++lane) {
         LatticeLaw& law = laws[lane];

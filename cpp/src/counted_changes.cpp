@@ -21,7 +21,15 @@ bool is_counted(const std::vector<Part>& versions) {
 CountedChanges::CountedChanges(const std::vector<Part>& versions, const std::vector<double>& caps,
                                const std::vector<double>& scales)
     : versions_(&versions), caps_(&caps), scales_(&scales), applies_(is_counted(versions)),
-      chances_(versions.size()) {}
+      counts_(*versions.front().portfolio, versions.front().lattice.copies, 0,
+              applies_ ? versions.front().portfolio->obligors() : 0),
+      chances_(versions.size()) {
+    for (const Part& version : versions) {
+        for (std::size_t i = 0; applies_ && i < version.portfolio->obligors(); ++i) {
+            names_.push_back(version.portfolio->sensitivity(i));
+        }
+    }
+}
 
 /// Adds the others' distribution function at k, which is in `others_`, to the caps that it serves.
 void CountedChanges::collect(std::size_t k) {
@@ -75,20 +83,17 @@ bool CountedChanges::by_counts(const States& states, const Group& cutoffs, std::
         const Portfolio& portfolio = *(*versions_)[v].portfolio;
         chances_[v].resize(kinds);
         double* chances = numbers(chances_[v].data());
-        bool certain = true; // as they are for jumps to default
-        for (std::size_t i = 0; i < kinds; ++i) {
-            certain = certain && portfolio.obligor_threshold(i) == HUGE_VAL;
-        }
-        if (certain) {
+        const Sensitivity* names = &names_[v * kinds];
+        const auto certain = [](const Sensitivity& name) { return name.threshold == HUGE_VAL; };
+        if (std::all_of(names, names + kinds, certain)) { // as they are for jumps to default
             std::fill_n(chances, kinds * group_size, 1.0);
             continue;
         }
-        for (std::size_t i = 0; i < kinds; ++i) {
-            portfolio.distances(i, portfolio.obligor_threshold(i), states, chances_[v][i].lane);
-        }
+        kernels().group_distances(names, kinds, states.scale(), states.factor(0),
+                                  chances_[v].data());
         portfolio.copula().probabilities(chances, kinds * group_size);
     }
-    counts_.find(*pool.portfolio, pool.lattice.copies, 0, kinds, states, cutoffs);
+    counts_.find(states, cutoffs);
     counts_.distribution(below_);
     for (std::vector<Group>* values : {&inverses_, &ratios_, &others_}) {
         values->resize(kinds);

@@ -1,22 +1,32 @@
 #include "cdocore/counts.hpp"
 
 #include <algorithm>
-#include <cmath>
-#include <numeric>
+#include <array>
+#include <cstdint>
+
+#include "cdocore/special.hpp"
 
 namespace cdocore {
 
 namespace {
 
 bool is_empty(const Group& masses) {
-    double total = 0.0;
+    std::uint64_t bits = 0;
     for (const double mass : masses.lane) {
-        total += mass;
+        bits |= special::to_bits(mass);
     }
-    return total == 0.0;
+    return bits == 0;
 }
 
 } // namespace
+
+DefaultCounts::DefaultCounts(const Portfolio& portfolio, const std::vector<std::size_t>& copies,
+                             std::size_t first, std::size_t end)
+    : copula_(&portfolio.copula()) {
+    for (std::size_t i = first; i < end; ++i) {
+        names_.insert(names_.end(), copies[i], portfolio.sensitivity(i));
+    }
+}
 
 Group* DefaultCounts::room(std::size_t size) {
     if (store_.size() < free_ + size + 2 * count_padding) {
@@ -49,36 +59,26 @@ void DefaultCounts::merge(const Group& cutoffs) {
     Group* out = room(size);
     kernels().add_counts(&store_[first.start], first.size, &store_[second.start], second.size,
                          cutoffs, out);
-    free_ = first.start; // moving the product down keeps the store in the cache
-    std::copy_n(out, size, &store_[free_]);
+    if (first.leaves > 2) { // moving the product down keeps the store in the cache
+        free_ = first.start;
+        std::copy_n(out, size, &store_[free_]);
+    }
     push(size, first.lowest + second.lowest, first.leaves + second.leaves);
 }
 
-void DefaultCounts::find(const Portfolio& portfolio, const std::vector<std::size_t>& copies,
-                         std::size_t first, std::size_t end, const States& states,
-                         const Group& cutoffs) {
-    const std::size_t names = std::accumulate(&copies[first], &copies[end - 1] + 1, std::size_t{0});
-    distances_.resize(names);
-    tails_.resize(names);
-    for (std::size_t i = first, k = 0; i < end; k += copies[i++]) {
-        portfolio.distances(i, portfolio.obligor_threshold(i), states, distances_[k].lane);
-        std::fill_n(&distances_[k] + 1, copies[i] - 1, distances_[k]);
-    }
-    double* distances = numbers(distances_.data());
-    double* tails = numbers(tails_.data());
-    portfolio.copula().link.apply(distances, names * group_size);
-    for (std::size_t k = 0; k < names * group_size; ++k) {
-        tails[k] = -std::abs(distances[k]);
-    }
-    kernels().normal_cdf(tails, names * group_size);
-
+void DefaultCounts::find(const States& states, const Group& cutoffs) {
+    const std::size_t names = names_.size();
     parts_.clear();
     free_ = 0;
     std::fill_n(room(0), count_padding, Group{});
     free_ = count_padding;
+    std::array<Group, names_per_leaf> distances{};
     for (std::size_t k = 0; k < names; k += names_per_leaf) {
-        kernels().count_defaults(&distances_[k], &tails_[k], names - k, cutoffs,
-                                 room(names_per_leaf + 1));
+        const std::size_t count = std::min(names_per_leaf, names - k);
+        kernels().group_distances(&names_[k], count, states.scale(), states.factor(0),
+                                  distances.data());
+        copula_->link.apply(numbers(distances.data()), count * group_size);
+        kernels().count_defaults(distances.data(), count, cutoffs, room(names_per_leaf + 1));
         push(names_per_leaf + 1, 0, 1);
         const bool last = k + names_per_leaf >= names;
         while (parts_.size() > 1 &&
@@ -90,7 +90,7 @@ void DefaultCounts::find(const Portfolio& portfolio, const std::vector<std::size
 
 void DefaultCounts::distribution(std::vector<Group>& out) const {
     const Part part = parts_.front();
-    out.resize(distances_.size() + 1);
+    out.resize(names_.size() + 1);
     Group total{};
     for (std::size_t k = 0; k < out.size(); ++k) {
         if (k >= part.lowest && k < part.lowest + part.size) {

@@ -5,6 +5,8 @@
 #include <cmath>
 #include <utility>
 
+#include "cdocore/special.hpp"
+
 namespace cdocore {
 
 namespace {
@@ -33,6 +35,10 @@ LossGenerator::LossGenerator(const Portfolio& portfolio, const Sampling& samplin
             sloped_ = sloped_ || portfolio.loss_given_default(j).slope != 0.0;
         }
     }
+    for (std::size_t j = 0; !fixed_rates_ && j < portfolio.loans(); ++j) {
+        const LossGivenDefault& rate = portfolio.loss_given_default(j);
+        shapes_.push_back(Shapes::of(rate, rate.mean));
+    }
     if (timed_ && !with_latents && !sampling.twisted() && portfolio.dimensions() == 1 &&
         portfolio.loans() == portfolio.obligors()) {
         for (std::uint32_t head = 0; head <= 0x10000U; ++head) {
@@ -43,11 +49,21 @@ LossGenerator::LossGenerator(const Portfolio& portfolio, const Sampling& samplin
     }
 }
 
+LossGenerator::Shapes LossGenerator::Shapes::of(const LossGivenDefault& rate, double mean) {
+    if (!rate.scatters() || mean <= 1e-100 || mean >= 1.0) {
+        return {};
+    }
+    const double first = mean * rate.concentration;
+    const double second = (1.0 - mean) * rate.concentration;
+    return {first, second, special::beta_width(first, second)};
+}
+
 void LossGenerator::draw_rates(const PathBlock& block) {
     const Portfolio& portfolio = *portfolio_;
     const std::size_t count = losses_.size();
     rates_.resize(count);
     pending_.resize(count);
+    rejected_.resize(count);
     if (sloped_) {
         for (std::size_t k = 0; k < count; ++k) {
             const LossGivenDefault& rate = portfolio.loss_given_default(losses_[k].loan);
@@ -55,19 +71,22 @@ void LossGenerator::draw_rates(const PathBlock& block) {
         }
         kernels().normal_cdf(rates_.data(), count);
     }
-    for (Scratch<double>* values : {&first_shapes_, &second_shapes_, &attempts_}) {
+    for (Scratch<double>* values : {&first_shapes_, &second_shapes_, &widths_, &attempts_}) {
         values->resize(count, 16);
     }
     std::size_t left = 0;
     for (std::uint32_t k = 0; k < count; ++k) {
-        const LossGivenDefault& rate = portfolio.loss_given_default(losses_[k].loan);
-        const double mean = rate.slope == 0.0 ? rate.mean : rates_[k];
-        if (rate.scatters() && mean > 1e-100 && mean < 1.0) {
-            first_shapes_[left] = mean * rate.concentration;
-            second_shapes_[left] = (1.0 - mean) * rate.concentration;
+        const std::uint32_t loan = losses_[k].loan;
+        const LossGivenDefault& rate = portfolio.loss_given_default(loan);
+        const bool moves = sloped_ && rate.slope != 0.0;
+        const Shapes shapes = moves ? Shapes::of(rate, rates_[k]) : shapes_[loan];
+        if (shapes.width > 0.0) {
+            first_shapes_[left] = shapes.first;
+            second_shapes_[left] = shapes.second;
+            widths_[left] = shapes.width;
             pending_[left++] = k;
         } else {
-            losses_[k].amount = portfolio.notional(losses_[k].loan) * mean;
+            losses_[k].amount = portfolio.notional(loan) * (moves ? rates_[k] : rate.mean);
         }
     }
     for (std::uint32_t attempt = 0; left > 0; ++attempt) {
@@ -76,16 +95,20 @@ void LossGenerator::draw_rates(const PathBlock& block) {
             index = losses_[pending_[k]].loan;
         });
         draws_.draw(block.stream(Purpose::recovery, attempt));
-        kernels().try_beta(first_shapes_.data(), second_shapes_.data(), draws_.word(0),
-                           draws_.size(), attempts_.data());
+        kernels().try_beta(first_shapes_.data(), second_shapes_.data(), widths_.data(),
+                           draws_.word(0), draws_.size(), attempts_.data());
         const std::size_t tried = std::exchange(left, 0);
-        for (std::size_t k = 0; k < tried; ++k) {
+        for (std::uint32_t k = 0; k < tried; ++k) {
             LoanLoss& loss = losses_[pending_[k]];
             loss.amount = portfolio.notional(loss.loan) * attempts_[k];
-            pending_[left] = pending_[k];
-            first_shapes_[left] = first_shapes_[k];
-            second_shapes_[left] = second_shapes_[k];
+            rejected_[left] = k;
             left += static_cast<std::size_t>(attempts_[k] < 0.0);
+        }
+        for (std::size_t k = 0; k < left; ++k) {
+            pending_[k] = pending_[rejected_[k]];
+            first_shapes_[k] = first_shapes_[rejected_[k]];
+            second_shapes_[k] = second_shapes_[rejected_[k]];
+            widths_[k] = widths_[rejected_[k]];
         }
     }
 }

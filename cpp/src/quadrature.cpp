@@ -40,7 +40,6 @@ constexpr double gauss_weights[] = {
     0.0, 0.10715922046717194, 0.0, 0.07036604748810812, 0.0, 0.03075324199611727,
     0.0};
 
-constexpr std::size_t first_panels = 4;
 /// Smooth integrands need far fewer. A rough one stops here, and its coarse twin shows the error.
 constexpr std::size_t most_halvings = 600;
 
@@ -77,15 +76,62 @@ void evaluate(Panel& panel, const Integrand& integrand, Accuracy accuracy, std::
     }
 }
 
-/// `scale` holds the whole integral, in the form that the accuracy judges.
-bool settled(const Panel& panel, const Window& scale, Accuracy accuracy) {
+/// For each layer between two cuts, the mean part of it that is lost, and the part that is left.
+std::vector<double> layer_means(const Window& law, const std::vector<double>& cuts) {
+    std::vector<double> means;
+    for (std::size_t k = 1; k < cuts.size(); ++k) {
+        const double width = cuts[k] - cuts[k - 1];
+        const double start = cuts[k - 1] - static_cast<double>(law.first);
+        double lost = 0.0;
+        double left = 0.0;
+        double position = -start;
+        for (const double mass : law.mass) {
+            const double used = std::clamp(position++, 0.0, width);
+            lost += mass * used;
+            left += mass * (width - used);
+        }
+        means.insert(means.end(), {lost / width, left / width});
+    }
+    return means;
+}
+
+/// The whole integral, in the forms that the accuracy judges.
+struct Scale {
+    Window points;
+    std::vector<double> means;
+
+    Scale(Window total, Accuracy accuracy) : points(std::move(total)) {
+        if (accuracy.interest != nullptr) {
+            means = layer_means(points, accuracy.interest->cuts);
+        }
+        if (accuracy.cumulative) {
+            std::partial_sum(points.mass.rbegin(), points.mass.rend(), points.mass.rbegin());
+        }
+    }
+};
+
+bool settled(const Panel& panel, const Scale& scale, Accuracy accuracy) {
+    // A few panels contribute to each figure, and share its tolerance.
+    const auto small = [&](double error, double size) {
+        return std::abs(error) <=
+               0.25 * accuracy.tolerance * std::max(std::abs(size), accuracy.floor);
+    };
     const Window& fine = panel.law.fine;
+    std::size_t end = fine.end();
+    if (accuracy.interest != nullptr) {
+        const std::vector<double> first = layer_means(fine, accuracy.interest->cuts);
+        const std::vector<double> second = layer_means(panel.gauss, accuracy.interest->cuts);
+        for (std::size_t k = 0; k < first.size(); ++k) {
+            if (!small(first[k] - second[k], scale.means[k])) {
+                return false;
+            }
+        }
+        end = std::min(end, accuracy.interest->points);
+    }
     double error = 0.0;
-    for (std::size_t x = fine.end(); x-- > fine.first;) {
+    for (std::size_t x = end; x-- > fine.first;) {
         error = (accuracy.cumulative ? error : 0.0) + (fine.at(x) - panel.gauss.at(x));
-        // A few panels contribute to each point, and share its tolerance.
-        const double size = std::max(std::abs(scale.at(x)), accuracy.floor);
-        if (std::abs(error) > 0.25 * accuracy.tolerance * size) {
+        if (!small(error, scale.points.at(x))) {
             return false;
         }
     }
@@ -97,9 +143,17 @@ std::vector<Panel> first_partition(Interval range, const std::vector<double>& br
     // Whatever lies beyond is lost from the total probability, so it must be below rounding too.
     const double negligible = std::clamp(0.01 * accuracy.tolerance * accuracy.floor, 1e-80, 1e-16);
     const double reach = -special::normal_quantile(negligible);
-    std::vector<double> edges;
-    for (std::size_t k = 0; k <= first_panels; ++k) {
-        edges.push_back(reach * (2.0 * static_cast<double>(k) / first_panels - 1.0));
+    // Losses change fastest in markets that are bad but not absurd. A panel that has to be halved
+    // is wasted, so a tight tolerance starts with more.
+    std::vector<double> edges{-1.0, -0.5, -0.25, 0.0, 1.0};
+    if (accuracy.tolerance < 1e-6) {
+        edges.insert(edges.end(), {-0.125, 0.5});
+    }
+    if (accuracy.tolerance < 1e-8) {
+        edges.push_back(-0.375);
+    }
+    for (double& edge : edges) {
+        edge *= reach;
     }
     std::copy_if(breakpoints.begin(), breakpoints.end(), std::back_inserter(edges),
                  [&](double point) { return std::abs(point) < reach; });
@@ -128,13 +182,11 @@ LatticeLaw integrate_normal(const Integrand& integrand, Interval range,
         loop(open.size(), [&](std::size_t index, std::size_t worker) {
             evaluate(open[index], integrand, accuracy, worker);
         });
-        Window scale = total.fine;
+        Window sum = total.fine;
         for (const Panel& panel : open) {
-            scale.add(panel.law.fine, 1.0);
+            sum.add(panel.law.fine, 1.0);
         }
-        if (accuracy.cumulative) {
-            std::partial_sum(scale.mass.rbegin(), scale.mass.rend(), scale.mass.rbegin());
-        }
+        const Scale scale(std::move(sum), accuracy);
         const bool exhausted = halvings > most_halvings;
         std::vector<Panel> halves;
         for (const Panel& panel : open) {

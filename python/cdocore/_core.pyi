@@ -78,10 +78,15 @@ def loss_locations(
 class Accuracy(metaclass=_Bound):
     def __init__(self, tolerance: float, floor: float, cumulative: bool, /) -> None: ...
 
+@final
+class Interest(metaclass=_Bound):
+    def __init__(self, points: int, cuts: _Floats, /) -> None: ...
+
 def recurse(
     pools: list[list[_Part]],
     scenarios: _Floats,
     accuracy: Accuracy,
+    interest: Interest | None,
     threads: int,
     /,
 ) -> tuple[_Floats, _Floats]:

@@ -38,6 +38,7 @@ class CountedChanges {
     bool applies_;
     DefaultCounts counts_;
     std::vector<std::vector<Group>> chances_; // by version and obligor
+    std::vector<Sensitivity> names_;          // likewise
     std::vector<Group> below_;                // by count: the pool's distribution function
     std::vector<Group> inverses_;             // these three by obligor
     std::vector<Group> ratios_;

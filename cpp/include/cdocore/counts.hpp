@@ -13,10 +13,12 @@ namespace cdocore {
 /// Holds scratch space, so each thread needs its own.
 class DefaultCounts {
   public:
-    /// For so many copies of obligors [first, end), of one loan each, in group_size states. Masses
-    /// below each state's cutoff are dropped.
-    void find(const Portfolio& portfolio, const std::vector<std::size_t>& copies, std::size_t first,
-              std::size_t end, const States& states, const Group& cutoffs);
+    /// Of so many copies of obligors [first, end), which have one loan each.
+    DefaultCounts(const Portfolio& portfolio, const std::vector<std::size_t>& copies,
+                  std::size_t first, std::size_t end);
+
+    /// In group_size states. Masses below each state's cutoff are dropped.
+    void find(const States& states, const Group& cutoffs);
 
     /// The law in one of those states.
     void law(std::size_t lane, Window& out) const;
@@ -36,8 +38,8 @@ class DefaultCounts {
     void push(std::size_t size, std::size_t lowest, std::size_t leaves);
     void merge(const Group& cutoffs);
 
-    std::vector<Group> distances_;
-    std::vector<Group> tails_;
+    const Copula* copula_;
+    std::vector<Sensitivity> names_;
     std::vector<Group> store_;
     std::size_t free_ = 0;
     std::vector<Part> parts_;

@@ -67,6 +67,13 @@ struct Exposure {
     double loading;
 };
 
+/// What an obligor's distance to default takes from it, when there is one factor.
+struct Sensitivity {
+    double threshold;
+    double loading;
+    double inverse_residual;
+};
+
 /// A dot product keeps this many partial sums on every instruction set.
 constexpr std::size_t dot_lanes = 8;
 
@@ -125,8 +132,8 @@ struct Kernels {
     void (*interpolate)(TableView table, double* values, std::size_t count);
 
     // One attempt each at a variate, from the words of `philox`. A rejected attempt gives -1.
-    /// Beta, for any positive shapes (Cheng, 1978, algorithm BA).
-    void (*try_beta)(const double* first_shapes, const double* second_shapes,
+    /// Beta, for any positive shapes and their special::beta_width (Cheng, 1978, algorithm BA).
+    void (*try_beta)(const double* first_shapes, const double* second_shapes, const double* widths,
                      const std::uint32_t* words, std::size_t count, double* out);
     /// Binomial, for chances up to a half and means from 10 (Hormann, 1993, algorithm BTRS).
     void (*try_binomial)(const double* trials, const double* chances, const std::uint32_t* words,
@@ -137,9 +144,12 @@ struct Kernels {
     void (*convolve)(const double* in, const Tap* taps, std::size_t tap_count, std::size_t count,
                      bool add, double* out);
     /// The names_per_leaf + 1 masses of the number of defaults among the first names_per_leaf names
-    /// or fewer, from their normal scores and the chances of their rarer outcomes.
-    void (*count_defaults)(const Group* distances, const Group* tails, std::size_t names,
-                           const Group& cutoffs, Group* out);
+    /// or fewer, from the normal scores of their chances.
+    void (*count_defaults)(const Group* distances, std::size_t names, const Group& cutoffs,
+                           Group* out);
+    /// `distances` with one factor, for many names in one group of states.
+    void (*group_distances)(const Sensitivity* names, std::size_t count, const double* scales,
+                            const double* factor, Group* out);
     /// The law of the sum of two counts. The second has count_padding zeros on either side, and as
     /// many groups past the end of `out` may be written.
     void (*add_counts)(const Group* first, std::size_t first_size, const Group* second,

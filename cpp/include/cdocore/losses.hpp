@@ -34,6 +34,15 @@ class LossGenerator {
     const std::vector<double>& pool_losses(PathBlock& block);
 
   private:
+    /// Of a beta distribution, for Kernels::try_beta. The width is zero if nothing is to be drawn.
+    struct Shapes {
+        double first;
+        double second;
+        double width;
+
+        static Shapes of(const LossGivenDefault& rate, double mean);
+    };
+
     void list_by_date(const Scratch<Case>& cases, const double* latents, std::size_t first);
     void date_by_heads(const PathBlock& block, const Scratch<Case>& cases, std::size_t first);
     void draw_rates(const PathBlock& block);
@@ -49,13 +58,16 @@ class LossGenerator {
     Scratch<double> most_;
     Scratch<Case> undated_;
     std::vector<double> obligor_losses_;
+    std::vector<Shapes> shapes_; // by loan, at its mean loss rate
     Scratch<LoanLoss> losses_;
     std::vector<double> totals_; // inner pools x dates x block_size
     std::vector<double> outputs_;
     Scratch<double> rates_;
-    Scratch<std::uint32_t> pending_; // places in losses_
+    Scratch<std::uint32_t> pending_;  // places in losses_
+    Scratch<std::uint32_t> rejected_; // places in pending_
     Scratch<double> first_shapes_;
     Scratch<double> second_shapes_;
+    Scratch<double> widths_;
     Scratch<double> attempts_;
     CrowdGenerator crowds_;
     Draws draws_;

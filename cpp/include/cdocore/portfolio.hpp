@@ -93,6 +93,10 @@ class Portfolio {
         return market_loadings_[obligor];
     }
 
+    [[nodiscard]] Sensitivity sensitivity(std::size_t obligor) const {
+        return {obligor_threshold(obligor), market_loadings_[obligor], inverse_residuals_[obligor]};
+    }
+
     /// The distance to default: the value below which the obligor's noise must fall.
     [[nodiscard]] double distance(std::size_t obligor, double threshold, const States& states,
                                   std::size_t state) const {

@@ -22,11 +22,18 @@ struct LatticeLaw {
     }
 };
 
+/// The part of a law that the caller will use, if not all of it.
+struct Interest {
+    std::size_t points;       ///< the probabilities of so many lattice points, from zero
+    std::vector<double> cuts; ///< what is lost and what is left, on average, between each two
+};
+
 /// Each probability is wanted within tolerance * max(probability, floor).
 struct Accuracy {
     double tolerance;
     double floor;
     bool cumulative; ///< judge the probability of exceeding each point, not of hitting it
+    const Interest* interest = nullptr;
 };
 
 /// A value of the variable. Far nodes carry little weight and are asked for less accuracy.

@@ -81,17 +81,32 @@ CDOCORE_INLINE double exp(double x) {
     return x < -708.0 ? 0.0 : value;
 }
 
-/// For positive finite arguments. Zero gives about -709.
-CDOCORE_INLINE double log(double x) {
+/// log(2^power * (1 + ratio) / (1 - ratio)), for a ratio of at most 0.21 in size.
+CDOCORE_INLINE double log_from(double power, double ratio) {
     constexpr double series[] = {2.0 / 21, 2.0 / 19, 2.0 / 17, 2.0 / 15, 2.0 / 13, 2.0 / 11,
                                  2.0 / 9,  2.0 / 7,  2.0 / 5,  2.0 / 3,  2.0};
+    return power * log_two_high + (ratio * polynomial(series, ratio * ratio) + power * log_two_low);
+}
+
+/// For positive finite arguments. Zero gives about -709.
+CDOCORE_INLINE double log(double x) {
     constexpr std::uint64_t root_half = 0x3fe6a09e667f3bcdULL;
     // x = 2^power * mantissa, with the mantissa between sqrt(1/2) and sqrt(2).
     const std::uint64_t bits = to_bits(x) + (0x3ff0000000000000ULL - root_half);
     const double power = from_bits((bits >> 52U) | 0x4330000000000000ULL) - (0x1p52 + 1023.0);
     const double mantissa = from_bits((bits & 0x000fffffffffffffULL) + root_half);
-    const double ratio = (mantissa - 1.0) / (mantissa + 1.0);
-    return power * log_two_high + (ratio * polynomial(series, ratio * ratio) + power * log_two_low);
+    return log_from(power, (mantissa - 1.0) / (mantissa + 1.0));
+}
+
+/// log(top / bottom) with one division, for positive normal numbers. Near zero, only its absolute
+/// error is small.
+CDOCORE_INLINE double log_ratio(double top, double bottom) {
+    // The difference of the bits is within 0.09 of the logarithm to base 2, which gives the power.
+    constexpr std::uint64_t offset = (std::uint64_t{2048} << 52U) + (std::uint64_t{1} << 51U);
+    const std::uint64_t whole = (to_bits(top) - to_bits(bottom) + offset) >> 52U;
+    const double power = from_bits(whole | 0x4330000000000000ULL) - (0x1p52 + 2048.0);
+    const double near = from_bits(to_bits(bottom) + ((whole - 2048U) << 52U));
+    return log_from(power, (top - near) / (top + near));
 }
 
 CDOCORE_INLINE double normal_density(double x) { return 0.3989422804014327 * exp(-0.5 * x * x); }
@@ -143,6 +158,13 @@ CDOCORE_INLINE double quantile_from(double p, double square, double log_square) 
 CDOCORE_INLINE double normal_quantile(double p) {
     const double square = quantile_square(p);
     return quantile_from(p, square, log(square));
+}
+
+/// Of the logistic law from which the log odds of a beta variate with these shapes are proposed.
+CDOCORE_INLINE double beta_width(double first, double second) {
+    const double least = first < second ? first : second;
+    const double sum = first + second;
+    return least > 1.0 ? ::sqrt((sum - 2.0) / (2.0 * first * second - sum)) : 1.0 / least;
 }
 
 /// The midpoint of one of 2^52 equal cells of (0, 1), chosen by 64 random bits.

@@ -11,8 +11,31 @@ CDOCORE_INLINE simd::Lanes kept(simd::Lanes mass, simd::Lanes cutoff) {
     return mass < cutoff ? simd::Lanes{} : mass;
 }
 
-static void count_defaults(const Group* distances, const Group* tails, std::size_t names,
-                           const Group& cutoffs, Group* out) {
+static void group_distances(const Sensitivity* names, std::size_t count, const double* scales,
+                            const double* factor, Group* out) {
+    Group state[2];
+    std::memcpy(state[0].lane, scales, sizeof(Group));
+    std::memcpy(state[1].lane, factor, sizeof(Group));
+    for (std::size_t part = 0; part < simd::vectors_per_group; ++part) {
+        const simd::Lanes scale = simd::Slice(state, part)[0];
+        const simd::Lanes market = simd::Slice(state, part)[1];
+        for (std::size_t i = 0; i < count; ++i) {
+            const Sensitivity name = names[i];
+            simd::Slice(out, part)[i] =
+                (name.threshold * scale - name.loading * market) * name.inverse_residual;
+        }
+    }
+}
+
+static void count_defaults(const Group* distances, std::size_t names, const Group& cutoffs,
+                           Group* out) {
+    Group tails[names_per_leaf]; // the chances of the rarer outcomes
+    const auto* scores = reinterpret_cast<const double*>(distances);
+    auto* chances = reinterpret_cast<double*>(tails);
+    for (std::size_t k = 0; k < (names < names_per_leaf ? names : names_per_leaf) * group_size;
+         ++k) {
+        chances[k] = special::normal_tail(scores[k]);
+    }
     for (std::size_t part = 0; part < simd::vectors_per_group; ++part) {
         const simd::Slice distance(distances, part);
         const simd::Slice tail(tails, part);

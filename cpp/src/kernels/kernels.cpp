@@ -40,6 +40,7 @@ const Kernels table = {
     kernel::try_binomial,
     kernel::convolve,
     kernel::count_defaults,
+    kernel::group_distances,
     kernel::add_counts,
     kernel::remove_step,
     kernel::reversed_dot,

@@ -76,16 +76,9 @@ static void uniforms(const std::uint32_t* high, const std::uint32_t* low, std::s
     }
 }
 
-/// Of the logistic law from which a beta variate's log odds are proposed.
-CDOCORE_INLINE double proposal_width(double least, double first, double second) {
-    const double sum = first + second;
-    const double below = least > 1.0 ? 2.0 * first * second - sum : least * least;
-    return ::sqrt((least > 1.0 ? sum - 2.0 : 1.0) / below);
-}
-
 static void try_beta(const double* __restrict first_shapes, const double* __restrict second_shapes,
-                     const std::uint32_t* __restrict words, std::size_t count,
-                     double* __restrict out) {
+                     const double* __restrict widths, const std::uint32_t* __restrict words,
+                     std::size_t count, double* __restrict out) {
     // In two passes, each short enough for the processor to overlap several vectors.
     constexpr std::size_t batch = 64;
     for (std::size_t start = 0; start < count; start += batch) {
@@ -97,10 +90,9 @@ static void try_beta(const double* __restrict first_shapes, const double* __rest
         double bounds[batch];
         for (std::size_t i = 0; i < size; ++i) {
             const double a = first[i] < second[i] ? first[i] : second[i];
-            const double width = proposal_width(a, first[i], second[i]);
             const double u = special::uniform(word[i], word[count + i]);
             const double v = special::uniform(word[2 * count + i], word[3 * count + i]);
-            moves[i] = special::log(u / (1.0 - u)) * width;
+            moves[i] = special::log_ratio(u, 1.0 - u) * widths[start + i];
             bounds[i] = special::log(4.0 * u * (1.0 - u) * v) - a * moves[i];
         }
         for (std::size_t i = 0; i < size; ++i) {

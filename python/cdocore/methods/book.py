@@ -1,8 +1,9 @@
 """A pool under a copula, at given dates, as the flat arrays that the core takes."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -69,27 +70,28 @@ class Book:
         return replace(self, rates=rates)
 
     def take(self, loans: Integers | Flags) -> Self:
-        arrays: dict[str, Any] = {
-            name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)
-        }
-        return replace(self, **{name: value[loans] for name, value in arrays.items()})
+        given = ((field.name, getattr(self, field.name)) for field in fields(self))
+        return type(self)(**{k: v[loans] if isinstance(v, np.ndarray) else v for k, v in given})  # type: ignore[arg-type]
 
-    @property
+    @cached_property
     def first_loans(self) -> Integers:
         """Where each obligor's loans start."""
-        return np.flatnonzero(np.diff(self.obligor, prepend=-1))
+        starts = np.ones(len(self.row), dtype=bool)
+        starts[1:] = self.obligor[1:] != self.obligor[:-1]
+        return starts.nonzero()[0]
 
-    @property
+    @cached_property
     def loan_counts(self) -> Integers:
-        return np.diff(self.first_loans, append=len(self.row))
+        ends: Integers = np.concatenate([self.first_loans[1:], [len(self.row)]])
+        return ends - self.first_loans
 
-    @property
+    @cached_property
     def fixed(self) -> Flags:
         """Which loans lose a known amount on default."""
         fixed: Flags = np.isinf(self.rates[:, CONCENTRATION]) & (self.rates[:, SLOPE] == 0)
         return fixed
 
-    @property
+    @cached_property
     def exposure(self) -> Floats:
         """The most each loan can lose."""
         return self.notional * np.where(self.fixed, self.rates[:, MEAN], 1.0)
@@ -114,7 +116,7 @@ class Book:
             if self.holdings is not None:
                 by_pool = floats(np.bincount(self.inner, amounts))
                 amounts = held_losses(self.holdings, by_pool)[self.holdings.output == output]
-            return math.fsum(amounts.tolist())
+            return math.fsum(amounts[amounts > 0].tolist())
 
         return loss((thresholds == np.inf) & self.fixed), loss(thresholds > -np.inf)
 
@@ -148,7 +150,7 @@ class Book:
         matters = among & (self.possible_loss > 0)
         if not matters.any():
             return self._idle(), np.array([1])
-        book = self.take(matters)
+        book = self if matters.all() else self.take(matters)
         loans, kind = book.kinds()
         return book.take(loans), np.bincount(kind)
 
@@ -159,8 +161,9 @@ class Book:
         """
         counts = self.loan_counts
         alone = np.repeat(counts == 1, counts)
+        rows = slice(None) if alone.all() else alone
         columns = [
-            column[alone]
+            column[rows]
             for book in (self, *versions)
             for column in (
                 book.exposure,

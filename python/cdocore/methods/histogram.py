@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdocore.methods.layers import Layers
-from cdocore.model.arrays import Floats, floats, ratio
+from cdocore.model.arrays import Floats, ratio
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,12 @@ class Histogram:
 
     def layers(self, cuts: Floats, edges: Floats) -> Layers:
         """The layers between `edges`, which stand for the cuts."""
-        first = np.searchsorted(edges, self.lower)
-        counts = np.searchsorted(edges, self.upper) - first + 1
-        cell = np.repeat(np.arange(len(counts)), counts)
-        layer = first[cell] + np.arange(len(cell)) - (np.cumsum(counts) - counts)[cell]
+        layer, last = np.searchsorted(edges, self.lower), np.searchsorted(edges, self.upper)
         probability, mean, variance = self.probability, self.mean, self.variance
-        if len(cell) > len(counts):
+        if (last > layer).any():
+            counts = last - layer + 1
+            cell = np.repeat(np.arange(len(counts)), counts)
+            layer = layer[cell] + np.arange(len(cell)) - (np.cumsum(counts) - counts)[cell]
             split = counts[cell] > 1
             fence = np.concatenate([[-np.inf], edges, [np.inf]])
             low = np.maximum(self.lower[cell], fence[layer])
@@ -39,16 +39,17 @@ class Histogram:
             mean = np.where(split, 0.5 * (low + high), mean[..., cell])
             variance = np.where(split, (high - low) ** 2 / 12, variance[..., cell])
 
+        sizes = np.bincount(layer, minlength=len(cuts) + 1)
+        (held,) = sizes.nonzero()
+        starts = (sizes.cumsum() - sizes)[held]
+        total = np.add.reduceat(probability, starts, axis=-1)
+        centre = ratio(np.add.reduceat(probability * mean, starts, axis=-1), total)
+        squares = mean - centre.repeat(sizes[held], axis=-1)
+        squares *= squares
+        squares += variance
+        squares *= probability
         sums = np.zeros((3, *probability.shape[:-1], len(cuts) + 1))
-        starts = np.searchsorted(layer, np.arange(len(cuts) + 2))
-        for j in np.flatnonzero(np.diff(starts)):
-            part = np.s_[..., starts[j] : starts[j + 1]]
-            weights = probability[part]
-            total = weights.sum(axis=-1)
-            centre = ratio(_dot(weights, mean[part]), total)
-            offsets = mean[part] - centre[..., None]
-            spread = _dot(weights, offsets * offsets) + _dot(weights, variance[part])
-            sums[..., j] = total, centre, ratio(spread, total)
+        sums[..., held] = total, centre, ratio(np.add.reduceat(squares, starts, axis=-1), total)
         return Layers(cuts, *sums)
 
     def survival(self) -> Floats:
@@ -64,8 +65,3 @@ class Histogram:
         cell = np.minimum(cell, len(self.lower) - 1)
         above = ratio(tails - survival[cell + 1], survival[cell] - survival[cell + 1])
         return self.upper[cell] - np.clip(above, 0, 1) * (self.upper - self.lower)[cell]
-
-
-def _dot(weights: Floats, values: Floats) -> Floats:
-    # Not BLAS, whose order of summation depends on its thread count.
-    return floats(np.einsum("...j,...j->...", weights, values))

@@ -11,6 +11,7 @@ import numpy as np
 from cdocore import _core
 from cdocore.methods.book import Book
 from cdocore.methods.recovery import CONCENTRATION, SLOPE
+from cdocore.methods.seam import Focus
 from cdocore.model.arrays import Floats, Integers, floats
 
 MOST_POINTS = 2**20
@@ -28,6 +29,18 @@ class ExactLattice:
     parts: list[Part]
     losses: Floats
     work: float
+    even: bool = True  # whether the losses rise in equal steps
+
+    def interest(self, focus: Focus, least: float) -> _core.Interest | None:
+        """What the quadrature must get right, for a pool whose smallest loss is `least`."""
+        last = len(self.losses) - 1
+        if not (self.even and last and (focus.only_means or focus.only_tranches)):
+            return None
+        cuts = np.clip((focus.cuts() - least) * (last / self.losses[-1]), 0, last)
+        if focus.only_means:
+            return _core.Interest(0, np.unique(cuts))
+        top = int(cuts[-1]) + 1
+        return None if top + 1 >= last else _core.Interest(top + 1, floats([top, top + 1, last]))
 
 
 class Plan(ABC):
@@ -172,4 +185,4 @@ class PoolPlan(Plan):
         for size, radix in zip(self.book.exposure, radices, strict=True):  # at most 17 kinds
             losses = (size * np.arange(radix)[:, None] + losses).ravel()
         strides = np.cumprod(radices) // radices
-        return ExactLattice(self._parts(floats(strides)), losses, 100.0 * len(losses))
+        return ExactLattice(self._parts(floats(strides)), losses, 100.0 * len(losses), even=False)

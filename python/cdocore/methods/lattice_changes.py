@@ -57,7 +57,8 @@ class ChangePlan(PoolPlan):
 
     def changes(self, step: float, caps: Floats, tolerance: float, threads: int) -> Floats:
         """Rules x later versions x kinds x caps."""
-        if self.work(step) > _MOST_WORK:
+        on_exact = self._exact is not None and step == self._exact.losses[1]
+        if (self._exact.work if self._exact and on_exact else self.work(step)) > _MOST_WORK:
             raise InputError(
                 "the pool is too large for Recursion to follow each name; use MonteCarlo"
             )

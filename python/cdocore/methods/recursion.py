@@ -96,7 +96,7 @@ class Recursion(Integrating):
             scenario = _economy(market_mean)
             return self._refine(
                 plan,
-                lambda lattice: self._law(plan, lattice, scenario),
+                lambda lattice: self._law(plan, lattice, scenario, focus),
                 lambda law: _relative_error(
                     law.layers(_judged(law, focus)), _SMALLEST_JUDGED, focus.only_means
                 ),
@@ -119,7 +119,10 @@ class Recursion(Integrating):
                 tolerance = self.tolerance or _EXACT_TOLERANCE
                 floor = _LEAST_CHANCE_BY_DATE * float(np.clip(100 * plan.risk, 1e-30, 1.0))
                 accuracy, whole = _core.Accuracy(tolerance, floor, False), np.array([_economy(0.0)])
-                masses, _ = _core.recurse(plan.by_date(exact), whole, accuracy, self.threads or 0)
+                interest = exact.interest(focus, plan.loss_range[0])
+                masses, _ = _core.recurse(
+                    plan.by_date(exact), whole, accuracy, interest, self.threads or 0
+                )
                 law = ExactLaw.of(self, plan.loss_range, tolerance * floor, exact.losses, masses)
                 return law.layers(focus.cuts()), law
         return super()._by_date(model, focus, times)
@@ -173,7 +176,9 @@ class Recursion(Integrating):
                 len(lattice.losses) if isinstance(lattice, ExactLattice) else plan.span / lattice
             )
             batches = min(len(scenarios), math.ceil(points * len(scenarios) / 2e6))  # bounds memory
-            laws = (self._law(plan, lattice, part) for part in np.array_split(scenarios, batches))
+            laws = (
+                self._law(plan, lattice, part, focus) for part in np.array_split(scenarios, batches)
+            )
             return Layers.join([law.layers(focus.cuts()) for law in laws], axis=1)
 
         # Little smooths the hit probabilities here, and by default they are left as they come.
@@ -218,7 +223,9 @@ class Recursion(Integrating):
                 return answer
         return solve(exact)
 
-    def _law(self, plan: Plan, lattice: ExactLattice | float, scenarios: Floats) -> Law:
+    def _law(
+        self, plan: Plan, lattice: ExactLattice | float, scenarios: Floats, focus: Focus
+    ) -> Law:
         """For one scenario, or a table of them, whose axis then follows that of the variants."""
         exact = isinstance(lattice, ExactLattice)
         tolerance = self.tolerance or (_EXACT_TOLERANCE if exact else _SPLIT_TOLERANCE)
@@ -226,9 +233,9 @@ class Recursion(Integrating):
         floor = (1e-15 if exact else 1e-10) * float(np.clip(100 * plan.risk, 1e-30, 1.0))
         accuracy = _core.Accuracy(tolerance if exact else tolerance / 4, floor, not exact)
 
-        def run(parts: list[Part]) -> tuple[Floats, Floats]:
+        def run(parts: list[Part], interest: _core.Interest | None = None) -> tuple[Floats, Floats]:
             masses, no_loss = _core.recurse(
-                [parts], np.atleast_2d(scenarios), accuracy, self.threads or 0
+                [parts], np.atleast_2d(scenarios), accuracy, interest, self.threads or 0
             )
             return masses.reshape(2, *scenarios.shape[:-1], -1), no_loss.reshape(
                 scenarios.shape[:-1]
@@ -242,7 +249,8 @@ class Recursion(Integrating):
 
         common = self, plan.loss_range, tolerance * floor
         if isinstance(lattice, ExactLattice):
-            return ExactLaw.of(*common, lattice.losses, run(lattice.parts)[0])
+            masses, _ = run(lattice.parts, lattice.interest(focus, plan.loss_range[0]))
+            return ExactLaw.of(*common, lattice.losses, masses)
         return SplitLaw(*common, lattice, split(lattice), estimate_only(split(2 * lattice)))
 
 

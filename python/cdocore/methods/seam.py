@@ -9,6 +9,7 @@ quadrature, a coarser lattice. An analysis runs its formulas on all variants at 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -17,7 +18,7 @@ from cdocore.methods.book import Book
 from cdocore.methods.latent import Latent, latent_for
 from cdocore.methods.layers import Layers
 from cdocore.model import checks
-from cdocore.model.arrays import Floats
+from cdocore.model.arrays import Floats, floats
 from cdocore.model.copulas import Copula
 from cdocore.model.merging import Structure
 from cdocore.model.pool import Pool
@@ -78,6 +79,7 @@ class Focus:
     detachment: Floats = field(default_factory=lambda: np.empty(0))
     levels: Floats = field(default_factory=lambda: np.empty(0))  # of quantiles
     only_means: bool = False  # nothing but these tranches' expected losses
+    only_tranches: bool = False  # nothing above these tranches but the pool's mean
 
     @classmethod
     def on(cls, stack: Sequence[Tranche], levels: Sequence[float] | Floats = ()) -> Self:
@@ -106,12 +108,16 @@ class Focus:
 
     def from_capped(self, capped: Floats) -> Floats:
         """Each tranche's loss, from min(loss, cut) for each of the `cuts` on the last axis."""
-        lower, upper = np.searchsorted(self.cuts(), [self.attachment, self.detachment])
+        lower, upper = self._points.searchsorted([self.attachment, self.detachment])
         return (capped[..., upper] - capped[..., lower]) / self.width
 
     def cuts(self, more: Sequence[float] | Floats = ()) -> Floats:
         """Zero, all tranche points and any more, in rising order."""
-        return np.unique(np.concatenate([[0.0], self.attachment, self.detachment, more]))
+        return np.union1d(self._points, more) if len(more) else self._points
+
+    @cached_property
+    def _points(self) -> Floats:
+        return floats(sorted({0.0, *self.attachment.tolist(), *self.detachment.tolist()}))
 
 
 @dataclass(frozen=True)
@@ -219,13 +225,15 @@ class Method(ABC):
 
     def _errors(self, variants: Floats) -> tuple[Floats, Floats]:
         """The standard error and the numerical error of variant 0."""
-        return np.zeros_like(variants[0]), abs(deviations(variants)).sum(axis=0)
+        return np.zeros(variants.shape[1:]), abs(deviations(variants)).sum(axis=0)
 
 
 def deviations(variants: Floats) -> Floats:
     """The other variants less the estimate; equal infinities do not differ."""
-    with np.errstate(invalid="ignore"):
-        return np.where(variants[1:] == variants[0], 0.0, variants[1:] - variants[0])
+    others, estimate = variants[1:], variants[0]
+    return floats(
+        np.subtract(others, estimate, out=np.zeros(others.shape), where=others != estimate)
+    )
 
 
 def check_threads(threads: int | None) -> int | None:

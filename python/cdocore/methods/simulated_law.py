@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from cdocore.methods.monte_carlo import MonteCarlo
 
 _NORMAL_95 = 1.959964
+_CELLS = 128  # at a time, which stay in the cache
 
 
 def jackknife_error(variants: Floats) -> Floats:
@@ -41,6 +42,21 @@ def with_jackknife(sums: Floats) -> Floats:
     """Sums by replicate, on the first axis, become sums by variant."""
     total = sums.sum(axis=0, keepdims=True)
     return np.concatenate([total, total - sums, total, total])
+
+
+def _moments(
+    sums: Floats, origin: Floats, lowest: Floats, highest: Floats, widest: Floats
+) -> Floats:
+    """(weight, mean, variance) x variants x cells, from a sheet's sums."""
+    table = with_jackknife(sums.transpose(2, 0, 1)).transpose(1, 0, 2).copy()
+    weight, offset, square = table
+    np.maximum(weight, 0.0, out=weight)
+    table[1:] /= np.where(weight > 0, weight, np.inf)
+    square -= offset**2
+    np.minimum(np.maximum(square, 0.0, out=square), widest, out=square)
+    offset += origin
+    np.minimum(np.maximum(offset, lowest, out=offset), highest, out=offset)
+    return table
 
 
 @dataclass(frozen=True)
@@ -67,17 +83,14 @@ class SimulatedLaw(Law):
             max(loss_range[1], highest[-1]),
         )
 
-        # In place, as these arrays are large. The first and last columns are for the added paths.
+        # The first and last columns are for the added paths.
         table = np.zeros((3, sums.shape[2] + 3, len(origin) + 2))
-        weight, offset, square = inner = table[..., 1:-1]
-        inner[:] = sums.sum(axis=2)[:, None]
-        inner[:, 1:-2] -= sums.swapaxes(1, 2)
-        np.maximum(weight, 0.0, out=weight)
-        inner[1:] /= np.where(weight > 0, weight, np.inf)
-        square -= offset**2
-        np.clip(square, 0.0, ~point * (highest - lowest) ** 2 / 4, out=square)
-        offset += origin
-        np.clip(offset, lowest, highest, out=offset)
+        widest = ~point * (highest - lowest) ** 2 / 4
+        for start in range(0, len(origin), _CELLS):
+            part = slice(start, start + _CELLS)
+            limits = origin[part], lowest[part], highest[part], widest[part]
+            table[..., 1:-1][..., part] = _moments(sums[:, part], *limits)
+        weight = table[0, :, 1:-1]
         mass, mean, variance = table
         mean[:, [0, -1]], totals = ends, weight.sum(axis=1)
         # The added paths weigh as much as the outermost real ones.

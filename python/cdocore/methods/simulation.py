@@ -75,17 +75,23 @@ class Simulation:
         )
 
     def total(
-        self, summary: Callable[..., Sequence[Any]], *inputs: Any, cost: float = 0.0
+        self,
+        summary: Callable[..., Sequence[Any]],
+        *inputs: Any,
+        cost: float = 0.0,
+        bulk: float = 1.0,
     ) -> Total:
-        """Of summary(source, *inputs, first, end). A path costs as much as so many more names."""
+        """Of summary(source, *inputs, first, end). A path costs as much as so many more names, and
+        sums of so many times the usual `bulk` are worth chunks as much longer."""
         task = partial(summary, self.source, *inputs)
-        return Total(task, self.source.cost + cost, self.method.executor)
+        return Total(task, (self.source.cost + cost) / bulk, self.method.executor)
 
     def laws(self) -> list[SimulatedLaw]:
         """The law at each date. Its method has the number of paths that were run."""
         focus = self.focuses[0]
         edges = np.union1d(edges_of(focus.cuts()), [] if focus.only_means else BINS)
-        total = self.total(tally_losses, edges, None)
+        dates = 1 if focus.only_means else self.book.thresholds.shape[1]
+        total = self.total(tally_losses, edges, None, bulk=max(1.0, dates / 4))
 
         def answer(ran: "MonteCarlo") -> list[SimulatedLaw]:
             sheets = enumerate(total.up_to(ran._paths))

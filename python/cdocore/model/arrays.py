@@ -42,6 +42,8 @@ def distinct_rows(*columns: Floats) -> tuple[Integers, Integers]:
     for column in columns:
         ordered = column[order]
         starts[1:] |= ordered[1:] != ordered[:-1]
+        if starts.all():
+            break
     places = np.empty(len(order), dtype=np.intp)
     places[order] = np.cumsum(starts) - 1
     return order[starts], places

@@ -1,6 +1,7 @@
 """Default risk over time."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -48,15 +49,18 @@ class HazardCurve(ReadOnlyArrays):
 
     def _pieces(self) -> list[tuple[float, float, Floats]]:
         """Each piece's start, length and rates, the rates as a column."""
-        starts = np.concatenate([[0.0], self.times[:-1]])
-        lengths = np.diff(starts, append=np.inf)
+        starts = [0.0, *self.times[:-1].tolist()]
+        lengths = [end - start for start, end in pairwise([*starts, np.inf])]
         return list(zip(starts, lengths, np.atleast_2d(self.rates).T[:, :, None], strict=True))
 
     def _cumulative(self, times: Floats) -> Floats:
         """The hazard gathered by each time; `times` broadcasts against names x dates."""
         with np.errstate(over="ignore"):
-            hazards = [r * np.clip(times - start, 0, span) for start, span, r in self._pieces()]
-            return floats(np.sum(hazards, axis=0))
+            hazards = (
+                rates * np.minimum(np.maximum(times - start, 0.0), span)
+                for start, span, rates in self._pieces()
+            )
+            return floats(sum(hazards))
 
     def _probability(self, times: Floats) -> Floats:
         """The probability of default by each time."""

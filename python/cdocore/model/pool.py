@@ -216,6 +216,8 @@ class Pool(ReadOnlyArrays):
 
     def _loss_probability(self, times: Floats | None) -> Floats:
         """Names x times: the probability of default by then and before maturity."""
+        if times is None and self.maturity is None:
+            return self.pd[:, None]
         ends = np.array([[self.horizon]]) if times is None else times[None, :]
         if self.maturity is not None:
             ends = np.minimum(ends, self.maturity[:, None])

@@ -1,6 +1,7 @@
 """One model, method and stack, with the answers that several analyses share."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +38,8 @@ def is_enough(paths: Floats) -> Flags:
 
 
 def enough_hits(law: Law, stack: Sequence[Tranche], measure: str = "") -> Flags:
+    if not law.method._samples:
+        return np.ones(len(stack), dtype=bool)
     return judge_hits(law.paths_above(Focus.on(stack).attachment), stack, measure)
 
 
@@ -57,6 +60,8 @@ def judge_hits(hits: Floats, stack: Sequence[object], measure: str = "") -> Flag
 def checked_quantile(law: Law, levels: Floats) -> Floats:
     """The law's quantiles, with a warning if too few paths lie at or beyond one."""
     variants = law.quantile(levels)
+    if not law.method._samples:
+        return variants
     paths = law.paths_above(variants[0] * (1 - 1e-9))
     if (few := ~is_enough(paths) & (law.loss_range[1] > 0)).any():
         worst = int(np.argmax(few))
@@ -76,12 +81,13 @@ class Study:
         stack: Tranche | Iterable[Tranche],
         method: Method | None,
         levels: Sequence[float] = (),
+        only_tranches: bool = False,
     ) -> None:
         self.model = model
         self.horizon = model.pool.horizon
         self.sized_on: RatingScale | None = getattr(stack, "scale", None)
         self.stack = as_stack(stack)
-        self.focus = Focus.on(self.stack, levels)
+        self.focus = replace(Focus.on(self.stack, levels), only_tranches=only_tranches)
         self.asked = choose(self.model, method)
 
     @cached_property
@@ -98,9 +104,13 @@ class Study:
         return self.asked if self.asked._is_settled else self.law.method
 
     @cached_property
+    def layers(self) -> Layers:
+        return self.law.layers(self.focus.cuts())
+
+    @cached_property
     def moments(self) -> dict[str, Floats]:
         """Variants x tranches, under the names of their fields in `TrancheRisk`."""
-        layers, focus = self.law.layers(self.focus.cuts()), self.focus
+        layers, focus = self.layers, self.focus
         hit = layers.hit_probability(focus.attachment)
         mean = layers.expected_loss(focus.attachment, focus.detachment)
         return {
@@ -117,7 +127,7 @@ class Study:
     @property
     def pool_loss(self) -> Floats:
         """Variants x 1: the pool's expected loss."""
-        return self.law.layers(np.empty(0)).mean
+        return self.layers.excess(np.zeros(1))
 
     def scale(self, scale: Scale | None, lenient: bool = False) -> RatingScale:
         """The one asked for, else the one the stack was sized on, else the default.

@@ -80,4 +80,4 @@ def tranche_risk(
 ) -> TrancheRisk:
     """Each tranche's hit probability, expected loss, and spread and tail of loss."""
     level = checks.number("confidence", confidence, checks.OPEN_FRACTION)
-    return risk_of(Study(Model.of(pool, copula), stack, method, [level]))
+    return risk_of(Study(Model.of(pool, copula), stack, method, [level], only_tranches=True))

@@ -10,7 +10,6 @@ from cdocore.model.errors import warn
 from cdocore.model.tranche import tranches
 from cdocore.synthetic.base_correlation import CorrelationWarning
 from cdocore.synthetic.pricer import Pricer
-from cdocore.synthetic.schedule import years_to
 
 _ROUNDING = 1e-9
 
@@ -29,10 +28,8 @@ def _out_of_order(pricer: Pricer) -> Flags:
     assert pricer.base is not None
     own = Focus.on(pricer.stack)
     points = own.cuts([*pricer.base.detachments, 1.0])
-    # Only the last date matters, so yearly ones will do.
-    yearly = replace(pricer.terms, maturity=years_to(pricer.terms.maturity), payments_per_year=1)
-    wider = replace(pricer, stack=(*pricer.stack, *tranches(points)), terms=yearly)
-    lost, live, count = wider.curves[0][:, -1], wider.outstanding > 0, len(pricer.stack)
+    wider = replace(pricer, stack=(*pricer.stack, *tranches(points)))
+    lost, live, count = wider.lost_by_maturity(), wider.outstanding > 0, len(pricer.stack)
     side = 1.0 * (points[1:] <= own.attachment[:, None]) - (points[:-1] >= own.detachment[:, None])
     excess = (lost[:, :count, None] - lost[:, None, count:]) * side
     found = _is_positive(pricer, excess * live[:count, None] * live[count:])

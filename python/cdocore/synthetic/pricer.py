@@ -80,6 +80,11 @@ class Slices:
     shares: Floats  # layers x tranches: what a tranche loses when a layer is used up
     correlation: float | None  # that the pool was given
 
+    def amounts(self, layers: Layers) -> Floats:
+        """Variants x times x tranches."""
+        used = layers.expected_loss(self.focus.attachment, self.focus.detachment)
+        return floats(np.einsum("vtl,lc->vtc", used, self.shares))
+
 
 @dataclass(frozen=True)
 class Pricer:
@@ -205,15 +210,23 @@ class Pricer:
         """Variants x times x tranches: what has been lost, and what is left."""
         totals = [np.zeros(1), np.zeros(1)]
         for part, (layers, _) in zip(self.slices, self._by_date, strict=True):
-            used = layers.expected_loss(part.focus.attachment, part.focus.detachment)
-            amounts = np.einsum("vtl,lc->vtc", np.pad(used, [(0, 0), (1, 0), (0, 0)]), part.shares)
+            amounts = part.amounts(layers)
+            amounts = np.concatenate([0 * amounts[:, :1], amounts], axis=1)
             totals[part.model.recovered] = totals[part.model.recovered] + amounts
         lost, written_down = totals
-        recoveries = self.model.with_pool(self.model.pool, True).obligor_means(
-            self.terms.legs.times
-        )
-        written_down = written_down + recoveries.sum(axis=0)[:, None] * self.recovery_shares
+        if self.recovery_shares.any():
+            model = self.model.with_pool(self.model.pool, True)
+            recoveries = model.obligor_means(self.terms.legs.times).sum(axis=0)
+            written_down = written_down + recoveries[:, None] * self.recovery_shares
         return lost, (self._widths > 0) - lost - written_down
+
+    def lost_by_maturity(self) -> Floats:
+        """Variants x tranches, without the work for earlier dates."""
+        last = self.terms.legs.times[-1:]
+        parts = (
+            s.amounts(self.method._by_date(s.model, s.focus, last)[0]) for s in self._loss_slices
+        )
+        return floats(sum(part[:, 0] for part in parts))
 
     @cached_property
     def values(self) -> tuple[Floats, Floats]:
