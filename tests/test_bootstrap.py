@@ -59,7 +59,7 @@ def test_upfront_quotes_give_the_curve_that_they_came_from():
     pool = pool.replace(hazard=cdo.HazardCurve([s.years for s in schedules], pool.hazard.rates))
     upfronts = [price_names(pool, maturity=s, rate=0.02, coupon=0.05).upfront for s in schedules]
     found = bootstrap_hazard(
-        schedules, 0.05, upfronts=np.transpose(upfronts), recovery=pool.recovery, rate=0.02
+        schedules, 0.05, upfront=np.transpose(upfronts), recovery=pool.recovery, rate=0.02
     )
     assert_allclose(found.rates, pool.hazard.rates, rtol=1e-11)
 
@@ -79,9 +79,9 @@ def test_a_spread_of_zero_is_no_hazard():
         ),
         (["6M", 1], [0.05, 0.001], {"trade_date": "2020-01-10"}, "2020-12-20 quote of name 0"),
         ([1, 5], [0.01, 0.9], {}, "5Y quote of name 0, at 9000 bp, is too high"),
-        ([5], [0.05], {"upfronts": 0.65}, "500 bp and 65% upfront, is too high"),
+        ([5], [0.05], {"upfront": 0.65}, "500 bp and 65% upfront, is too high"),
         ([5], [120], {}, "100 bp is 0.01"),
-        ([5], [np.nan], {}, r"spreads\[0\] is nan"),
+        ([5], [np.nan], {}, r"spread\[0\] is nan"),
         ([5, "5Y"], [0.01, 0.01], {}, r"tenors\[1\] is 5; it must be different"),
         ([1, 5], [0.01], {}, "one column per tenor"),
         ([], 0.01, {}, "one or more"),
@@ -100,9 +100,7 @@ def test_bad_quotes(tenors, spreads, keywords, message):
 def test_names_add_up_to_the_index(trade_date):
     pool, quotes = small_pool(), {3: (0.02, 0.0), 7: (0.01, 0.09)}
     spreads, upfronts = np.transpose(list(quotes.values()))
-    matched = match_index(
-        pool, quotes, spreads, upfronts=upfronts, rate=0.03, trade_date=trade_date
-    )
+    matched = match_index(pool, quotes, spreads, upfront=upfronts, rate=0.03, trade_date=trade_date)
     for tenor, (spread, upfront) in quotes.items():
         terms = {"maturity": Schedule(trade_date, tenor) if trade_date else tenor, "rate": 0.03}
         names = price_names(matched, coupon=spread, **terms)

@@ -31,7 +31,9 @@ def fingerprint(threads):
     )
     for copula in COPULAS:
         results = [
-            cdo.tranche_risk(plain, INDEX_STACK, copula=copula, method=cdo.Recursion(1e-2, threads))
+            cdo.tranche_risk(
+                plain, INDEX_STACK, copula=copula, method=cdo.Recursion(1e-2, threads=threads)
+            )
         ]
         for pool, paths in ((plain, 70_001), (rich, 9_001)):
             for weighted in (False, True):
@@ -47,7 +49,7 @@ def fingerprint(threads):
             results += cdo.loss_distributions(pool, [1, 3, 5], copula=copula, method=plainly)
         if not isinstance(copula, cdo.StudentT):
             equal = plain.replace(notional=1, recovery=0.4)
-            for way in (cdo.Recursion(threads=threads), cdo.Granular(threads)):
+            for way in (cdo.Recursion(threads=threads), cdo.Granular(threads=threads)):
                 results.append(cdo.tranche_risk(equal, INDEX_STACK, copula=copula, method=way))
         results.append(cdo.risk_contributions(rich, INDEX_STACK, copula=copula, method=method))
         results += cdo.loss_distributions(plain, [1, 5], copula=copula, method=method)
@@ -55,7 +57,7 @@ def fingerprint(threads):
         results.append(cdo.losses_by_state(nested, INDEX_STACK, copula=copula, method=method))
         results.append(cdo.twin_correlation(plain, INDEX_STACK, copula=copula, method=method))
         swap = {"maturity": 1, "rate": 0.03, "payments_per_year": 2, "copula": copula}
-        exact, small = cdo.Recursion(1e-2, threads), mixed_pool(12)
+        exact, small = cdo.Recursion(1e-2, threads=threads), mixed_pool(12)
         for pool, way in (
             (small, exact),
             (small.replace(notional=1, recovery=0.4), exact),

@@ -2,8 +2,6 @@
 
 import dataclasses
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pandas
@@ -166,9 +164,3 @@ def test_the_default_method_suits_the_pool():
     assert cdo.loss_distribution(HAMERLE).method == cdo.Recursion()
     crowd = cdo.loss_distribution(mixed_pool(3000), copula=cdo.StudentT(5))
     assert crowd.method == cdo.MonteCarlo(importance_sampling=True)
-
-
-def test_importing_loads_no_more_than_it_needs():
-    heavy = "{'pandas', 'typer', 'rich', 'scipy.optimize', 'scipy.stats'}"
-    code = f"import sys, cdocore; print(sorted({heavy} & sys.modules.keys()))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -2,6 +2,7 @@
 #include <utility>
 
 #include "bindings.hpp"
+#include "cdocore/cumulants.hpp"
 #include "cdocore/large_pool.hpp"
 #include "cdocore/marginal.hpp"
 #include "cdocore/portfolio.hpp"
@@ -50,25 +51,14 @@ py::tuple conditional(const Portfolio& portfolio, const Doubles& scores) {
     const States states(portfolio.copula(), portfolio.factors(), to_vector(scores), count);
     Doubles probabilities({portfolio.loans(), count});
     Doubles rates({portfolio.loans(), count});
-    double* probability = probabilities.mutable_data();
-    double* rate = rates.mutable_data();
-    for (std::size_t i = 0; i < portfolio.obligors(); ++i) {
-        for (std::size_t j = portfolio.first_loan(i); j < portfolio.first_loan(i + 1); ++j) {
-            portfolio.distances(i, portfolio.last_threshold(j), states, probability + j * count);
-            for (std::size_t s = 0; s < count; ++s) {
-                rate[j * count + s] =
-                    portfolio.loss_given_default(j).mean_given(states.market()[s]);
-            }
-        }
-    }
-    portfolio.copula().probabilities(probability, portfolio.loans() * count);
+    conditional_means(portfolio, states, probabilities.mutable_data(), rates.mutable_data());
     return py::make_tuple(probabilities, rates);
 }
 
-Doubles pool_means(const Portfolio& portfolio, const Doubles& markets) {
+Doubles pool_means(const Portfolio& portfolio, const Doubles& markets, std::size_t threads) {
     const std::vector<double> scores = to_vector(markets);
     return to_array(run_released(
-        0, [&](Execution& execution) { return mean_losses(portfolio, scores, execution); }));
+        threads, [&](Execution& execution) { return mean_losses(portfolio, scores, execution); }));
 }
 
 py::array pool_cumulants(const Portfolio& portfolio, const Doubles& markets, std::size_t threads) {

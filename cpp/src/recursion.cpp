@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "cdocore/changes.hpp"
-#include "cdocore/conditional_loss.hpp"
 #include "cdocore/steepness.hpp"
+#include "cdocore/structure_loss.hpp"
 
 namespace cdocore {
 

@@ -1,5 +1,8 @@
 """Risk and pricing of credit pools and their tranches."""
 
+import importlib as _importlib
+import typing as _typing
+
 from cdocore import cashflow, structural, synthetic
 from cdocore.io.deal_file import read_deal
 from cdocore.io.market_files import read_discount_curve, read_quotes
@@ -27,6 +30,7 @@ from cdocore.risk.bond import bond_representation
 from cdocore.risk.contributions import risk_contributions
 from cdocore.risk.cycle import conditional_ratings
 from cdocore.risk.default_times import default_times
+from cdocore.risk.display import Tabular as _Tabular
 from cdocore.risk.distribution import loss_distribution, loss_distributions
 from cdocore.risk.look_through import as_bonds, look_through
 from cdocore.risk.prices import zero_coupon_prices
@@ -92,3 +96,16 @@ __all__ = [
     "uncertain_tranche_risk",
     "zero_coupon_prices",
 ]
+
+_Tabular._reports = lambda: _importlib.import_module("cdocore.report.results")
+
+
+__version__: str
+
+if not _typing.TYPE_CHECKING:  # which would then take any name for valid
+
+    def __getattr__(name: str) -> str:
+        """The version is looked up on first use, which keeps the import short."""
+        if name != "__version__":
+            raise AttributeError(f"module 'cdocore' has no attribute {name!r}")
+        return str(build_info()["version"])

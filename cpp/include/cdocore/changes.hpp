@@ -12,9 +12,9 @@
 #include <utility>
 #include <vector>
 
-#include "cdocore/conditional_loss.hpp"
 #include "cdocore/sampler.hpp"
 #include "cdocore/simulation.hpp"
+#include "cdocore/structure_loss.hpp"
 
 namespace cdocore {
 

@@ -2,17 +2,11 @@
 #pragma once
 
 #include <cstddef>
-#include <utility>
 #include <vector>
 
-#include "cdocore/counts.hpp"
 #include "cdocore/recursion.hpp"
 
 namespace cdocore {
-
-/// Where the loss changes from one obligor to the next, and the end; or nothing, unless all are
-/// single loans with fixed whole losses, and the runs are long.
-std::vector<std::size_t> runs_of(const Part& part);
 
 /// Holds scratch space, so each thread needs its own.
 class ConditionalLoss {
@@ -45,29 +39,6 @@ class ConditionalLoss {
     Taps other_taps_;
     Convolution pool_;
     Convolution part_;
-};
-
-/// The same for a plain pool or for tranches of several pools.
-class StructureLoss {
-  public:
-    explicit StructureLoss(const std::vector<Part>& parts);
-
-    LatticeLaw operator()(const States& states, double cutoff);
-
-    /// The same in the first `count` of group_size states, if the pool is a few runs of names with
-    /// equal whole losses. Otherwise it returns false.
-    bool by_counts(const States& states, const Group& cutoffs, std::size_t count, LatticeLaw* laws);
-
-  private:
-    const std::vector<Part>* parts_;
-    std::vector<std::size_t> runs_; // where each starts, and the end; or empty
-    std::vector<DefaultCounts> counts_;
-    Window count_;
-    std::vector<ConditionalLoss> pools_;
-    std::vector<std::pair<double, double>> outcomes_;
-    Taps taps_;
-    Convolution total_;
-    Convolution power_;
 };
 
 } // namespace cdocore

@@ -12,9 +12,8 @@ namespace cdocore {
 std::vector<double> mean_losses(const Portfolio& portfolio, const std::vector<double>& markets,
                                 Execution& execution);
 
-/// For a plain pool, rows of one value for each market: the mean, the variance and the third
-/// cumulant of the loss, and the mean number of obligors that lose.
-std::vector<double> cumulants(const Portfolio& portfolio, const std::vector<double>& markets,
-                              Execution& execution);
+/// Writes each loan's default probability and mean loss rate, as loans x states.
+void conditional_means(const Portfolio& portfolio, const States& states, double* probabilities,
+                       double* rates);
 
 } // namespace cdocore

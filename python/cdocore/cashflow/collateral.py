@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from cdocore.cashflow.deal import Deal
 from cdocore.model.arrays import Flags, Floats, Integers
+from cdocore.model.caching import cached_property
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
 

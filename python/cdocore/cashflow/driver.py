@@ -1,31 +1,23 @@
-"""Hands a deal to the core's waterfall: in scenarios, and on simulated paths."""
+"""Hands a deal to the core's waterfall."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cdocore import _core
-from cdocore.cashflow.collateral import FLOWS, Collateral, Loans
+from cdocore.cashflow.collateral import FLOWS, Collateral
 from cdocore.cashflow.deal import Deal
 from cdocore.cashflow.doubts import warn_of_doubts
-from cdocore.cashflow.premium import risk_neutral
-from cdocore.methods.book import Book
-from cdocore.methods.chunks import each
-from cdocore.methods.monte_carlo import MonteCarlo
-from cdocore.methods.seam import Focus, Model
+from cdocore.methods.seam import Focus
 from cdocore.methods.sheets import Sheet
-from cdocore.methods.simulated_law import SimulatedLaw, with_jackknife
-from cdocore.methods.simulation import BINS, Simulation, relative_error
+from cdocore.methods.simulation import BINS
 from cdocore.methods.source import Source
 from cdocore.model import checks
 from cdocore.model.arrays import Floats, floats
-from cdocore.model.copulas import Copula
-from cdocore.model.merging import merged
-from cdocore.model.pool import Pool
+from cdocore.model.caching import cached_property
+from cdocore.model.pool import Pool, as_pool
 from cdocore.model.tranche import Tranche
 
 #: The names of ``column``, ``note_column`` and ``verdict`` in waterfall.hpp, in their order.
@@ -57,8 +49,6 @@ _NOTE_COLUMNS = (
 )
 _VERDICTS = ("loss", "missed", "ever_overcollateralization", "ever_interest_coverage")
 
-#: Few, so that each replicate's paths fill the core's blocks.
-_REPLICATES = 32
 _NEGLIGIBLE = 1e-11  # of the deal's size
 RETURN_SCALE = _core.RETURN_SCALE
 WHOLE = Focus(np.zeros(1), np.ones(1))
@@ -76,27 +66,12 @@ class NoteTranche(Tranche):
         return self.name
 
 
-@dataclass(frozen=True)
-class Paths:
-    """What simulated paths add up to."""
-
-    method: MonteCarlo
-    means: dict[str, Floats]  # see `Waterfall.named`, with a leading axis of variants
-    losses: list[SimulatedLaw]  # by note
-    misses: list[SimulatedLaw]
-    returns: list[SimulatedLaw]  # of (1 + return) / RETURN_SCALE, by note and for the equity
-    loss_rate: SimulatedLaw | None
-
-
 class Waterfall:
     """A deal on a pool. It lives for one call of an analysis."""
 
-    def __init__(self, pool: Pool, deal: Deal, copula: Copula | None) -> None:
-        self.pool = checks.instance(
-            "pool", pool, Pool, "a Pool; cdocore.read_pool makes one from a file"
-        )
+    def __init__(self, pool: Pool, deal: Deal) -> None:
+        self.pool = as_pool(pool)
         self.deal = checks.instance("deal", deal, Deal, "a Deal")
-        self.copula = copula
         self.collateral = Collateral(pool, deal)
         notes = deal.notes
         self.times = deal._times[1:]
@@ -108,8 +83,8 @@ class Waterfall:
         self.size = max(pool.total_notional, math.fsum(self.balances))
         rest = self.size - math.fsum(self.balances)
         self.equity = deal.equity or (rest if rest > _NEGLIGIBLE * self.size else 0.0)
-        self._terms = self._core_terms()
-        self._core = _core.Waterfall(*self._terms)
+        self.terms = self._core_terms()
+        self._core = _core.Waterfall(*self.terms)
         warn_of_doubts(pool, deal, self.equity)
 
     def _core_terms(self) -> tuple[Any, ...]:
@@ -202,107 +177,8 @@ class Waterfall:
             low, width = ends[:, 0], ends[:, 1] - ends[:, 0]
         return low
 
-    @cached_property
-    def _parts(self) -> list[Loans]:
-        return [loans for loans in (self.collateral.loans, self.collateral.bought) if loans]
 
-    @cached_property
-    def _model(self) -> Model:
-        """The loans bought count as much as the deal would buy without defaults."""
-        if self.collateral.bought is None:
-            return Model.of(self.pool, self.copula)
-        purchases = self.run(self.collateral.scenarios()(np.zeros((1, len(self.times)))))[
-            "purchases"
-        ].sum()
-        bought = self.collateral.bought.pool
-        scaled = bought.replace(notional=bought.notional * max(purchases, 1e-6 * self.size))
-        return Model.of(merged([self.pool, scaled]), self.copula)
-
-    def _book(
-        self, threads: int | None, model: Model | None = None
-    ) -> tuple[Book, tuple[Any, ...]]:
-        """With the arguments of its ``Schedule``."""
-        book, periods = (model or self._model).book(self.times, threads), len(self.times)
-        loans, flows, costs = [], [], []
-        for bought, part in enumerate(self._parts):
-            facts = (
-                np.minimum(part.final_period, periods),
-                bought + 0 * part.final_period,
-                part.in_default,
-            )
-            loans.append(np.column_stack(facts))
-            flows.append(np.stack([part.balance, part.interest], axis=-1))
-            costs.append(np.stack(part.costs(), axis=-1) * (not bought))
-        tables = (floats(np.concatenate(table)[book.row]) for table in (loans, flows, costs))
-        return book, (periods, *tables)
-
-    def _focus(self) -> Focus:
-        """The losses of the pool at which the notes break, for importance sampling to aim at."""
-        pool = self._model.pool
-        lives = np.minimum(self.deal.maturity, np.inf if pool.maturity is None else pool.maturity)
-        gone = 1 - (1 - self.break_even) ** np.broadcast_to(lives, len(pool))[:, None]
-        gone[: len(self.pool)][self.collateral.loans.in_default] = 1
-        sizes = pool.notional * (1 - pool.recovery) / pool.total_notional
-        points = np.unique(np.round(np.minimum(np.einsum("l,ln->n", sizes, gone), 0.999), 6))
-        return Focus(points, np.append(points[1:], 1.0))
-
-    def path(self, method: MonteCarlo, number: int) -> Floats:
-        """The flows of one simulated path, as one scenario."""
-        book, schedule = self._book(method.threads)
-        source = Simulation(method, book, [WHOLE]).source
-        flows = _core.path_flows(
-            source.portfolio, source.sampling(), number, _core.Schedule(*schedule)
-        )
-        return flows.reshape(1, -1, FLOWS)
-
-    def simulate(
-        self, method: MonteCarlo, sharpe_ratio: float = 0.0, in_full: bool = False
-    ) -> Paths:
-        """With the returns and the pool's loss rate only if `in_full`."""
-        model, market_mean = None, 0.0
-        if sharpe_ratio:
-            pool, market_mean = risk_neutral(self._model.pool, self.times, sharpe_ratio)
-            model = Model.of(pool, self.copula)
-        book, schedule = self._book(method.threads, model)
-        focus = self._focus() if method.importance_sampling else WHOLE
-        simulation = Simulation(method, book, [focus], market_mean, _REPLICATES)
-        cost = 25 * len(self.times) * (len(self.balances) + 3)
-        total = simulation.total(_summary, schedule, self._terms, in_full, cost=cost)
-
-        def error_of(paths: Paths) -> float:
-            return max(relative_error(law, WHOLE) for law in paths.losses + paths.misses)
-
-        return simulation.run(lambda ran: self._paths(ran, total.up_to(ran._paths)), error_of)
-
-    def given_market(self, method: MonteCarlo, markets: Floats) -> list[Paths]:
-        """Every market sees the same random numbers, so profiles are smooth."""
-        book, schedule = self._book(method.threads)
-        replicates = min(_REPLICATES, method._replicates)
-        source = Source(book, method.seed, replicates, method.threads or 0, (0.0, 0.0))
-        shared = replace(method, paths=method._shared_paths(len(markets)))
-        task = partial(_summary, source, schedule, self._terms, False, 0, shared._paths)
-        runs = each(task, [(market,) for market in markets.tolist()], method.executor)
-        return [replace(self._paths(shared, run), means={}) for run in runs]
-
-    def _paths(self, method: MonteCarlo, summary: Sequence[Any]) -> Paths:
-        (sums, *sheets), notes = summary, len(self.balances)
-        worst = np.concatenate([self.worst["loss"], self.worst["missed"]])
-        laws = [
-            SimulatedLaw.of(method, (0.0, most), sheet)
-            for most, sheet in zip(worst, sheets, strict=False)
-        ]
-        # The range of the other figures is known only from the paths.
-        others = [
-            SimulatedLaw.of(method, (float(s.facts[1, 0]), float(s.facts[2, -1])), s)
-            for s in sheets[2 * notes :]
-        ]
-        variants = with_jackknife(sums)
-        means = self.named(variants[:, :-1] / variants[:, -1:])
-        returns, loss_rate = others[: notes + (self.equity > 0)], others[-1] if others else None
-        return Paths(method, means, laws[:notes], laws[notes:], returns, loss_rate)
-
-
-def _summary(
+def summary(
     source: Source,
     schedule: tuple[Any, ...],
     terms: tuple[Any, ...],
@@ -324,3 +200,9 @@ def _summary(
     )
     sheets = [sheet for tally in tallies if tally is not None for sheet in Sheet.all_of(tally)]
     return [sums.reshape(source.replicates, -1), *sheets]
+
+
+def path_flows(source: Source, schedule: tuple[Any, ...], number: int) -> Floats:
+    """The flows of one path, as one scenario."""
+    plan = _core.Schedule(*schedule)
+    return _core.path_flows(source.portfolio, source.sampling(), number, plan).reshape(1, -1, FLOWS)

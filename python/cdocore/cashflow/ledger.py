@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from cdocore.cashflow.deal import Deal
 from cdocore.cashflow.driver import Waterfall
+from cdocore.cashflow.paths import Simulator
 from cdocore.methods.choice import simulating
 from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.seam import Method
@@ -110,9 +111,6 @@ class Ledger(Entries, Tabular):
     returns: Floats
     equity_return: float | None
 
-    def __post_init__(self) -> None:
-        self._assign(**vars(self))
-
     def _caption(self) -> list[str]:
         rows = zip(self.notes.tolist(), self.loss, self.missed, strict=True)
         hit = [f"{name!r} (loss {100 * loss:.4g}%)" for name, loss, missed in rows if missed]
@@ -139,7 +137,7 @@ def _scenario(waterfall: Waterfall, rate: ArrayLike | None, times: ArrayLike | N
         return collateral.scenarios()(rates)
     allowed = checks.Range("a time in years that is not negative, or infinity", 0, infinite=True)
     when = checks.one_each("default_times", times, allowed, len(waterfall.pool), "loan")
-    maturity = np.inf if waterfall.pool.maturity is None else waterfall.pool.maturity
+    maturity = waterfall.pool._lives(np.inf)
     period = np.where(
         when > maturity, periods + 1, np.searchsorted(waterfall.deal._times + 1e-9, when)
     )
@@ -165,7 +163,7 @@ def run(
         path: In place of those: the number, from 0, of a path of `simulate` under this ``copula``
             and plain ``method``.
     """
-    waterfall = Waterfall(pool, deal, copula)
+    waterfall = Waterfall(pool, deal)
     if path is None:
         if copula is not None or method is not None:
             raise InputError("copula and method are for a simulated path; give its number as path")
@@ -180,7 +178,9 @@ def run(
             raise InputError(
                 "a single path has no weight; use MonteCarlo without importance_sampling"
             )
-        flows = waterfall.path(chosen, checks.whole_number("path", path, 0, 10**15))
+        flows = Simulator(waterfall, copula).path(
+            chosen, checks.whole_number("path", path, 0, 10**15)
+        )
     found = {name: values[0].copy() for name, values in waterfall.run(flows).items()}
     opening = np.hstack([waterfall.balances[:, None], found["balance"][:, :-1]])
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdocore.cashflow.deal import Deal
-from cdocore.cashflow.driver import WHOLE, Paths, Waterfall
+from cdocore.cashflow.driver import WHOLE, Waterfall
 from cdocore.cashflow.ledger import AMOUNTS, ExpectedLedger, average_life
+from cdocore.cashflow.paths import Paths, Simulator
 from cdocore.cashflow.returns import Returns
 from cdocore.methods.choice import FOR_CASH_FLOWS, simulating
 from cdocore.methods.layers import Layers
@@ -17,7 +18,7 @@ from cdocore.model.arrays import Flags, Floats, Labels, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.market import Market
 from cdocore.model.pool import Pool
-from cdocore.model.ratings import DEFAULT_SCALE, RatingScale, Scale, as_scale
+from cdocore.model.ratings import RatingScale, Scale, as_scale
 from cdocore.risk.distribution import LossDistribution, distribution_of
 from cdocore.risk.ratings import NO_ANSWER, Rated
 from cdocore.risk.study import judge_hits
@@ -109,10 +110,11 @@ def simulate(
     100,000 importance-sampled paths by default.
     """
     premium = Market(sharpe_ratio=sharpe_ratio).sharpe_ratio
-    rated_on = as_scale(DEFAULT_SCALE if scale is None else scale)
-    waterfall = Waterfall(pool, deal, copula)
-    paths = waterfall.simulate(chosen_method(method), in_full=True)
-    priced = waterfall.simulate(paths.method, premium) if premium else paths
+    rated_on = as_scale(scale)
+    waterfall = Waterfall(pool, deal)
+    simulator = Simulator(waterfall, copula)
+    paths = simulator.simulate(chosen_method(method), in_full=True)
+    priced = simulator.simulate(paths.method, premium) if premium else paths
     means, times, discounts = paths.means, waterfall.times, deal._discounts()[1:]
 
     present = (priced.means["interest"] + priced.means["principal"]) * discounts

@@ -18,8 +18,7 @@ def risk_neutral(pool: Pool, times: Floats, sharpe_ratio: float) -> tuple[Pool, 
     loan's threshold makes up the difference at other dates. Defaults under the Gaussian copula do
     not depend on that choice.
     """
-    lives = np.minimum(times[-1], np.inf if pool.maturity is None else pool.maturity)
-    life = float(np.average(np.broadcast_to(lives, len(pool)), weights=pool.notional))
+    life = float(np.average(pool._lives(times[-1]), weights=pool.notional))
     knots = np.union1d(times, [round(life, 6)]) if abs(times - life).min() > 1e-6 else times
     moves = sharpe_ratio * pool._independent_loadings[:, :1] * (np.sqrt(knots) - math.sqrt(life))
     scores = special.ndtri(pool.hazard._probability(knots[None, :])) + moves

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.cashflow.deal import EQUITY
-from cdocore.cashflow.driver import RETURN_SCALE, Paths
+from cdocore.cashflow.driver import RETURN_SCALE
+from cdocore.cashflow.paths import Paths
 from cdocore.methods.simulated_law import SimulatedLaw
 from cdocore.model import checks
 from cdocore.model.arrays import Floats, Labels, floats

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from cdocore.cashflow.deal import Deal
 from cdocore.cashflow.driver import Waterfall
 from cdocore.cashflow.notes import chosen_method, moments, reliable
+from cdocore.cashflow.paths import Simulator
 from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.seam import Method
 from cdocore.model.arrays import Floats, ratio
@@ -16,9 +17,9 @@ from cdocore.risk.profile import LossProfile
 from cdocore.risk.study import factor_values
 
 
-def _profiles(waterfall: Waterfall, method: MonteCarlo, factor: Floats) -> dict[str, Floats]:
+def _profiles(simulator: Simulator, method: MonteCarlo, factor: Floats) -> dict[str, Floats]:
     """Variants x notes x factor values."""
-    runs = waterfall.given_market(method, factor)
+    runs = simulator.given_market(method, factor)
     return {
         "expected_loss": np.stack([moments(run.losses)[1] for run in runs], axis=-1),
         "hit_probability": np.stack([moments(run.misses)[0] for run in runs], axis=-1),
@@ -37,15 +38,12 @@ def loss_profile(
 
     The arguments are as for `cdocore.loss_profile` and `simulate`.
     """
-    waterfall, values, chosen = (
-        Waterfall(pool, deal, copula),
-        factor_values(factor),
-        chosen_method(method),
-    )
+    waterfall, values, chosen = Waterfall(pool, deal), factor_values(factor), chosen_method(method)
+    simulator = Simulator(waterfall, copula)
     if not chosen._is_settled:
-        chosen = waterfall.simulate(chosen).method
+        chosen = simulator.simulate(chosen).method
     return LossProfile._of(
-        chosen, _profiles(waterfall, chosen, values), tranches=waterfall.tranches, factor=values
+        chosen, _profiles(simulator, chosen, values), tranches=waterfall.tranches, factor=values
     )
 
 
@@ -61,9 +59,10 @@ def bond_representation(
 
     The arguments are as for `cdocore.bond_representation` and `simulate`.
     """
-    waterfall, values = Waterfall(pool, deal, copula), factor_values(factor)
-    paths = waterfall.simulate(chosen_method(method))
-    profile = _profiles(waterfall, paths.method, values)["expected_loss"].swapaxes(1, 2)
+    waterfall, values = Waterfall(pool, deal), factor_values(factor)
+    simulator = Simulator(waterfall, copula)
+    paths = simulator.simulate(chosen_method(method))
+    profile = _profiles(simulator, paths.method, values)["expected_loss"].swapaxes(1, 2)
     # A run of defaults can cost a note more than all of them at once.
     lgd = np.maximum(waterfall.worst["loss"], profile[0].max(axis=0))
     pd = np.minimum(ratio(moments(paths.losses)[1], lgd), 1.0)

@@ -1,6 +1,5 @@
 """The commands on files themselves."""
 
-from dataclasses import asdict
 from importlib import resources
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +10,7 @@ from cdocore.cli.job import job_of, reporting
 from cdocore.cli.options import OutputOptions, PoolOptions, with_shared_options
 from cdocore.io.deal_file import contents
 from cdocore.io.firm_settings import FirmSettings
-from cdocore.io.pool_check import SPARED, USUAL_HORIZON
+from cdocore.io.pool_check import SPARED, USUAL_HORIZON, PoolCheck
 from cdocore.model.errors import InputError
 from cdocore.report.blocks import Block, Fact, Line
 from cdocore.report.context import reading_table
@@ -49,17 +48,10 @@ def check(source: PoolOptions, output: OutputOptions) -> None:
         lacking = (
             Line(f"The file has no {name}; an analysis will need --{name}.") for name in missing
         )
-        rows: list[dict[str, Any]] = [
-            dict(zip(("heading", "read_as", "unit"), row, strict=True)) for row in job.notes.columns
-        ]
-        notes = asdict(job.notes)
-        document = {
-            "pool": summary,
-            "columns": rows,
-            "missing": missing,
-            "notes": notes["remarks"],
-            "warnings": notes["cautions"],
-        }
+        found = PoolCheck._of(pool, job.notes)
+        rows: list[Any] = found.to_frame().reset_index().to_dict("records")
+        document = {"pool": summary, "columns": rows}
+        document |= {name: getattr(found, name) for name in ("missing", "notes", "warnings")}
         job.show(
             "Check of a pool",
             facts,

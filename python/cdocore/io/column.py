@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from functools import cached_property
 from itertools import compress
 from typing import Any, Self
 
@@ -16,6 +15,7 @@ from cdocore.io.lines import Lines
 from cdocore.io.notes import option
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, Integers
+from cdocore.model.caching import cached_property
 from cdocore.model.errors import InputError
 
 _QUOTED = 8

@@ -141,7 +141,7 @@ def _bootstrapped(
     curve = bootstrap_hazard(
         maturities,
         spreads,
-        upfronts=upfronts,
+        upfront=upfronts,
         recovery=recovery,
         rate=given["rate"],
         ids=ids,

@@ -19,12 +19,13 @@ from cdocore.io.swap_settings import SwapSettings
 from cdocore.io.text import names_a_file, naming
 from cdocore.methods.seam import Method
 from cdocore.model import checks
+from cdocore.model.caching import cached_property
 from cdocore.model.copulas import Copula
 from cdocore.model.discounting import DiscountCurve, Rate, as_curve
 from cdocore.model.errors import InputError
 from cdocore.model.market import Market
 from cdocore.model.pool import Pool
-from cdocore.model.ratings import DEFAULT_SCALE, RatingScale
+from cdocore.model.ratings import RatingScale
 from cdocore.model.tranche import Tranche, tranches
 from cdocore.risk.sizing import size_tranches
 
@@ -57,12 +58,12 @@ class Inputs:
         self.document, self.notes, self.spared = document, notes, spared
         self._settings = Settings(document["model"], document.spell)
 
-    @functools.cached_property
+    @cached_property
     @_named
     def copula(self) -> Copula:
         return self._settings.copula()
 
-    @functools.cached_property
+    @cached_property
     @_named
     def scale(self) -> RatingScale | None:
         return self._settings.scale(
@@ -73,7 +74,7 @@ class Inputs:
     def method(self, automatic: Callable[[], Method], sampled: bool = False) -> Method:
         return self._settings.method(automatic, self.notes.remarks, sampled)
 
-    @functools.cached_property
+    @cached_property
     @_named
     def rate(self) -> Rate:
         value, name = self.document["market"].get("rate", 0.0), self.document.spell("rate")
@@ -91,13 +92,13 @@ class Inputs:
             rate = -math.log(rate.discount(horizon)) / horizon
         return Market(**self.document["market"] | {"rate": rate})
 
-    @functools.cached_property
+    @cached_property
     @_named
     def swap(self) -> SwapSettings:
         self.document.need("market", "rate")
         return SwapSettings(self.document, self.rate)
 
-    @functools.cached_property
+    @cached_property
     @_named
     def deal(self) -> Deal:
         if "cashflow" not in self.document.sections:
@@ -118,13 +119,13 @@ class Inputs:
             return self.swap.horizon if "swap" in sections else self.deal.maturity
         return checks.years(self.document.spell("horizon"), self.document.need("pool", "horizon"))
 
-    @functools.cached_property
+    @cached_property
     @_named
     def pool_file(self) -> Path | None:
         values = self.document["pool"]
         return self.document.file("file in [pool]", values["file"]) if "file" in values else None
 
-    @functools.cached_property
+    @cached_property
     @_named
     def pool(self) -> Pool:
         if "pool" not in self.document.sections:
@@ -168,11 +169,10 @@ class Inputs:
             )
         if "points" in values:
             return tranches(values["points"])
-        scale = self.scale or DEFAULT_SCALE
         return size_tranches(
             self.pool,
             ratings=values["ratings"],
-            scale=scale,
+            scale=self.scale,
             step=_SIZING_STEP,
             copula=self.copula,
             method=method,

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
+
+from cdocore.model.caching import cached_property
 
 _SPACES = [chr(code) for code in range(0x3001) if chr(code).isspace() and code != 10]
 _LINE_FEED = 10

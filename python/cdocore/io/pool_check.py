@@ -39,9 +39,6 @@ class PoolCheck(Tabular):
     pool: Pool | None
     _pool: Pool  # with stand-ins for what is missing
 
-    def __post_init__(self) -> None:
-        self._assign(**vars(self))
-
     @classmethod
     def _of(cls, pool: Pool, notes: Notes) -> Self:
         heading, read_as, unit = np.array(notes.columns, dtype=np.str_).reshape(-1, 3).T
@@ -58,9 +55,6 @@ class PoolCheck(Tabular):
 
     def _index(self) -> tuple[str, Any]:
         return "heading", self.heading
-
-    def _columns(self) -> dict[Any, Any]:
-        return {"read_as": self.read_as, "unit": self.unit}
 
     def _caption(self) -> list[str]:
         lines = [

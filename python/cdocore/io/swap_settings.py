@@ -1,12 +1,12 @@
 """The section [swap], as arguments of `cdocore.synthetic`."""
 
-from functools import cached_property
 from typing import Any
 
 from cdocore.io.document import Document, table
 from cdocore.io.market_files import TrancheQuotes, read_quotes
 from cdocore.io.settings import loose_choice
 from cdocore.model import checks
+from cdocore.model.caching import cached_property
 from cdocore.model.discounting import Rate
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from cdocore.methods.latent import Latent
 from cdocore.methods.nesting import core_rows, held_losses
 from cdocore.methods.recovery import CONCENTRATION, LOCATION, MEAN, SLOPE, loss_rates
 from cdocore.model.arrays import Flags, Floats, Integers, distinct_rows, floats
+from cdocore.model.caching import cached_property
 from cdocore.model.merging import Holdings, Structure
 from cdocore.model.pool import Pool
 
@@ -131,16 +131,16 @@ class Book:
     def crowds(self, least: int) -> tuple[Self, Self, Integers]:
         """The book without its crowds of equal single loans of fixed loss; one loan of each crowd;
         and their sizes."""
-        counts, last = self.loan_counts, np.sort(self.thresholds[:, -1])
-        single = np.flatnonzero(np.repeat(counts == 1, counts) & self.fixed)
+        last = np.sort(self.thresholds[:, -1])
         if len(last) < least or not (last[least - 1 :] == last[: len(last) - least + 1]).any():
             return self, self, np.empty(0, np.intp)
-        columns = self.exposure, self.residual, *self.thresholds.T, *self.loadings.T
-        first, kind = distinct_rows(*(column[single] for column in columns))
-        sizes, others = np.bincount(kind), np.ones(len(self.row), dtype=bool)
-        others[single] = sizes[kind] < least
+        loans, kind = self.kinds()
+        sizes = np.bincount(kind)
+        crowded = sizes >= least  # such kinds have one loan, and come first among the loans
+        crowded[crowded] = self.fixed[loans[: len(sizes)][crowded]]
+        others = np.repeat(~crowded[kind], self.loan_counts)
         rest = self.take(others) if others.any() else self._idle()
-        return rest, self.take(single[first[sizes >= least]]), sizes[sizes >= least]
+        return rest, self.take(loans[: len(sizes)][crowded]), sizes[crowded]
 
     def grouped(self, among: Flags | bool = True) -> tuple[Self, Integers]:
         """One of each kind of obligor that can lose, smallest first, and how many there are of it.

@@ -21,7 +21,7 @@ _MOST_SKEWNESS = 0.15
 _MOST_CORRELATION = 0.9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Granular(Integrating):
     """For one-factor pools of tens of thousands of loans or more, in time proportional to them.
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -15,8 +14,9 @@ from cdocore.methods.histogram import Histogram
 from cdocore.methods.layers import Layers, edges_of
 from cdocore.methods.nesting import held_losses
 from cdocore.methods.products import Integrating
-from cdocore.methods.seam import Focus, Law, Method, Model
+from cdocore.methods.seam import Focus, Law, Model, check_threads
 from cdocore.model.arrays import Floats, bisect, floats
+from cdocore.model.caching import cached_property
 from cdocore.model.errors import InputError
 
 _REACH = 12.0
@@ -24,13 +24,21 @@ _PANEL = 0.125
 _ORDERS = (14, 10)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LargePool(Integrating):
     """Treats each name as infinitely many small ones, so that the pool loses its conditional mean.
 
     It is the textbook limit and shows what diversification cannot remove. It is not an estimate of
     the actual pool, and its ``numerical_error`` does not include the difference.
+
+    Args:
+        threads: All cores by default. The result does not depend on it.
     """
+
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "threads", check_threads(self.threads))
 
     def _law(self, model: Model, time: Floats | None, market_mean: float) -> "_LimitLaw":
         if model.factors > 1:
@@ -42,7 +50,7 @@ class LargePool(Integrating):
                 "LargePool cannot take the StudentT copula, whose common shock is a second "
                 "factor; use Recursion or MonteCarlo"
             )
-        book = model.book(time, None)
+        book = model.book(time, self.threads)
         if (book.loadings < 0).any():
             raise InputError("LargePool takes no negative loadings; use Recursion or MonteCarlo")
         kinds, copies = book.grouped()
@@ -75,7 +83,7 @@ class LargePool(Integrating):
 
     def _changes(self, versions: Sequence[Model], focus: Focus, times: Floats) -> Iterator[Floats]:
         for time in times[:, None]:
-            books = [version.book(time, None) for version in versions]
+            books = [version.book(time, self.threads) for version in versions]
             yield focus.from_capped(self._law(versions[0], time, 0.0).changes(books, focus.cuts()))
 
 
@@ -89,7 +97,7 @@ def _crossings(losses: Callable[[Floats], Floats], levels: Floats) -> Floats:
 class _LimitLaw(Law):
     """The loss falls as the market's score rises. The variants are two quadrature rules."""
 
-    method: Method
+    method: LargePool
     loss_range: tuple[float, float]
     book: Book
     market_mean: float
@@ -107,7 +115,9 @@ class _LimitLaw(Law):
         """Scores x inner pools; a plain pool is its own only one."""
         pools = 1 if self.book.holdings is None else self.book.holdings.pool.max() + 1
         markets = self.market_mean + self.deviation * scores
-        return self._portfolio.mean_losses(markets).reshape(len(scores), pools)
+        return self._portfolio.mean_losses(markets, self.method.threads or 0).reshape(
+            len(scores), pools
+        )
 
     def losses(self, scores: Floats) -> Floats:
         by_pool, holdings = self._pool_losses(scores), self.book.holdings

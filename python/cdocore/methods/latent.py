@@ -6,7 +6,6 @@ They are tabulated here, from SciPy.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy import special
 
 from cdocore import _core
 from cdocore.model.arrays import Floats, distinct_rows, floats
+from cdocore.model.caching import cached_property
 from cdocore.model.copulas import Copula, DoubleT, Gaussian, StudentT
 from cdocore.model.errors import InputError
 

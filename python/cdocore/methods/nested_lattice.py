@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from cdocore.methods.book import Book
 from cdocore.methods.lattice import MOST_POINTS, ExactLattice, Part, Plan, PoolPlan, common_step
 from cdocore.methods.nesting import tranche_loss
 from cdocore.model.arrays import Floats, floats
+from cdocore.model.caching import cached_property
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -55,6 +55,7 @@ class Recursion(Integrating):
     """
 
     tolerance: float | None = None
+    _: KW_ONLY
     threads: int | None = None
 
     def __post_init__(self) -> None:

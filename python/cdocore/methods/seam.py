@@ -9,7 +9,6 @@ quadrature, a coarser lattice. An analysis runs its formulas on all variants at 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -19,6 +18,7 @@ from cdocore.methods.latent import Latent, latent_for
 from cdocore.methods.layers import Layers
 from cdocore.model import checks
 from cdocore.model.arrays import Floats, floats
+from cdocore.model.caching import cached_property
 from cdocore.model.copulas import Copula
 from cdocore.model.merging import Structure
 from cdocore.model.pool import Pool

@@ -1,7 +1,6 @@
 """A set of paths, as plain data that another process can run."""
 
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from cdocore.methods.book import Book
 from cdocore.methods.importance import add_components
 from cdocore.methods.proposals import Component
 from cdocore.model.arrays import Floats, Integers
+from cdocore.model.caching import cached_property
 
 #: So many equal names are drawn as one binomial.
 LEAST_CROWD = 512

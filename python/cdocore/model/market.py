@@ -1,6 +1,6 @@
 """What investors ask for time and for systematic risk."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from cdocore.model import checks
 from cdocore.model.errors import InputError
@@ -21,6 +21,7 @@ class Market:
 
     rate: float = 0.0
     sharpe_ratio: float = 0.0
+    _: KW_ONLY
     risk_premium: float | None = None
 
     def __post_init__(self) -> None:

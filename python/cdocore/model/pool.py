@@ -214,6 +214,10 @@ class Pool(ReadOnlyArrays):
         np.add.at(sums, obligor, values)
         return sums
 
+    def _lives(self, end: float) -> Floats:
+        """Each name's maturity, or the end if that comes first."""
+        return np.full(len(self), end) if self.maturity is None else np.minimum(self.maturity, end)
+
     def _loss_probability(self, times: Floats | None) -> Floats:
         """Names x times: the probability of default by then and before maturity."""
         if times is None and self.maturity is None:
@@ -281,3 +285,7 @@ def _equal(first: Any, second: Any) -> bool:
     if isinstance(first, dict):
         return first.keys() == second.keys() and all(_equal(v, second[k]) for k, v in first.items())
     return bool(np.array_equal(first, second))
+
+
+def as_pool(pool: object, name: str = "pool") -> Pool:
+    return checks.instance(name, pool, Pool, "a Pool; cdocore.read_pool makes one from a file")

@@ -161,7 +161,8 @@ class RatingScale(ReadOnlyArrays):
 Scale: TypeAlias = RatingScale | str
 
 
-def as_scale(scale: Scale) -> RatingScale:
+def as_scale(scale: Scale | None) -> RatingScale:
+    scale = DEFAULT_SCALE if scale is None else scale
     return scale if isinstance(scale, RatingScale) else RatingScale.bundled(scale)
 
 

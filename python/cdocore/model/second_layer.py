@@ -7,7 +7,7 @@ from typing import TypeAlias
 from cdocore.model import checks
 from cdocore.model.errors import InputError
 from cdocore.model.merging import Structure, flatten
-from cdocore.model.pool import Pool
+from cdocore.model.pool import Pool, as_pool
 from cdocore.model.tranche import Tranche
 
 _AMOUNT = checks.Range("an amount above 0", 0, 1e250, with_lowest=False)
@@ -22,7 +22,7 @@ class Holding:
     notional: float = 1.0
 
     def __post_init__(self) -> None:
-        checks.instance("pool", self.pool, Pool, "a Pool")
+        as_pool(self.pool)
         checks.instance("tranche", self.tranche, Tranche, "a Tranche")
         object.__setattr__(self, "notional", checks.number("notional", self.notional, _AMOUNT))
 

@@ -14,7 +14,7 @@ from cdocore.model.arrays import Flags, Floats, Labels
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
 from cdocore.model.market import Market
-from cdocore.model.pool import Pool
+from cdocore.model.pool import Pool, as_pool
 from cdocore.model.tranche import Tranche, tranches
 from cdocore.risk.prices import Pricing, check_pricing
 from cdocore.risk.results import Result
@@ -44,9 +44,6 @@ class Arbitrage(Result):
 
     def _index(self) -> tuple[str, Any]:
         return "case", self.case
-
-    def _columns(self) -> dict[Any, Any]:
-        return {name: value for name, value in super()._columns().items() if name != "case"}
 
 
 def _values(name: str, value: ArrayLike | None, allowed: checks.Range) -> list[float]:
@@ -114,7 +111,7 @@ def arbitrage(
         tranchelets: Numbers of equal slices to cut every mezzanine tranche into.
         super_senior: Points at which to split the most senior tranche.
     """
-    checks.instance("pool", pool, Pool, "a Pool")
+    as_pool(pool)
     reference = check_pricing(market, reference_correlation)
     counts = [
         checks.whole_number("names", n, 1, 10**7)

@@ -17,7 +17,7 @@ from cdocore.model import checks
 from cdocore.model.arrays import Floats, Integers, Labels, floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
-from cdocore.model.pool import Pool
+from cdocore.model.pool import Pool, as_pool
 from cdocore.model.tranche import Tranche, as_stack
 from cdocore.risk.distribution import mean_and_std, shortfall
 from cdocore.risk.results import Result
@@ -56,9 +56,8 @@ class RiskContributions(Result):
         return "group", self.group
 
     def _columns(self) -> dict[Any, Any]:
-        columns = {name: value for name, value in super()._columns().items() if name != "group"}
         rows = zip(self.tranches, self.tranche_expected_loss, strict=True)
-        return columns | {f"expected_loss {tranche}": row for tranche, row in rows}
+        return super()._columns() | {f"expected_loss {tranche}": row for tranche, row in rows}
 
 
 def _groups(pool: Pool, by: str | ArrayLike | None) -> tuple[Labels, Integers]:
@@ -128,7 +127,7 @@ def risk_contributions(
     ``by`` groups the names: one of the pool's labels, ``"obligor"``, or one label per name. The
     method must be `MonteCarlo`; by default it samples by importance.
     """
-    model = Model.of(checks.instance("pool", pool, Pool, "a Pool"), copula)
+    model = Model.of(as_pool(pool), copula)
     tranches = () if stack is None else as_stack(stack)
     level = checks.number("confidence", confidence, checks.OPEN_FRACTION)
     focus = Focus.on(tranches, [level])

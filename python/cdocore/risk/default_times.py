@@ -9,11 +9,10 @@ from cdocore.methods.choice import simulating
 from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.seam import Focus, Method, Model
 from cdocore.methods.simulation import Simulation
-from cdocore.model import checks
 from cdocore.model.arrays import Floats, Labels
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
-from cdocore.model.pool import Pool
+from cdocore.model.pool import Pool, as_pool
 from cdocore.risk.display import Tabular
 
 _MOST_ENTRIES = 200_000_000
@@ -36,9 +35,6 @@ class DefaultTimes(Tabular):
     ids: Labels
     method: Method
 
-    def __post_init__(self) -> None:
-        self._assign(**vars(self))
-
     def _index(self) -> tuple[str, Any]:
         return "path", range(len(self.factor))
 
@@ -53,7 +49,7 @@ def default_times(
 ) -> DefaultTimes:
     """When each name defaults on each path. The method is a plain `MonteCarlo`, of 10,000 paths
     by default; the result holds 8 bytes for each name and path."""
-    model = Model.of(checks.instance("pool", pool, Pool, "a Pool"), copula)
+    model = Model.of(as_pool(pool), copula)
     chosen = simulating("default times", method, MonteCarlo(10_000))
     if chosen.importance_sampling or chosen.tolerance is not None:
         raise InputError(
@@ -70,7 +66,7 @@ def default_times(
     correlation = np.broadcast_to(pool.correlation, lost.shape)[lost]
     probabilities = np.zeros(lost.shape)
     probabilities[lost] = model.latent.cdf(latents[lost], correlation, chosen.threads or 0)
-    ends = np.minimum(pool.horizon, np.inf if pool.maturity is None else pool.maturity)
+    ends = pool._lives(pool.horizon)
     times = np.minimum(pool.hazard._time(np.minimum(probabilities.T, 1 - 1e-16)).T, ends)
     return DefaultTimes(
         times=np.where(lost, times, np.inf), factor=factor, ids=pool._names(), method=chosen

@@ -4,7 +4,7 @@ import html
 import os
 from collections.abc import Callable, Collection
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any, Self, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Self, overload
 
 import numpy as np
 
@@ -35,6 +35,12 @@ def _cell(value: object, error: object = 0.0) -> str:
 class Tabular(ReadOnlyArrays):
     """Prints as a table, under a title and any figures that belong to no row."""
 
+    #: Loads `cdocore.report.results`. The package sets it, as the reports lie above the results.
+    _reports: ClassVar[Callable[[], Any]]
+
+    def __post_init__(self) -> None:
+        self._assign(**vars(self))
+
     def to_frame(self) -> "pd.DataFrame":
         """The result as a pandas DataFrame."""
         import pandas as pd
@@ -42,12 +48,10 @@ class Tabular(ReadOnlyArrays):
         heading, index = self._index()
         return pd.DataFrame(self._columns(), index=pd.Index(index, name=heading))
 
-    # These two are the only doors from a result up to the reports, which load on first use.
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draws the result's main chart, on new Matplotlib axes unless given some."""
-        from cdocore.report.results import plot
-
-        return plot(self, ax)
+        drawn: Axes = Tabular._reports().plot(self, ax)
+        return drawn
 
     @overload
     def to_html(self, path: None = None) -> str: ...
@@ -55,9 +59,8 @@ class Tabular(ReadOnlyArrays):
     def to_html(self, path: str | os.PathLike[str]) -> None: ...
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str | None:
         """Writes one self-contained page, or without a path returns its text."""
-        from cdocore.report.results import to_html
-
-        return to_html(self, path)
+        text: str | None = Tabular._reports().to_html(self, path)
+        return text
 
     def _labels(self) -> tuple[str, list[str]]:
         """The index, as a heading and one text for each row."""
@@ -74,9 +77,10 @@ class Tabular(ReadOnlyArrays):
         raise TypeError(f"{type(self).__name__} has no rows")
 
     def _columns(self) -> dict[Any, Any]:
-        return {
-            k: v for k, v in self._public().items() if isinstance(v, np.ndarray) and v.ndim == 1
-        }
+        """The fields with one entry per row, but for the one that is the index."""
+        index = self._index()[1]
+        lists = ((k, v) for k, v in self._public().items() if isinstance(v, np.ndarray))
+        return {name: values for name, values in lists if values.ndim == 1 and values is not index}
 
     def _public(self) -> dict[str, Any]:
         names = (f.name for f in fields(self))  # type: ignore[arg-type]

@@ -22,9 +22,6 @@ class Result(Tabular):
     _errors: tuple[Self, ...] = ()
     _known: tuple[str, ...] = ()
 
-    def __post_init__(self) -> None:
-        self._assign(**vars(self))
-
     @classmethod
     def _of(
         cls,

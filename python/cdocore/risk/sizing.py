@@ -13,7 +13,7 @@ from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, Labels, floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
-from cdocore.model.ratings import CAVEAT, DEFAULT_SCALE, Measure, RatingScale, Scale, as_scale
+from cdocore.model.ratings import CAVEAT, Measure, RatingScale, Scale, as_scale
 from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche, tranches
 from cdocore.risk.results import TrancheResult
@@ -161,7 +161,7 @@ def size_tranches(
     hit_probability: ArrayLike | None = None,
     expected_loss: ArrayLike | None = None,
     ratings: ArrayLike | None = None,
-    scale: Scale = DEFAULT_SCALE,
+    scale: Scale | None = None,
     step: float | None = None,
     copula: Copula | None = None,
     method: Method | None = None,
@@ -169,9 +169,9 @@ def size_tranches(
     """The stack in which each tranche, from the top down, is as large as its target allows.
 
     Give one kind of target, in any order: hit probabilities, expected losses, or ratings on
-    ``scale``. What is left at the bottom is the equity. Attachment points are rounded up to a
-    multiple of ``step``, such as 0.0025; for ratings it is 1e-6 unless given, so that the points
-    keep their ratings as printed.
+    ``scale`` (Moody's idealized losses by default). What is left at the bottom is the equity.
+    Attachment points are rounded up to a multiple of ``step``, such as 0.0025; for ratings it is
+    1e-6 unless given, so that the points keep their ratings as printed.
     """
     model = Model.of(pool, copula)
     if sum(kind is not None for kind in (hit_probability, expected_loss, ratings)) != 1:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +13,9 @@ from cdocore.methods.seam import Focus, Law, Method, Model
 from cdocore.methods.simulation import ENOUGH_HITS
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, ratio
+from cdocore.model.caching import cached_property
 from cdocore.model.errors import warn
-from cdocore.model.ratings import DEFAULT_SCALE, Measure, RatingScale, Scale, as_scale
+from cdocore.model.ratings import Measure, RatingScale, Scale, as_scale
 from cdocore.model.tranche import Tranche, as_stack
 
 ADVICE = "use more paths or importance sampling"
@@ -134,7 +134,7 @@ class Study:
 
         It must cover the horizon, unless none was asked for and the caller can do without.
         """
-        chosen = as_scale(scale if scale is not None else self.sized_on or DEFAULT_SCALE)
+        chosen = as_scale(scale if scale is not None else self.sized_on)
         if scale is not None or not lenient:
             chosen.at(self.horizon)
         return chosen

@@ -12,7 +12,7 @@ from cdocore.model.arrays import Flags, Floats, bisect, floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
-from cdocore.model.pool import Pool
+from cdocore.model.pool import Pool, as_pool
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study
@@ -99,7 +99,7 @@ def uncertain_tranche_risk(
     by notional. The two errors are independent and normal on the probit scale, and each name keeps
     its mean. This runs the method about 20 times for one of them, and about 100 times for both.
     """
-    checks.instance("pool", pool, Pool, "a Pool")
+    as_pool(pool)
     pd_spread = _spread("pd_std", pd_std, pool.pd, pool.notional)
     correlation_spread = _spread(
         "correlation_std", correlation_std, pool.correlation, pool.notional

@@ -11,7 +11,7 @@ from cdocore.model import checks
 from cdocore.model.arrays import Floats, floats
 from cdocore.model.errors import InputError
 from cdocore.model.market import Market
-from cdocore.model.ratings import CAVEAT, DEFAULT_SCALE, Measure, Scale, as_scale
+from cdocore.model.ratings import CAVEAT, Measure, Scale, as_scale
 from cdocore.structural.claims import debt_figures, junior_claims
 from cdocore.structural.firm import BETA, VOLATILITY, Firm, Model
 from cdocore.structural.grid import Grid, firm_axis
@@ -88,7 +88,7 @@ def _targets(
         measure: Any = name
         targets = checks.rising(name, np.atleast_1d(value), checks.OPEN_FRACTION)
         return measure, targets, {"tranche": np.arange(1, len(targets) + 1)}
-    chosen = as_scale(DEFAULT_SCALE if scale is None else scale)
+    chosen = as_scale(scale)
     places = chosen._places("ratings", np.atleast_1d(value))
     targets = chosen.at(maturity)[places]
     if not len(targets) or (np.diff(targets, prepend=0.0, append=1.0) <= 0).any():
@@ -104,7 +104,7 @@ def _targets(
 
 def tranching_gains(
     firm: Firm,
-    reference: Firm,
+    reference_firm: Firm,
     market: Market,
     *,
     maturity: float,
@@ -114,7 +114,7 @@ def tranching_gains(
     scale: Scale | None = None,
     model: Model | None = None,
 ) -> TranchingGains:
-    """Sizes tranches on the collateral ``firm``, and sells each at the ``reference`` firm's yield.
+    """Sizes tranches on the collateral ``firm``, and sells each at ``reference_firm``'s yields.
 
     The targets, senior first, are default probabilities, expected loss rates, or ``ratings`` on a
     ``scale`` (Moody's idealized losses by default). Under `BlackCox`, the collateral's barrier is
@@ -125,11 +125,13 @@ def tranching_gains(
     ways = {"default_probability": default_probability, "expected_loss": expected_loss}
     measure, targets, axis = _targets(float(time), scale, ratings=ratings, **ways)
     tops = stack_of(Outcome.of(firm, market, model, time), measure, targets)
-    if checks.instance("reference", reference, Firm, "a Firm").value.shape not in (
+    if checks.instance("reference_firm", reference_firm, Firm, "a Firm").value.shape not in (
         (),
         firm.value.shape,
     ):
-        raise InputError("reference must be a single firm, or one for each firm of the collateral")
+        raise InputError(
+            "reference_firm must be a single firm, or one for each firm of the collateral"
+        )
     value, total = firm.value[..., None], tops[..., -1:]
     collateral = Outcome.of(firm, market, model, time, 1).with_debt(total)
     faces = np.diff(tops, prepend=0.0)
@@ -137,9 +139,11 @@ def tranching_gains(
     whole = debt_figures(collateral, 0.0, total, value)
 
     # The reference bonds: one for each target, and one as risky as all the tranches together.
-    if np.ndim(getattr(model, "barrier", 0)) and not reference.value.ndim:
-        reference = reference.replace(value=np.full(firm.value.shape, reference.value))
-    issuer = Outcome.of(reference, market, model, time, 1)
+    if np.ndim(getattr(model, "barrier", 0)) and not reference_firm.value.ndim:
+        reference_firm = reference_firm.replace(
+            value=np.full(firm.value.shape, reference_firm.value)
+        )
+    issuer = Outcome.of(reference_firm, market, model, time, 1)
     risks = np.concatenate([np.broadcast_to(targets, tops.shape), whole[measure]], axis=-1)
     bonds = whole_debt(issuer, measure, risks, "the reference firm")
     yields = debt_figures(issuer.with_debt(bonds), 0.0, bonds, value)["yield_to_maturity"]
@@ -161,7 +165,7 @@ def tranching_gains(
         expected_loss=tranches["expected_loss"],
         fair_value=fair,
         fair_yield=tranches["yield_to_maturity"],
-        reference_face_value=reference.value[..., None] * bonds[..., :-1],
+        reference_face_value=reference_firm.value[..., None] * bonds[..., :-1],
         reference_yield=yields[..., :-1],
         sales_price=sales[..., :-1],
         gain=gain,
@@ -170,7 +174,7 @@ def tranching_gains(
 
 def gain_sweep(
     firm: Firm,
-    reference: Firm,
+    reference_firm: Firm,
     market: Market,
     *,
     beta: ArrayLike,
@@ -187,7 +191,7 @@ def gain_sweep(
     firms = firm.replace(
         beta=np.repeat(betas, len(volatilities)), volatility=np.tile(volatilities, len(betas))
     )
-    gains = tranching_gains(firms, reference, market, **targets)
+    gains = tranching_gains(firms, reference_firm, market, **targets)
     names = ("total_debt", "total_gain", "single_gain")
     return GainSweep._of(
         {"beta": betas, "volatility": volatilities},

@@ -22,9 +22,6 @@ class Grid(Tabular):
 
     _axes: dict[str, Any]
 
-    def __post_init__(self) -> None:
-        self._assign(**vars(self))
-
     @classmethod
     def _of(
         cls, axes: dict[str, Any], totals: dict[str, Any] | None = None, /, **figures: Any

@@ -13,14 +13,13 @@ from cdocore.model.copulas import Copula
 from cdocore.model.curves import HazardCurve
 from cdocore.model.discounting import Rate
 from cdocore.model.errors import InputError
-from cdocore.model.pool import Pool
+from cdocore.model.pool import Pool, as_pool
 from cdocore.model.tranche import tranches
 from cdocore.risk.results import Result
 from cdocore.risk.study import judge_hits
 from cdocore.synthetic.legs import QUARTERLY, Quotes, position
 from cdocore.synthetic.pricer import Pricer, Terms
 from cdocore.synthetic.schedule import Maturity
-from cdocore.synthetic.single_names import check_pool
 
 _MOST_NAMES = 500
 #: A name's clock runs this much faster, to find how often it is the one to trigger each rank.
@@ -44,12 +43,9 @@ class BasketPrices(Quotes, Result):
     def _index(self) -> tuple[str, Any]:
         return "rank", self.rank
 
-    def _columns(self) -> dict[Any, Any]:
-        return {name: column for name, column in super()._columns().items() if name != "rank"}
-
 
 def _check_basket(pool: Pool, method: Method | None) -> None:
-    if len(check_pool(pool)) > _MOST_NAMES:
+    if len(as_pool(pool)) > _MOST_NAMES:
         raise InputError(f"the basket has {len(pool):,} names; the limit is {_MOST_NAMES}")
     if len(pool._obligors()[0]) < len(pool):
         raise InputError("the pool has several loans of one obligor; a basket lists each name once")

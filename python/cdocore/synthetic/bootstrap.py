@@ -14,10 +14,10 @@ from cdocore.model.arrays import Floats, Integers, floats, ratio
 from cdocore.model.curves import HazardCurve
 from cdocore.model.discounting import DiscountCurve, Rate, as_curve
 from cdocore.model.errors import InputError
-from cdocore.model.pool import Pool
+from cdocore.model.pool import Pool, as_pool
 from cdocore.synthetic.legs import SPREAD, UPFRONT, Legs, plausible
 from cdocore.synthetic.schedule import DAYS_PER_YEAR, Day, Maturity, Schedule, as_maturity, years_to
-from cdocore.synthetic.single_names import check_pool, name_legs
+from cdocore.synthetic.single_names import name_legs
 
 _MOST_HAZARD = 1000.0
 _MOST_FACTOR = 1e6
@@ -132,19 +132,19 @@ def _tenor(years: float) -> str:
 
 
 def _quotes(
-    spreads: ArrayLike, upfronts: ArrayLike, order: Integers, dimensions: tuple[int, ...]
+    spread: ArrayLike, upfront: ArrayLike, order: Integers, dimensions: tuple[int, ...]
 ) -> tuple[Floats, Floats]:
     """Both in one shape, with a sorted last axis of tenors."""
-    running = plausible("spreads", checks.array("spreads", spreads, SPREAD, dimensions))
-    paid = checks.array("upfronts", upfronts, UPFRONT, dimensions)
-    for name, values in (("spreads", running), ("upfronts", paid)):
+    running = plausible("spread", checks.array("spread", spread, SPREAD, dimensions))
+    paid = checks.array("upfront", upfront, UPFRONT, dimensions)
+    for name, values in (("spread", running), ("upfront", paid)):
         if values.ndim and values.shape[-1] != len(order):
             raise InputError(
                 f"{name} has {values.shape[-1]} columns, but there are {len(order)} tenors; it "
                 "must have one column per tenor"
             )
     if running.ndim == paid.ndim == 2 and len(running) != len(paid):
-        raise InputError(f"spreads has {len(running):,} rows but upfronts has {len(paid):,}")
+        raise InputError(f"spread has {len(running):,} rows but upfront has {len(paid):,}")
     running, paid, _ = np.broadcast_arrays(running, paid, order)
     return running[..., order], paid[..., order]
 
@@ -163,11 +163,11 @@ def _refuse(
 
 def bootstrap_hazard(
     tenors: Iterable[Maturity],
-    spreads: ArrayLike,
+    spread: ArrayLike,
     *,
     recovery: ArrayLike,
     rate: Rate,
-    upfronts: ArrayLike = 0.0,
+    upfront: ArrayLike = 0.0,
     trade_date: Day | None = None,
     ids: ArrayLike | None = None,
 ) -> HazardCurve:
@@ -175,15 +175,15 @@ def bootstrap_hazard(
 
     Args:
         tenors: Years or texts such as "6M" and "5Y", in any order; or `Schedule` objects.
-        spreads: One for each tenor, or names x tenors, as fractions: 100 bp is 0.01.
+        spread: One for each tenor, or names x tenors, as fractions: 100 bp is 0.01.
         recovery: One for all names, or one each.
         rate: A continuously compounded rate, or a `DiscountCurve`.
-        upfronts: Clean amounts paid beside the spreads, which are then the running coupons.
+        upfront: Clean amounts paid beside the spreads, which are then the running coupons.
         trade_date: Makes the tenors standard contracts on real dates.
         ids: What to call the names in errors.
     """
     pillars, order = Pillars.quoted(tenors, rate, trade_date)
-    running, paid = _quotes(spreads, upfronts, order, (0, 1, 2))
+    running, paid = _quotes(spread, upfront, order, (0, 1, 2))
     below_one = checks.Range("a fraction from 0 to below 1", 0, 1, with_highest=False)
     recoveries = checks.array("recovery", recovery, below_one, (0, 1))
     count = len(running) if running.ndim == 2 else recoveries.size
@@ -209,10 +209,10 @@ def bootstrap_hazard(
 def match_index(
     pool: Pool,
     tenors: Iterable[Maturity] | Maturity,
-    spreads: ArrayLike,
+    spread: ArrayLike,
     *,
     rate: Rate,
-    upfronts: ArrayLike = 0.0,
+    upfront: ArrayLike = 0.0,
     trade_date: Day | None = None,
 ) -> Pool:
     """The pool with its hazards scaled so that its names add up to the quotes of their index.
@@ -220,9 +220,9 @@ def match_index(
     Between two tenors all names share one factor, and the last factor goes on for ever. The
     arguments are as for `bootstrap_hazard`, with one spread for each tenor.
     """
-    check_pool(pool)
+    as_pool(pool)
     pillars, order = Pillars.quoted(tenors, rate, trade_date)
-    running, paid = _quotes(spreads, upfronts, order, (0, 1))
+    running, paid = _quotes(spread, upfront, order, (0, 1))
     knots = np.union1d(pool.hazard.times, pillars.knots)
     piece = np.minimum(np.searchsorted(pillars.knots, knots), len(order) - 1)
     rates = np.broadcast_to(pool.hazard._rates_at(knots), (len(pool), len(knots)))

@@ -10,10 +10,9 @@ from cdocore.model import checks
 from cdocore.model.arrays import Floats, bisect, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
-from cdocore.model.pool import Pool
+from cdocore.model.pool import Pool, as_pool
 from cdocore.synthetic.base_correlation import BaseCorrelation
 from cdocore.synthetic.schedule import Maturity, as_maturity, years_to
-from cdocore.synthetic.single_names import check_pool
 
 Rule: TypeAlias = Literal["tranche", "strike"]
 
@@ -43,7 +42,7 @@ def map_base_correlation(
     checks.choice("rule", rule, get_args(Rule))
     time = np.array([years_to(as_maturity(maturity))])
     pools = {"index": index, "bespoke": bespoke}
-    models = [Model.of(check_pool(pool, name), copula) for name, pool in pools.items()]
+    models = [Model.of(as_pool(pool, name), copula) for name, pool in pools.items()]
     means = [float(model.obligor_means(time).sum()) for model in models]
     for name, mean in zip(pools, means, strict=True):
         if mean == 0:

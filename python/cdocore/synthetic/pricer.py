@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,16 +11,16 @@ from cdocore.methods.layers import Layers
 from cdocore.methods.seam import Focus, Law, Method, Model
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, floats, ratio
+from cdocore.model.caching import cached_property
 from cdocore.model.copulas import Copula
 from cdocore.model.discounting import DiscountCurve, Rate, as_curve
 from cdocore.model.errors import InputError
-from cdocore.model.pool import Pool
+from cdocore.model.pool import Pool, as_pool
 from cdocore.model.tranche import Tranche, as_stack
 from cdocore.risk.study import judge_hits
 from cdocore.synthetic.base_correlation import BaseCorrelation
 from cdocore.synthetic.legs import Legs
 from cdocore.synthetic.schedule import Maturity, Schedule, as_maturity
-from cdocore.synthetic.single_names import check_pool
 
 
 @dataclass(frozen=True)
@@ -108,7 +107,7 @@ class Pricer:
         prices: int = 1,
     ) -> Self:
         """With a method that is quick enough for so many prices."""
-        model, times = Model.of(check_pool(pool), copula), terms.legs.times
+        model, times = Model.of(as_pool(pool), copula), terms.legs.times
         if base is not None:
             checks.instance("base_correlation", base, BaseCorrelation, "a BaseCorrelation or None")
         pricer = cls(

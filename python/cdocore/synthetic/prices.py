@@ -111,7 +111,7 @@ def price(
 def spreads_by_correlation(
     pool: Pool,
     stack: Tranche | Iterable[Tranche],
-    correlations: ArrayLike | None = None,
+    correlation: ArrayLike | None = None,
     *,
     maturity: Maturity,
     rate: Rate,
@@ -126,8 +126,8 @@ def spreads_by_correlation(
 
     The other arguments are as for `price`.
     """
-    wanted = np.arange(10) / 10 if correlations is None else correlations
-    values = checks.array("correlations", wanted, checks.FRACTION, (1,))
+    wanted = np.arange(10) / 10 if correlation is None else correlation
+    values = checks.array("correlation", wanted, checks.FRACTION, (1,))
     terms = Terms.of(maturity, rate, payments_per_year, write_down, lost, recovered)
     pricer = Pricer.of(pool, stack, terms, None, copula, method)
     hits, spreads = pricer.hits(), []

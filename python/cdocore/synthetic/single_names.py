@@ -5,11 +5,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from cdocore.model import checks
 from cdocore.model.arrays import Floats, Labels
 from cdocore.model.curves import HazardCurve
 from cdocore.model.discounting import Rate, as_curve
-from cdocore.model.pool import Pool
+from cdocore.model.pool import Pool, as_pool
 from cdocore.risk.display import Tabular
 from cdocore.synthetic.legs import QUARTERLY, Legs, Quotes, position
 from cdocore.synthetic.schedule import Maturity, as_maturity
@@ -21,18 +20,8 @@ class NamePrices(Quotes, Tabular):
 
     ids: Labels
 
-    def __post_init__(self) -> None:
-        self._assign(**vars(self))
-
     def _index(self) -> tuple[str, Any]:
         return "name", self.ids
-
-    def _columns(self) -> dict[Any, Any]:
-        return {name: column for name, column in super()._columns().items() if name != "ids"}
-
-
-def check_pool(pool: Pool, name: str = "pool") -> Pool:
-    return checks.instance(name, pool, Pool, "a Pool; cdocore.read_pool makes one from a file")
 
 
 def name_legs(hazard: HazardCurve, recovery: Floats, legs: Legs) -> tuple[Floats, Floats]:
@@ -55,7 +44,7 @@ def price_names(
 
     The arguments are as for `price`, with ``coupon`` and ``notional`` by name.
     """
-    check_pool(pool)
+    as_pool(pool)
     legs = Legs.of(as_maturity(maturity), as_curve(rate), payments_per_year)
     quotes = legs.quotes(
         *name_legs(pool.hazard, pool.recovery, legs), *position(coupon, notional, len(pool), "name")

@@ -1,0 +1,60 @@
+"""Imports point one way, and stay light."""
+
+import ast
+import subprocess
+import sys
+
+import pytest
+
+from helpers import ROOT
+
+PACKAGE = ROOT / "python" / "cdocore"
+#: A package may import those of a lower level.
+LEVELS = {"model": 0, "methods": 1, "risk": 2, "synthetic": 3, "structural": 3, "cashflow": 3}
+LEVELS |= {"io": 4, "report": 5, "cli": 6}
+
+
+def imported(source):
+    """The parts of cdocore that the source names anywhere; the whole of it is an empty text."""
+    for node in ast.walk(ast.parse(source)):
+        names = [alias.name for alias in getattr(node, "names", ()) if isinstance(alias, ast.alias)]
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            names = [f"{node.module}.{name}" for name in names]
+        yield from (f"{name}.".split(".")[1] for name in names if name.split(".")[0] == "cdocore")
+
+
+def faults(module, source):
+    own = module.split("/")[0]
+    allowed = {own, *(name for name, level in LEVELS.items() if level < LEVELS[own])}
+    allowed |= {""} if own == "cli" else set()
+    allowed |= {"_core"} if own == "methods" or module == "cashflow/driver.py" else set()
+    return set(imported(source)) - allowed
+
+
+def test_imports_point_one_way():
+    modules = {path.relative_to(PACKAGE).as_posix(): path for path in PACKAGE.glob("*/**/*.py")}
+    assert {name.split("/")[0] for name in modules} == set(LEVELS)
+    found = {name: faults(name, path.read_text(encoding="utf-8")) for name, path in modules.items()}
+    assert {name: wrong for name, wrong in found.items() if wrong} == {}
+
+
+@pytest.mark.parametrize(
+    ("module", "source", "wrong"),
+    [
+        ("risk/a.py", "def f():\n    from cdocore.report.page import x", "report"),
+        ("synthetic/a.py", "import cdocore.cashflow.deal", "cashflow"),
+        ("risk/a.py", "from cdocore import _core", "_core"),
+        ("io/a.py", "import cdocore as cdo", ""),
+    ],
+)
+def test_the_check_sees_a_wrong_import(module, source, wrong):
+    assert faults(module, source) == {wrong}
+
+
+def test_the_package_loads_only_numpy_and_a_little_of_scipy():
+    code = "import sys, cdocore; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    heavy = {"pandas", "matplotlib", "typer", "rich", "jinja2", "scipy.optimize", "scipy.stats"}
+    assert "cdocore._core" in loaded
+    assert not heavy & set(loaded)
