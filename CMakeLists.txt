@@ -12,7 +12,12 @@ set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
 
 set(PYBIND11_FINDPYTHON ON)
 find_package(pybind11 CONFIG REQUIRED)
-find_package(OpenMP COMPONENTS CXX)
+
+option(CDOCORE_OPENMP "Run in parallel, if the compiler has OpenMP" ON)
+option(CDOCORE_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+if(CDOCORE_OPENMP)
+  find_package(OpenMP COMPONENTS CXX)
+endif()
 
 include_directories(cpp/include)
 if(MSVC)
@@ -23,8 +28,19 @@ else()
   add_compile_options(-ffp-contract=off -fno-math-errno -fno-trapping-math -fopenmp-simd -Wall -Wextra)
 endif()
 
-file(GLOB sources CONFIGURE_DEPENDS cpp/src/*.cpp cpp/bindings/*.cpp)
-pybind11_add_module(_core ${sources})
+file(GLOB sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+file(GLOB bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+if(CDOCORE_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+  add_compile_options(${sanitizers} -O1 -g1 -D_GLIBCXX_ASSERTIONS)
+  add_link_options(${sanitizers})
+  set_source_files_properties(${bindings} PROPERTIES COMPILE_OPTIONS -O0) # it compiles faster
+endif()
+
+pybind11_add_module(_core ${sources} ${bindings})
+# One unit for all bindings, so that pybind11 is compiled once.
+set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+set_source_files_properties(${bindings} PROPERTIES UNITY_GROUP bindings)
 target_compile_definitions(_core PRIVATE
   CDOCORE_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
 if(OpenMP_CXX_FOUND)

@@ -19,6 +19,9 @@ py::dict build_info() {
     info["instruction_set"] = kernels().name;
     info["instruction_sets"] = offered;
     info["openmp"] = has_openmp();
+#ifdef __SANITIZE_ADDRESS__
+    info["sanitized"] = true;
+#endif
     info["threads"] = Execution(0).threads();
     return info;
 }

@@ -1,4 +1,3 @@
-#include <cmath>
 #include <cstdint>
 
 #include "bindings.hpp"
@@ -55,7 +54,7 @@ py::tuple filled_cells(const Tally& tally, std::size_t sheet) {
 py::tuple latents(const Portfolio& portfolio, const Sampling& sampling, std::size_t paths,
                   std::size_t threads) {
     Doubles markets = filled({paths}, 0.0);
-    Doubles values = filled({paths, portfolio.loans()}, HUGE_VAL);
+    Doubles values({paths, portfolio.loans()});
     double* market = markets.mutable_data();
     double* value = values.mutable_data();
     run_released(threads, [&](Execution& execution) {
@@ -74,7 +73,7 @@ Doubles one_round(const Portfolio& portfolio, const Sampling& sampling, std::uin
         };
         simulate(portfolio, sampling, {first, first + count}, execution, keep, ratios);
     });
-    return to_array(values);
+    return to_array(std::move(values));
 }
 
 Doubles contributions(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t first,
@@ -95,10 +94,10 @@ py::tuple changes(const py::list& portfolios, const Sampling& sampling, std::uin
         versions.push_back(portfolio.cast<const Portfolio*>());
     }
     const std::vector<double> points = to_vector(caps);
-    const auto [sums, weights] = run_released(threads, [&](Execution& execution) {
+    auto [sums, weights] = run_released(threads, [&](Execution& execution) {
         return simulate_changes(versions, sampling, {first, end}, points, execution);
     });
-    return py::make_tuple(to_array(sums), to_array(weights));
+    return py::make_tuple(to_array(std::move(sums)), to_array(weights));
 }
 
 } // namespace

@@ -6,6 +6,8 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <memory>
+#include <utility>
 #include <vector>
 
 #include "cdocore/parallel.hpp"
@@ -41,8 +43,12 @@ inline Doubles filled(const std::vector<std::size_t>& shape, double value) {
     return array;
 }
 
-inline Doubles to_array(const std::vector<double>& values) {
-    return Doubles(static_cast<py::ssize_t>(values.size()), values.data());
+inline Doubles to_array(std::vector<double> values) {
+    auto owned = std::make_unique<std::vector<double>>(std::move(values));
+    const py::capsule owner(owned.get(),
+                            [](void* vector) { delete static_cast<std::vector<double>*>(vector); });
+    const std::vector<double>& kept = *owned.release();
+    return Doubles(static_cast<py::ssize_t>(kept.size()), kept.data(), owner);
 }
 
 /// Calls work(execution) without the GIL. Ctrl-C stops it, and any watcher hears how it goes.
@@ -58,7 +64,12 @@ template <typename Work> auto run_released(std::size_t threads, const Work& work
         }
     };
     poll(-1.0);
-    Execution execution(threads, poll);
+    // Signals go to the main thread alone. Another one keeps off the GIL, which would end it in the
+    // middle of the work if Python were shutting down.
+    const py::module_ threading = py::module_::import("threading");
+    const bool listens = !watcher.is_none() ||
+                         threading.attr("current_thread")().is(threading.attr("main_thread")());
+    Execution execution(threads, listens ? std::function<void(double)>(poll) : nullptr);
     const py::gil_scoped_release released;
     return work(execution);
 }

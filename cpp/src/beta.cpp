@@ -5,6 +5,8 @@
 
 #include "cdocore/special.hpp"
 
+#include "cdocore/parallel.hpp"
+
 namespace cdocore {
 
 namespace {
@@ -98,6 +100,9 @@ Window beta_on_lattice(double mean, double concentration, double units) {
     double mass_below = 0.0;
     double moment_below = 0.0;
     for (std::size_t cell = 0; cell < cells; ++cell) {
+        if (cell % 256 == 0) {
+            checkpoint();
+        }
         const double x = static_cast<double>(cell + 1) / units;
         const double mass = std::max(beta.cdf(x), mass_below);
         const double moment = mean * mass - beta.front(x) / concentration; // E[X; X < x]

@@ -22,6 +22,7 @@ class Runner {
     void clear() { std::fill(sums_.begin(), sums_.end(), Group{}); }
 
     void add(const Group* flows, const Group& weights) {
+        checkpoint();
         kernels().waterfall(view_, flows, weights,
                             {sums_.data(), verdicts_.data(), cash_.data(), scratch_.data()});
         for (std::size_t k = 0; k < verdicts_.size(); ++k) {
@@ -221,7 +222,6 @@ std::vector<double> simulate_cash_flows(const Portfolio& portfolio, const Sampli
             Worker& worker = workers[thread];
             worker.runner.clear();
             for (std::size_t start = 0; start < count; start += block_size) {
-                execution.checkpoint(thread);
                 const std::size_t size = std::min(block_size, count - start);
                 worker.add_block(sampling, round.block_of(&replicate.slots[start], size), start,
                                  tallies, replicate);

@@ -30,7 +30,7 @@ std::vector<double> contribute(const Portfolio& portfolio, const Sampling& sampl
     require(measures.coefficients.size() == cells.size() * measures.count * 3,
             "malformed measures");
     const std::size_t width = measures.count;
-    std::vector<double> sums(portfolio.loans() * sampling.replicates * width, 0.0);
+    std::vector<double> sums = many_zeros(portfolio.loans() * sampling.replicates * width);
     std::vector<LossGenerator> generators(execution.threads(), LossGenerator(portfolio, sampling));
 
     const auto consume = [&](const Round& round, const RoundLosses& out) {

@@ -63,6 +63,9 @@ void CountedChanges::remove_names(bool upward) {
     const std::size_t end = within == caps_->begin() ? 0 : static_cast<std::size_t>(within[-1]) + 1;
     for (std::size_t step = 0; any && step < (upward ? end : names); ++step) {
         const std::size_t k = upward ? step : names - 1 - step;
+        if (kinds > 1000) {
+            checkpoint();
+        }
         if (upward || step > 0) {
             kernels().remove_step(below_[upward ? k : k + 1], inverses_.data(), ratios_.data(),
                                   kinds, others_.data());

@@ -6,6 +6,8 @@
 
 #include "cdocore/special.hpp"
 
+#include "cdocore/parallel.hpp"
+
 namespace cdocore {
 
 namespace {
@@ -59,6 +61,9 @@ void DefaultCounts::merge(const Group& cutoffs) {
     Group* out = room(size);
     kernels().add_counts(&store_[first.start], first.size, &store_[second.start], second.size,
                          cutoffs, out);
+    if (first.leaves >= 64) {
+        checkpoint();
+    }
     if (first.leaves > 2) { // moving the product down keeps the store in the cache
         free_ = first.start;
         std::copy_n(out, size, &store_[free_]);

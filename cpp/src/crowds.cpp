@@ -6,6 +6,8 @@
 
 #include "cdocore/special.hpp"
 
+#include "cdocore/parallel.hpp"
+
 namespace cdocore {
 
 namespace {
@@ -74,6 +76,7 @@ void CrowdGenerator::add_losses(const Portfolio& portfolio, const PathBlock& blo
         left.fill(static_cast<double>(portfolio.crowd_sizes()[c]));
         Lanes before{};
         for (std::size_t date = 0; date < kinds.dates(); ++date) {
+            checkpoint();
             Lanes chances{};
             kinds.distances(c, kinds.thresholds(c)[date], block.states, chances.data());
             kinds.copula().probabilities(chances.data(), block_size);

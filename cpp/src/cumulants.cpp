@@ -64,7 +64,7 @@ Lanes obligor_moments(const Portfolio& portfolio, std::size_t i, const States& s
 std::vector<double> cumulants(const Portfolio& portfolio, const std::vector<double>& markets,
                               Execution& execution) {
     std::vector<double> out(4 * markets.size());
-    execution.run((markets.size() + lanes - 1) / lanes, [&](std::size_t task, std::size_t worker) {
+    execution.run((markets.size() + lanes - 1) / lanes, [&](std::size_t task, std::size_t) {
         const std::size_t count = std::min(lanes, markets.size() - task * lanes);
         std::vector<double> scores(&markets[task * lanes], &markets[task * lanes] + count);
         scores.resize(lanes);
@@ -72,7 +72,7 @@ std::vector<double> cumulants(const Portfolio& portfolio, const std::vector<doub
         std::array<Lanes, 4> sums{};
         for (std::size_t i = 0; i < portfolio.obligors(); ++i) {
             if (i % 4096 == 0) {
-                execution.checkpoint(worker);
+                checkpoint();
             }
             Three raw{};
             const Lanes any = obligor_moments(portfolio, i, states, raw);

@@ -8,6 +8,8 @@
 #include <intrin.h>
 #endif
 
+#include "cdocore/parallel.hpp"
+
 namespace cdocore {
 
 namespace {
@@ -171,6 +173,7 @@ void DefaultGenerator::draw_tails(const PathBlock& block, const Scratch<Case>& c
 }
 
 const Tile& DefaultGenerator::generate(PathBlock& block, std::size_t first) {
+    checkpoint();
     tile_.first = first;
     tile_.end = std::min(first + tile_size, portfolio_->obligors());
     open_.resize(0);

@@ -21,6 +21,9 @@ std::vector<double> mean_losses(const Portfolio& portfolio, const std::vector<do
         std::vector<double> sums(pools * size, 0.0);
         std::array<double, batch> values{};
         for (std::size_t i = 0; i < portfolio.obligors(); ++i) {
+            if (i % 4096 == 0) {
+                checkpoint();
+            }
             for (std::size_t j = portfolio.first_loan(i); j < portfolio.first_loan(i + 1); ++j) {
                 portfolio.distances(i, portfolio.last_threshold(j), states, values.data());
                 portfolio.copula().probabilities(values.data(), size);

@@ -33,8 +33,9 @@ void check(const Part& part) {
 /// Integrates what a Conditional gives over the market and, if the copula has one, the extra score.
 template <typename Conditional> class Integrator {
   public:
-    Integrator(const std::vector<Part>& parts, const Conditional& conditional, Execution& execution)
-        : parts_(&parts), copula_(&parts.front().portfolio->copula()), execution_(&execution),
+    Integrator(const std::vector<Part>& parts, const Conditional& conditional,
+               const Execution& execution)
+        : parts_(&parts), copula_(&parts.front().portfolio->copula()),
           workers_(execution.threads(), conditional) {
         for (const Part& part : parts) {
             drops_ += 100.0 * static_cast<double>(part.portfolio->obligors() * part.copies);
@@ -92,7 +93,7 @@ template <typename Conditional> class Integrator {
         };
         const auto given = [&](const Node* nodes, std::size_t count, std::size_t thread,
                                LatticeLaw* laws) {
-            execution_->checkpoint(thread);
+            checkpoint();
             std::vector<double> scores(group_size);
             Group cutoffs{};
             for (std::size_t k = 0; k < group_size; ++k) { // lanes past the count repeat the last
@@ -105,7 +106,7 @@ template <typename Conditional> class Integrator {
                 return;
             }
             for (std::size_t k = 0; k < count; ++k) {
-                execution_->checkpoint(thread);
+                checkpoint();
                 laws[k] = workers_[thread](line({scores[k]}), cutoffs.lane[k]);
             }
         };
@@ -120,7 +121,6 @@ template <typename Conditional> class Integrator {
 
     const std::vector<Part>* parts_;
     const Copula* copula_;
-    Execution* execution_;
     std::vector<Conditional> workers_;
     double drops_ = 0.0; // every obligor drops a little at the ends of the window
 };

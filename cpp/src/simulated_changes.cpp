@@ -96,8 +96,8 @@ simulate_changes(const std::vector<const Portfolio*>& versions, const Sampling& 
                  PathRange paths, const std::vector<double>& caps, Execution& execution) {
     require_versions(versions);
     const Portfolio& portfolio = *versions.front();
-    std::vector<double> sums(portfolio.obligors() * sampling.replicates * (versions.size() - 1) *
-                             caps.size());
+    std::vector<double> sums = many_zeros(portfolio.obligors() * sampling.replicates *
+                                          (versions.size() - 1) * caps.size());
     std::vector<double> weights(sampling.replicates);
     std::vector<BlockChanges> workers(execution.threads(), BlockChanges(versions, sampling, caps));
     const auto consume = [&](const Round& round, const RoundLosses& outcome) {
@@ -110,7 +110,7 @@ simulate_changes(const std::vector<const Portfolio*>& versions, const Sampling& 
                       });
     };
     simulate(portfolio, sampling, paths, execution, consume);
-    return {sums, weights};
+    return {std::move(sums), std::move(weights)};
 }
 
 } // namespace cdocore

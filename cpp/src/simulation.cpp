@@ -45,7 +45,9 @@ void for_each_round(const Portfolio& portfolio, const Sampling& sampling, PathRa
 
 void RoundLosses::start(const Round& round) {
     paths_ = round.size();
-    by_block_.resize(round.blocks() * rows_ * block_size);
+    if (const std::size_t size = round.blocks() * rows_ * block_size; by_block_.size() < size) {
+        by_block_ = many_zeros(size);
+    }
     slots_.resize(round.blocks() * block_size);
 }
 
@@ -122,7 +124,6 @@ void for_each_tile(const Portfolio& portfolio, const Round& round, Execution& ex
         for (std::size_t index = 0; index < round.blocks(); ++index) {
             PathBlock block = round.block(index);
             for (std::size_t tile = task; tile < tiles; tile += tasks) {
-                execution.checkpoint(worker);
                 visit(block, tile * tile_size, worker);
             }
         }
@@ -139,6 +140,9 @@ void simulate_latents(const Portfolio& portfolio, const Sampling& sampling, std:
                 PathBlock block = round.block(index);
                 for (std::size_t lane = 0; lane < block.count; ++lane) {
                     markets[start + block.slot(lane)] = block.states.market()[lane];
+                    checkpoint();
+                    std::fill_n(latents + (start + block.slot(lane)) * portfolio.loans(),
+                                portfolio.loans(), HUGE_VAL);
                 }
                 for (std::size_t first = 0; first < portfolio.obligors(); first += tile_size) {
                     for (const LoanLoss& loss : generators[worker].losses(block, first)) {

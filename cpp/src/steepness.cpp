@@ -5,6 +5,8 @@
 #include <iterator>
 #include <utility>
 
+#include "cdocore/parallel.hpp"
+
 namespace cdocore {
 
 namespace {
@@ -33,6 +35,7 @@ std::vector<double> solve(const Portfolio& portfolio, const Line& line,
     }
     std::vector<double> roots(targets.size(), 0.0);
     for (int halving = 1; halving < 58; ++halving) {
+        checkpoint();
         const States states = line(roots);
         const double step = std::ldexp(reach, -halving);
         for (std::size_t k = 0; k < targets.size(); ++k) {

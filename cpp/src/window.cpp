@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <iterator>
 
+#include "cdocore/parallel.hpp"
+
 namespace cdocore {
 
 namespace {
@@ -120,6 +122,11 @@ void Convolution::convolve(const Taps& taps) {
         std::fill_n(next_.data() + begin, size, 0.0);
     }
     for (std::size_t t = 0; t < taps.size();) {
+        work_ += size_ + 64;
+        if (work_ > 1U << 20U) {
+            work_ = 0;
+            checkpoint();
+        }
         const std::size_t length = pass_length(taps, t, size_);
         Tap pass[taps_per_pass];
         for (std::size_t k = 0; k < length; ++k) {

@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <functional>
 #include <utility>
+#include <vector>
 
 namespace cdocore {
 
@@ -32,10 +33,21 @@ class Execution {
     /// depend on which worker ran a task.
     void run(std::size_t count, const Task& task);
 
-    /// Throws if the work should stop. Long tasks call this between their steps.
-    void checkpoint(std::size_t worker);
-
   private:
+    friend void checkpoint();
+
+    /// Marks the calling thread as a worker while it lives.
+    class Membership {
+      public:
+        Membership(Execution* execution, std::size_t worker);
+        ~Membership();
+        Membership(const Membership&) = delete;
+        Membership& operator=(const Membership&) = delete;
+
+      private:
+        std::pair<Execution*, std::size_t> before_;
+    };
+
     std::size_t threads_;
     std::function<void(double)> poll_;
     double from_ = -1.0;
@@ -43,7 +55,14 @@ class Execution {
     double done_ = -1.0; // only worker 0 touches it during a run
     std::chrono::steady_clock::time_point last_poll_;
     std::atomic<bool> stopped_{false};
+    Membership caller_{this, 0};
 };
+
+/// Throws if the work that this thread is doing should stop. Long loops call it between steps.
+void checkpoint();
+
+/// Zeros, so many that merely writing them may take a while.
+std::vector<double> many_zeros(std::size_t count);
 
 bool has_openmp();
 

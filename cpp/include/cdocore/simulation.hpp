@@ -80,7 +80,7 @@ void for_each_tile(const Portfolio& portfolio, const Round& round, Execution& ex
                    const std::function<void(PathBlock&, std::size_t, std::size_t worker)>& visit);
 
 /// Writes each path's market score, and for each loan the latent variable if the loan is lost by
-/// the last date: paths x loans, with other entries left as they are.
+/// the last date: paths x loans, with infinity elsewhere.
 void simulate_latents(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t paths,
                       Execution& execution, double* markets, double* latents);
 

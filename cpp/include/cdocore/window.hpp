@@ -57,6 +57,7 @@ class Convolution {
     std::size_t begin_ = 0;
     std::size_t size_ = 0;
     std::size_t margin_ = 0; // room left of the masses, for zero padding
+    std::size_t work_ = 0;   // since the last checkpoint
     std::vector<double> current_;
     std::vector<double> next_;
 };

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdocore.cashflow.deal import Deal
+from cdocore.model import limits
 from cdocore.model.arrays import Flags, Floats, Integers
 from cdocore.model.caching import cached_property
-from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
+from cdocore.model.waiting import interruptible
 
 #: See ``flow`` in waterfall.hpp.
 FLOWS = 9
-_MOST_ENTRIES = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -24,11 +24,11 @@ class Loans:
     deal: Deal
 
     def __post_init__(self) -> None:
-        if len(self.pool) * len(self.deal._times) > _MOST_ENTRIES:
-            raise InputError(
-                f"{len(self.pool):,} loans over {len(self.deal._times) - 1:,} periods are more "
-                f"than {_MOST_ENTRIES:,} payments; use fewer periods, or merge small loans"
-            )
+        limits.NAME_DATES.check(self.size)
+
+    @property
+    def size(self) -> int:
+        return len(self.pool) * len(self.deal._times)
 
     @cached_property
     def in_default(self) -> Flags:
@@ -81,6 +81,7 @@ class Loans:
         possible = pool._loss_probability(self.deal._times[-1:])[:, 0] > 0
         return pool.recovery * (pool.recovery_std == 0), possible
 
+    @interruptible(lambda self, *_: self.size)
     def sums(self, defaults: Integers | None, worst: bool) -> Floats:
         """If each loan defaults in its period among `defaults`: for the loans that a default rate
         applies to and for the others, by period, the sums of the balance and interest left, of the

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from cdocore.model import checks
+from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, floats
 from cdocore.model.discounting import Rate, as_curve
 from cdocore.model.errors import InputError
@@ -16,8 +16,6 @@ from cdocore.model.pool import Pool
 from cdocore.model.pool_fields import COLUMNS
 
 EQUITY = "equity"
-_MOST_PERIODS = 1200
-_MOST_NOTES = 200
 _AMOUNT = checks.Range("an amount from 1e-100 to 1e100", 1e-100, 1e100)
 _PRICE = checks.Range(
     "a fraction of par above 0 and at most 2, such as 0.99", 0, 2, with_lowest=False
@@ -189,10 +187,10 @@ class Deal(_Terms):
         self._set("payments_per_year", payments)
         as_curve(self.rate)
         periods = self.maturity * payments
-        if abs(periods - round(periods)) > 1e-6 or not 1 <= round(periods) <= _MOST_PERIODS:
+        if abs(periods - round(periods)) > 1e-6 or not 1 <= round(periods) <= limits.PERIODS.most:
             raise InputError(
                 f"maturity is {self.maturity:g}, or {periods:g} periods at {payments} a year; it "
-                f"must be a whole number of periods, from 1 to {_MOST_PERIODS:,}"
+                f"must be a whole number of periods, from 1 to {limits.PERIODS.most:,}"
             )
         ends = {"call": self.call}
         if self.reinvestment is not None:
@@ -227,8 +225,10 @@ class Deal(_Terms):
 
 def _checked_notes(notes: Iterable[Note]) -> tuple[Note, ...]:
     items = tuple(notes) if isinstance(notes, Iterable) else (notes,)
-    if not 1 <= len(items) <= _MOST_NOTES:
-        raise InputError(f"there are {len(items):,} notes; a deal has from 1 to {_MOST_NOTES}")
+    if not 1 <= len(items) <= limits.NOTES.most:
+        raise InputError(
+            f"there are {len(items):,} notes; a deal has from 1 to {limits.NOTES.most}"
+        )
     names = [checks.instance(f"notes[{k}]", n, Note, "a Note").name for k, n in enumerate(items)]
     for name in names:
         if names.count(name) > 1:

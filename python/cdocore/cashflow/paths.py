@@ -21,6 +21,7 @@ from cdocore.model.arrays import Floats, floats
 from cdocore.model.caching import cached_property
 from cdocore.model.copulas import Copula
 from cdocore.model.merging import merged
+from cdocore.model.waiting import interruptible
 
 #: Few, so that each replicate's paths fill the core's blocks.
 _REPLICATES = 32
@@ -63,8 +64,12 @@ class Simulator:
         self, threads: int | None, model: Model | None = None
     ) -> tuple[Book, tuple[Any, ...]]:
         """With the arguments of its ``Schedule``."""
-        times = self.waterfall.times
-        book, periods = (model or self._model).book(times, threads), len(times)
+        book = (model or self._model).book(self.waterfall.times, threads)
+        return book, self._schedule(book)
+
+    @interruptible(lambda self, book: book.thresholds.size)
+    def _schedule(self, book: Book) -> tuple[Any, ...]:
+        periods = len(self.waterfall.times)
         loans, flows, costs = [], [], []
         for bought, part in enumerate(self._parts):
             facts = (
@@ -76,7 +81,7 @@ class Simulator:
             flows.append(np.stack([part.balance, part.interest], axis=-1))
             costs.append(np.stack(part.costs(), axis=-1) * (not bought))
         tables = (floats(np.concatenate(table)[book.row]) for table in (loans, flows, costs))
-        return book, (periods, *tables)
+        return (periods, *tables)
 
     def _focus(self) -> Focus:
         """The losses of the pool at which the notes break, for importance sampling to aim at."""

@@ -43,7 +43,7 @@ class Returns(Result):
 
     def quantile(self, probability: ArrayLike) -> Floats:
         """Claims x probabilities: the return that is not exceeded with each, such as 0.05."""
-        levels = checks.array("probability", probability, checks.OPEN_FRACTION, (0, 1))
+        levels = checks.grid("probability", probability, checks.OPEN_FRACTION)
         variants = (
             RETURN_SCALE * np.stack([law.quantile(levels.ravel()) for law in self._laws], axis=1)
             - 1

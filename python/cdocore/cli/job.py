@@ -2,7 +2,6 @@
 error."""
 
 import hashlib
-import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -19,6 +18,7 @@ from cdocore.cli.progress_bar import progress_bar
 from cdocore.io.document import Document
 from cdocore.io.inputs import Inputs
 from cdocore.io.notes import Notes
+from cdocore.io.text import is_file
 from cdocore.methods.choice import choose
 from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.seam import Method, Model
@@ -70,7 +70,7 @@ class Job(Inputs):
         self.scheduler: str | None = None
         named = (value for section in document.sections.values() for value in section.values())
         paths = (document.file("", value) for value in named if isinstance(value, str | Path))
-        self._files = [path for path in (document.path, *paths) if path and os.path.isfile(path)]  # noqa: PTH113
+        self._files = [path for path in (document.path, *paths) if path and is_file(path)]
         for flag, path in (("--report", output.report), ("--output", output.output)):
             if path is not None and path.suffix.lower() not in _ENDINGS[flag]:
                 raise InputError(

@@ -1,17 +1,14 @@
 """A table as cells, before its headings are known."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import Any
 
-import numpy as np
-
+from cdocore.model import limits
 from cdocore.model.arrays import Integers
 from cdocore.model.errors import InputError
 
 TITLE_ROWS = 100
-MOST_CELLS = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -45,15 +42,21 @@ def as_text(cell: Any) -> str:
     return "" if cell is None else str(cell)
 
 
-def evened(rows: Sequence[list[Any]], numbers: Integers, width: int) -> Body:
-    if len(rows) * width > MOST_CELLS:
-        raise InputError(f"has more than {MOST_CELLS:,} cells, which is the limit")
+def require_size(rows: int, columns: int) -> None:
+    limits.COLUMNS.check(columns, "has")
+    if rows > limits.NAMES.most + TITLE_ROWS:
+        raise InputError(f"has {rows:,} rows, and the limit is {limits.NAMES.most:,}")
+    limits.CELLS.check(rows * columns, "has")
+
+
+def evened(rows: Iterable[list[Any]], width: int) -> tuple[list[Any], dict[int, int]]:
+    """The `columns` and `uneven` of a `Body`. Rows are not kept, to spare the collector."""
+    cells: list[Any] = []
     uneven = {}
-    for k in np.flatnonzero(np.fromiter(map(len, rows), int, len(rows)) != width).tolist():
-        row = rows[k]
-        if len(row) < width or any(map(as_text, row[width:])):
-            uneven[k] = len(row)
-        row[width:] = []
-        row.extend([""] * (width - len(row)))
-    cells = list(chain.from_iterable(rows))
-    return Body([cells[k::width] for k in range(width)], numbers, uneven)
+    for k, row in enumerate(rows):
+        if len(row) != width:
+            if len(row) < width or any(map(as_text, row[width:])):
+                uneven[k] = len(row)
+            row = row[:width] + [""] * (width - len(row))
+        cells += row
+    return [cells[k::width] for k in range(width)], uneven

@@ -32,6 +32,7 @@ class Rows:
     decimal: str = "."
     from_workbook: bool = False
     faults: list[str] = field(default_factory=list)
+    letters: int = 0  # of the labels that were taken
 
     def listed(self, rows: Integers, cells: list[str]) -> str:
         """The first few with their cells, and the rest by number."""

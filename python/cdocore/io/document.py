@@ -9,7 +9,7 @@ from typing import Any, Self
 from cdocore.io.notes import Notes
 from cdocore.io.settings import MODEL_KEYS, SCALE_KEYS, as_flag
 from cdocore.io.text import decode, naming, read_bytes
-from cdocore.model import checks
+from cdocore.model import checks, limits
 from cdocore.model.errors import InputError
 
 FORMAT = 1
@@ -72,7 +72,7 @@ class Document:
     @classmethod
     def read(cls, path: Path, notes: Notes) -> Self:
         with naming(path):
-            text = decode(read_bytes(path), notes)
+            text = decode(read_bytes(path, limits.DEAL_BYTES), notes)
             try:
                 content = tomllib.loads(text)
             except (ValueError, RecursionError) as error:

@@ -14,7 +14,7 @@ from cdocore.io.loan_terms import loan_terms, with_defaults
 from cdocore.io.notes import Notes, option
 from cdocore.io.table import READER_KEYWORDS, Table, open_table
 from cdocore.io.text import Source
-from cdocore.model import checks
+from cdocore.model import checks, limits
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
 from cdocore.model.pool_fields import COLUMNS, LOAN_TERMS
@@ -101,7 +101,10 @@ def _texts(column: Column, notes: Notes) -> Any:
         notes.remarks.append(
             f"text in column {column.heading.text!r} was cut to {_LONGEST_LABEL} letters"
         )
-    return np.array(column.cells, dtype=f"U{min(max(longest, 1), _LONGEST_LABEL)}")
+    width = min(max(longest, 1), _LONGEST_LABEL)
+    column.rows.letters += width * len(column.cells)
+    limits.LETTERS.check(column.rows.letters, f"up to column {column.heading.text!r}, labels have")
+    return np.array(column.cells, dtype=f"U{width}")
 
 
 def _columns(table: Table, as_of: object, notes: Notes) -> dict[str, Any]:

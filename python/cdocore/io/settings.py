@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from cdocore.io.scale_file import read_rating_scale
+from cdocore.io.text import is_file
 from cdocore.methods.granular import Granular
 from cdocore.methods.large_pool import LargePool
 from cdocore.methods.monte_carlo import MonteCarlo
@@ -93,7 +94,7 @@ class Settings:
         """A bundled one or one in a file; None if nothing asks for one."""
         rule: Any = self._choice("scale_rule", get_args(Rule))
         name, spell = self.values.get("scale"), self.spell
-        in_file = name is not None and str(name) not in TABLES and (folder / str(name)).exists()
+        in_file = name is not None and str(name) not in TABLES and is_file(folder / str(name))
         if in_file != (self.values.get("scale_measure") is not None):
             raise InputError(
                 f"{spell('scale_measure')} goes with a {spell('scale')} that is a file, "

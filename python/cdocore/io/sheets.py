@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from cdocore.io.cells import MOST_CELLS, TITLE_ROWS, Body, Sheet, as_text, evened
+from cdocore.io.cells import TITLE_ROWS, Body, Sheet, as_text, evened, require_size
 from cdocore.io.lines import split_columns
 from cdocore.io.notes import Notes
 from cdocore.io.text import checked_path, decode, is_path, read_bytes
 from cdocore.io.workbooks import workbook_sheets
+from cdocore.model import limits
 from cdocore.model.errors import InputError
 
 DELIMITERS = ",;\t|"
@@ -30,20 +31,23 @@ def _delimited(text: str, delimiter: str) -> Sheet:
     def body(position: int, width: int) -> Body:
         skipped = start[position][1] if position >= 0 else 0
         below = "".join(text.split("\n", skipped)[skipped:]).rstrip("\n")
-        numbers = skipped + 1 + np.arange(below.count("\n") + 1)
+        lines = below.count("\n") + 1
+        require_size(lines, width)
+        limits.CELLS.check(below.count(delimiter), "has")
+        numbers = skipped + 1 + np.arange(lines)
         if columns := split_columns(below, delimiter, width):
             return Body(columns, numbers)
         parsed = reader(io.StringIO(below), strict=True)
         try:
-            rows = list(parsed)
+            cells, uneven = evened(parsed, width)
         except csv.Error as error:
             raise InputError(
                 f"line {skipped + parsed.line_num} is not valid CSV: {error}"
             ) from None
-        if len(rows) != len(numbers):  # some cells hold line breaks
-            spans = np.array([1 + sum(cell.count("\n") for cell in row) for row in rows], dtype=int)
-            numbers = skipped + 1 + np.cumsum(spans) - spans
-        return evened(rows, numbers, width)
+        if len(cells[0]) != lines:  # some cells hold line breaks
+            again = reader(io.StringIO(below), strict=True)
+            numbers = skipped + 1 + np.array([0, *(again.line_num for _ in again)])[:-1]
+        return Body(cells, numbers, uneven)
 
     return Sheet([row for row, _ in start], body, "line", delimiter)
 
@@ -81,10 +85,20 @@ def _parquet(data: bytes) -> Sheet:
         ) from None
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
-        if file.metadata.num_rows * file.metadata.num_columns > MOST_CELLS:
-            raise InputError(f"has more than {MOST_CELLS:,} cells, which is the limit")
-        return _frame(file.read().to_pandas())
-    except (pyarrow.ArrowException, OSError) as error:
+        facts = file.metadata
+        require_size(facts.num_rows, facts.num_columns)
+        groups = map(facts.row_group, range(facts.num_row_groups))
+        limits.FILE_BYTES.check(sum(group.total_byte_size for group in groups), "unpacks to")
+        size, batches = 0, []
+        for batch in file.iter_batches(4096):  # repeated text takes no room in the file
+            limits.FILE_BYTES.check(size := size + batch.nbytes, "unpacks to at least")
+            batches.append(batch)
+        table = pyarrow.Table.from_batches(batches, file.schema_arrow)
+        table.validate(full=True)
+        return _frame(table.to_pandas())
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # damaged notes for pandas fail in many ways
         raise InputError(f"is not a Parquet file that can be read ({error})") from None
 
 
@@ -96,6 +110,8 @@ def _records(text: str) -> Sheet:
             raise InputError(f"has a key twice in the object that starts with {pairs[0]!r}")
         return record
 
+    require_size(text.count("{") + text.count("["), 1)
+    limits.CELLS.check(text.count(","), "has")
     decoder, values, end = json.JSONDecoder(object_pairs_hook=once), [], 0
     space = re.compile(r"\s*")
     try:
@@ -113,8 +129,7 @@ def _records(text: str) -> Sheet:
     if not all(isinstance(record, dict) for record in records):
         raise InputError('must be JSON records, such as [{"id": "A", "pd": 0.02}, ...]')
     headings = list(dict.fromkeys(chain.from_iterable(records)))
-    if len(headings) * len(records) > MOST_CELLS:
-        raise InputError(f"has more than {MOST_CELLS:,} cells, which is the limit")
+    require_size(len(records), len(headings))
     return _of_columns(headings, [[r.get(h) for r in records] for h in headings], "record")
 
 

@@ -74,6 +74,7 @@ def _summing_row(words: list[Column], sizes: Column, notes: Notes) -> int | None
     return None
 
 
+@np.errstate(over="ignore", invalid="ignore")  # absurd amounts are refused later
 def row_of_totals(columns: list[Column], notes: Notes) -> int | None:
     """The one row that the figures show to be totals. Any other that looks so is a fault.
 

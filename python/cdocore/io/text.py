@@ -10,17 +10,18 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import IO, TYPE_CHECKING, TypeAlias
 
 from cdocore.io.notes import Notes, option
+from cdocore.model import limits
 from cdocore.model.errors import InputError
+from cdocore.model.limits import Limit
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
-MOST_BYTES = 2**30
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -32,6 +33,11 @@ _MARKS = (
 
 def is_path(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
+
+
+def is_file(path: Path) -> bool:
+    """Unlike the method of `Path`, it takes a name that no file can have."""
+    return os.path.isfile(path)  # noqa: PTH113
 
 
 def names_a_file(text: str) -> bool:
@@ -55,19 +61,29 @@ def naming(source: object) -> Iterator[None]:
         raise InputError(name + str(error).removeprefix(name)) from None
 
 
-def read_bytes(path: Path) -> bytes:
+def _read(file: IO[bytes] | gzip.GzipFile, limit: Limit, verb: str) -> bytes:
+    parts, size = [], 0
+    while part := file.read(2**24):  # Ctrl-C is heard between them
+        parts.append(part)
+        if (size := size + len(part)) > limit.most:
+            raise limit.passed(verb)
+    return b"".join(parts)
+
+
+def read_bytes(path: Path, limit: Limit = limits.FILE_BYTES) -> bytes:
     """What a file holds, unpacked if it is gzipped."""
     try:
         with path.open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
+            limit.check(os.fstat(file.fileno()).st_size, "has")
+            data = _read(file, limit, "has")
         if data.startswith(b"\x1f\x8b"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MOST_BYTES + 1)
+            data = _read(gzip.GzipFile(fileobj=io.BytesIO(data)), limit, "unpacks to")
+    except InputError:
+        raise
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"the gzip data is damaged ({error})") from None
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    if len(data) > MOST_BYTES:
-        raise InputError("holds more than 1 GiB, which is the limit")
     return data
 
 
@@ -81,8 +97,6 @@ def decode(data: bytes, notes: Notes, encoding: str | None = None) -> str:
         known = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
         text = data.decode(known or "utf-8")
-    except (LookupError, TypeError):
-        raise InputError(f"encoding is {encoding!r}; it must be a name such as cp1252") from None
     except UnicodeError as error:
         if known:
             raise InputError(f"is not valid {known}: {getattr(error, 'reason', error)}") from None
@@ -91,6 +105,8 @@ def decode(data: bytes, notes: Notes, encoding: str | None = None) -> str:
             f"{option('encoding', 'cp1252')} or another code page settles it"
         )
         text = data.decode("cp1252", errors="replace")
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"encoding is {encoding!r}; it must be a name such as cp1252") from None
     if "\0" in text:
         raise InputError("is not text, nor a workbook or a Parquet file")
     text = io.IncrementalNewlineDecoder(None, True).decode(text.removesuffix("\x1a"), final=True)

@@ -16,6 +16,7 @@ from cdocore.model.arrays import Floats, distinct_rows, floats
 from cdocore.model.caching import cached_property
 from cdocore.model.copulas import Copula, DoubleT, Gaussian, StudentT
 from cdocore.model.errors import InputError
+from cdocore.model.waiting import interruptible
 
 #: Tables cover normal scores this far out, where probabilities are below 1e-88.
 _REACH = 20.0
@@ -23,6 +24,7 @@ _TERMS = 8
 _NODES = 0.5 * np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
 
 
+@interruptible(lambda probability, df: 200 * probability.size)
 def student_quantile(probability: Floats, df: float) -> Floats:
     """The Student t quantile, from the incomplete beta function, which stays accurate far out."""
     tails = 2 * np.minimum(probability, 1 - probability)
@@ -91,6 +93,7 @@ class Latent:
     def _market_score(self, factor: Floats) -> Floats:
         return factor
 
+    @interruptible(lambda self, probability, *_: probability.size)
     def quantile(self, probability: Floats, correlation: Floats, threads: int) -> Floats:
         """The thresholds that give names of these correlations these default probabilities."""
         return special.ndtri(probability)

@@ -12,9 +12,10 @@ from cdocore import _core
 from cdocore.methods.book import Book
 from cdocore.methods.recovery import CONCENTRATION, SLOPE
 from cdocore.methods.seam import Focus
+from cdocore.model import limits
 from cdocore.model.arrays import Floats, Integers, floats
 
-MOST_POINTS = 2**20
+MOST_POINTS = limits.LATTICE.most
 _MOST_ENUMERATED = 2**17
 
 

@@ -1,20 +1,42 @@
 """A loss distribution cut into layers, from which every tranche's statistics follow exactly."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeVar, cast
 
 import numpy as np
 
 from cdocore.model.arrays import Floats, ratio
+from cdocore.model.waiting import interruptible
 
 #: A loss within this relative distance of a cut equals it.
 TIE = 1e-10
+_ENTRIES = 2**20
+
+F = TypeVar("F", bound=Callable[..., Floats])
 
 
 def edges_of(cuts: Floats) -> Floats:
     """The largest losses that are not above the cuts."""
     return cuts * (1 + TIE)
+
+
+def _in_parts(figure: F) -> F:
+    """A figure needs a table of all layers by all tranches, so many tranches go a few at a time."""
+
+    one_part = interruptible(lambda layers, *_: layers.probability.size)(figure)
+
+    @functools.wraps(figure)
+    def by_part(layers: "Layers", *points: Floats) -> Floats:
+        step = max(1, _ENTRIES // layers.probability.size)
+        if len(points[0]) <= step:
+            return one_part(layers, *points)
+        starts = range(0, len(points[0]), step)
+        parts = [one_part(layers, *(p[k : k + step] for p in points)) for k in starts]
+        return np.concatenate(parts, axis=-1)
+
+    return cast(F, by_part)
 
 
 @dataclass(frozen=True)
@@ -57,17 +79,21 @@ class Layers:
         share = np.clip((self.mean[..., None, :] - attachment[:, None]) / width, 0, 1)
         return lost + losing * share, losing / width
 
+    @_in_parts
     def hit_probability(self, attachment: Floats) -> Floats:
         return self._expect(self._above(attachment))
 
+    @_in_parts
     def expected_loss(self, attachment: Floats, detachment: Floats) -> Floats:
         return self._expect(self._losses(attachment, detachment)[0])
 
+    @_in_parts
     def loss_std(self, attachment: Floats, detachment: Floats) -> Floats:
         losses, slopes = self._losses(attachment, detachment)
         between = (losses - self._expect(losses)[..., None]) ** 2
         return np.sqrt(self._expect(between + slopes**2 * self.variance[..., None, :]))
 
+    @_in_parts
     def excess(self, points: Floats) -> Floats:
         """The expected part of the pool's loss that lies above each point."""
         beyond = np.maximum(self.mean[..., None, :] - points[:, None], 0)

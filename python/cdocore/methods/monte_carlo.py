@@ -23,6 +23,7 @@ DEFAULT_PATHS = 100_000
 
 _MOST_PATHS_FOR_TOLERANCE = 100_000_000
 _LEAST_PATHS_BY_DATE = 4096
+_MOST_SUMS = 2**27
 _TOLERANCE = checks.Range("a relative standard error from 1e-6 to 0.5", 1e-6, 0.5)
 
 
@@ -143,6 +144,12 @@ class MonteCarlo(Method):
 
     def _changes(self, versions: Sequence[Model], focus: Focus, times: Floats) -> Iterator[Floats]:
         paths = round(self._paths * self._share_by_date(len(times)))
+        sums = len(versions[0].pool) * len(focus.cuts()) * (len(versions) - 1)
+        if sums * self._replicates > _MOST_SUMS:
+            raise InputError(
+                "the pool has too many names for MonteCarlo to follow each on these tranches; ask "
+                "for fewer tranches at a time, or use LargePool"
+            )
         simulation = Simulation(self, versions[0].book(times[-1:], self.threads), [focus])
         for time in times[:, None]:
             yield simulation.changes([v.book(time, self.threads) for v in versions], paths)

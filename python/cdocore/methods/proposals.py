@@ -14,6 +14,7 @@ from cdocore.methods.layers import edges_of
 from cdocore.methods.seam import Focus
 from cdocore.methods.tilting import FARTHEST, MOST_LOG_ODDS, Routes, Tilting
 from cdocore.model.arrays import Floats, distinct_rows, floats
+from cdocore.model.waiting import interruptible
 
 _MOST_COMPONENTS = 48
 _MOST_SIDE_RAYS = 24
@@ -37,6 +38,7 @@ def _unit(vector: Floats, fallback: Floats) -> Floats:
     return vector / length if length > 1e-9 else fallback
 
 
+@interruptible(lambda book, _: book.loadings.size)
 def _rays(book: Book, dimensions: int) -> list[Floats]:
     """Directions in which things get worse: for the whole pool, then for its largest parts."""
     exposure = book.possible_loss

@@ -38,6 +38,7 @@ _SMALLEST_JUDGED = 1e-5
 _QUICK = 2e10
 _TOLERABLE = 2e11
 _PATIENT = 1e12
+_HOPELESS = 5e13
 
 
 @dataclass(frozen=True)
@@ -92,19 +93,21 @@ class Recursion(Integrating):
     def _laws(
         self, model: Model, focus: Focus, times: Floats | None = None, market_mean: float = 0.0
     ) -> list[Law]:
-        def solve(time: Floats | None) -> Law:
-            plan = self._plan(model, time)
-            scenario = _economy(market_mean)
-            return self._refine(
-                plan,
-                lambda lattice: self._law(plan, lattice, scenario, focus),
-                lambda law: _relative_error(
-                    law.layers(_judged(law, focus)), _SMALLEST_JUDGED, focus.only_means
-                ),
-                len(times) if focus.only_means and times is not None else 1,
-            )
+        dates = [None] if times is None else times[:, None]
+        return [self._law_at(model, focus, time, market_mean) for time in dates]
 
-        return [solve(None)] if times is None else [solve(time) for time in times[:, None]]
+    def _law_at(
+        self, model: Model, focus: Focus, time: Floats | None, market_mean: float, dates: int = 1
+    ) -> Law:
+        plan = self._plan(model, time)
+        return self._refine(
+            plan,
+            lambda lattice: self._law(plan, lattice, _economy(market_mean), focus),
+            lambda law: _relative_error(
+                law.layers(_judged(law, focus)), _SMALLEST_JUDGED, focus.only_means
+            ),
+            dates,
+        )
 
     def _by_date(self, model: Model, focus: Focus, times: Floats) -> tuple[Layers, Law]:
         """All dates go to the core at once if they share an exact lattice."""
@@ -126,7 +129,11 @@ class Recursion(Integrating):
                 )
                 law = ExactLaw.of(self, plan.loss_range, tolerance * floor, exact.losses, masses)
                 return law.layers(focus.cuts()), law
-        return super()._by_date(model, focus, times)
+        parts = []
+        for time in times[:, None]:  # one law at a time, as each may be large
+            last = self._law_at(model, focus, time, 0.0, len(times))
+            parts.append(last.layers(focus.cuts()))
+        return Layers.stack(parts), last
 
     def _given_market(
         self, model: Model, focus: Focus, markets: Floats, deviation: float = 0.0
@@ -202,6 +209,14 @@ class Recursion(Integrating):
         tolerance = self.tolerance or _SPLIT_TOLERANCE
         budget = (_PATIENT if self.tolerance else _QUICK / dates) / plan.states
         step = plan.first_step()
+        if (
+            min(plan.work(step), exact.work if exact else math.inf) * plan.states * dates
+            > _HOPELESS
+        ):
+            raise InputError(
+                "Recursion would need over an hour of one core for this pool, which is the limit; "
+                "leave the method out, or use Granular or MonteCarlo"
+            )
         while exact is None or exact.work > 2 * plan.work(step):
             answer = solve(step)
             error = error_of(answer)

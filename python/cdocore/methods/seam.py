@@ -25,6 +25,9 @@ from cdocore.model.pool import Pool
 from cdocore.model.ratings import Measure
 from cdocore.model.second_layer import Collateral, SecondLayer, structure_of
 from cdocore.model.tranche import Tranche
+from cdocore.model.waiting import interruptible
+
+_NAMES_KEPT = 2_000_000  # over all the books of a model
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class Model:
         """The same copula on another pool with the same factors."""
         return type(self)(pool, self.latent, None, recovered)
 
+    @interruptible(lambda self, times: len(self.pool) * len(times))
     def obligor_means(self, times: Floats) -> Floats:
         """Obligors x times: the expected loss on each, as a fraction of a plain pool."""
         pool = self.pool
@@ -66,6 +70,8 @@ class Model:
     def book(self, times: Floats | None, threads: int | None) -> Book:
         key = None if times is None else times.tobytes()
         if key not in self._books:
+            if len(self._books) * len(self.pool) > _NAMES_KEPT:
+                self._books.clear()
             book = Book.of(self.pool, self.structure, self.latent, times, threads or 0)
             self._books[key] = book.recovered() if self.recovered else book
         return self._books[key]
@@ -106,6 +112,7 @@ class Focus:
             return layers.expected_loss(self.attachment, self.detachment)
         return layers.hit_probability(self.attachment)
 
+    @interruptible(lambda self, capped: capped.size)
     def from_capped(self, capped: Floats) -> Floats:
         """Each tranche's loss, from min(loss, cut) for each of the `cuts` on the last axis."""
         lower, upper = self._points.searchsorted([self.attachment, self.detachment])

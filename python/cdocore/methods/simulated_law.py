@@ -15,6 +15,7 @@ from cdocore.methods.layers import TIE, Layers, edges_of
 from cdocore.methods.seam import Law, Method, deviations
 from cdocore.methods.sheets import Sheet
 from cdocore.model.arrays import Floats, ratio
+from cdocore.model.waiting import interruptible
 
 if TYPE_CHECKING:
     from cdocore.methods.monte_carlo import MonteCarlo
@@ -31,6 +32,7 @@ def jackknife_error(variants: Floats) -> Floats:
     return np.where(np.isfinite(spread).all(axis=0), error, np.inf)
 
 
+@interruptible(lambda variants: variants.size)
 def standard_error(variants: Floats) -> Floats:
     error = jackknife_error(variants)
     noise = 1e-13 * abs(np.nan_to_num(variants[0], posinf=0.0))
@@ -38,6 +40,7 @@ def standard_error(variants: Floats) -> Floats:
     return np.where(error > noise, error, np.where(one_more_path > noise, one_more_path, 0.0))
 
 
+@interruptible(lambda sums: sums.size)
 def with_jackknife(sums: Floats) -> Floats:
     """Sums by replicate, on the first axis, become sums by variant."""
     total = sums.sum(axis=0, keepdims=True)

@@ -20,6 +20,7 @@ from cdocore.methods.simulated_law import SimulatedLaw, standard_error, with_jac
 from cdocore.methods.source import Source
 from cdocore.model.arrays import Floats, floats, ratio
 from cdocore.model.errors import warn
+from cdocore.model.waiting import interruptible
 
 if TYPE_CHECKING:
     from cdocore.methods.monte_carlo import MonteCarlo
@@ -141,10 +142,9 @@ class Simulation:
         return Products(method, mean / weight, square / weight, cross / weight[..., None], paths)
 
     def loan_sums(self, paths: int, edges: Floats, coefficients: Floats) -> Floats:
-        """Replicates x names x measures; see ``contribute`` in contributions.hpp."""
+        """The book's loans x replicates x measures; see ``contribute`` in contributions.hpp."""
         (sums,) = self.total(_loan_sums, edges, coefficients).up_to(paths)
-        by_loan = sums.reshape(len(self.book.row), self.replicates, -1)
-        return floats(by_loan[np.argsort(self.book.row)].swapaxes(0, 1))
+        return floats(sums.reshape(len(self.book.row), self.replicates, -1))
 
     def changes(self, books: Sequence[Book], paths: int) -> Floats:
         """See `Method._changes`. The books have the obligors of this one, at any one date."""
@@ -153,21 +153,27 @@ class Simulation:
         sums, weights = self.total(_changes, books, caps[1:], cost=20 * len(self.book.row)).up_to(
             paths
         )
-        capped = sums.reshape(-1, self.replicates, len(books) - 1, len(caps) - 1)
-        capped = np.pad(capped.transpose(1, 2, 0, 3), [(0, 0)] * 3 + [(1, 0)])
-        return (
-            with_jackknife(focus.from_capped(capped)) / with_jackknife(weights)[:, None, None, None]
+        return _mean_changes(
+            focus, sums.reshape(-1, self.replicates, len(books) - 1, len(caps) - 1), weights
         )
 
     def latents(self) -> tuple[Floats, Floats]:
-        """Each path's market score, and paths x names: the latent variable of each loss, or inf."""
+        """Each path's market score, and paths x the book's loans: each loss's latent, or inf."""
         method = self.method
-        markets, values = _core.simulate_latents(
+        return _core.simulate_latents(
             self.source.portfolio, self.source.sampling(), method._paths, method.threads or 0
         )
-        return markets, values[:, np.argsort(self.book.row)]
 
 
+@interruptible(lambda focus, sums, _: sums.size)
+def _mean_changes(focus: Focus, sums: Floats, weights: Floats) -> Floats:
+    capped = np.pad(sums.transpose(1, 2, 0, 3), [(0, 0)] * 3 + [(1, 0)])
+    return with_jackknife(focus.from_capped(capped)) / with_jackknife(weights)[:, None, None, None]
+
+
+@interruptible(
+    lambda focuses, losses, _: losses.size * math.prod(len(f.width) for f in focuses) / 20
+)
 def _product_sums(focuses: Sequence[Focus], losses: Floats, weights: Floats) -> list[Floats]:
     """From paths x replicates."""
     pairs = zip(losses[:2, ..., None], focuses, strict=True)

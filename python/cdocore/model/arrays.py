@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cdocore.model.waiting import interruptible
+
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.intp]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -34,6 +36,13 @@ class ReadOnlyArrays:
         self._assign(**state)
 
 
+@interruptible(lambda values: 20 * len(values))
+def distinct(values: Any) -> tuple[Any, Integers, Integers]:
+    """The distinct values in rising order, where each first comes, and each value's place."""
+    return np.unique(values, return_index=True, return_inverse=True)
+
+
+@interruptible(lambda *columns: 5 * len(columns) * len(columns[0]))
 def distinct_rows(*columns: Floats) -> tuple[Integers, Integers]:
     """One of each distinct row, sorted by column, and each row's place among them."""
     order = np.lexsort(columns[::-1])

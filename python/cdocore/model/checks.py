@@ -7,12 +7,14 @@ import re
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
+from cdocore.model import limits
 from cdocore.model.arrays import Flags, Floats, Integers, Labels
 from cdocore.model.errors import InputError
+from cdocore.model.waiting import interruptible
 
 T = TypeVar("T")
 _TENOR = re.compile(r"(\d+(?:\.\d+)?) ?([my]?)", re.IGNORECASE)
@@ -43,13 +45,38 @@ YEARS = Range("a time in years, above 0 and at most 200", 0, 200, with_lowest=Fa
 FACTOR = Range("a number of standard deviations from -15 to 15", -15, 15)
 
 
+def _require_plain(name: str, value: object) -> None:
+    """A range or a broadcast array can be huge before it is copied, and a copy loses a mask."""
+    if isinstance(value, range):
+        limits.NUMBERS.check((value.stop - value.start) // value.step, f"{name} has")
+    elif isinstance(value, np.ndarray):
+        limits.NUMBERS.check(value.size, f"{name} has")
+        if np.any(getattr(value, "mask", False)):
+            raise InputError(f"{name} has masked entries; fill them in or leave them out")
+
+
+def _as_written(singles: Any) -> Floats:
+    """The decimals of up to seven digits that single-precision numbers stand for. Otherwise 0.03
+    would lie a little below 3%, where a loss of just that is a hit."""
+    with np.errstate(all="ignore"):
+        exact: Floats = singles.astype(np.float64)
+        best, size = exact, np.floor(np.log10(abs(exact)))
+        for digits in (7, 6):
+            up, down = (10.0 ** np.maximum(sign * (digits - 1 - size), 0) for sign in (1, -1))
+            short = np.round(exact * up / down) * down / up
+            best = np.where(short.astype(np.float32) == singles, short, best)
+    return best
+
+
+@interruptible(lambda name, value, *_: value.size if isinstance(value, np.ndarray) else 0)
 def array(name: str, value: object, allowed: Range, dimensions: tuple[int, ...]) -> Floats:
     """A checked copy of the value, which must have one of the given numbers of dimensions."""
+    _require_plain(name, value)
     try:
         raw = np.asarray(value)
         if raw.dtype.kind not in "iufO" or value is None:
             raise TypeError
-        values = raw.astype(np.float64)
+        values = _as_written(raw) if raw.dtype == np.float32 else raw.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} is {reprlib.repr(value)}; it must be {allowed.words}") from None
     if values.ndim not in dimensions:
@@ -83,9 +110,16 @@ def years(name: str, value: object) -> float:
     return number(name, value, replace(YEARS, words=f"{YEARS.words}, or a tenor such as 6M or 5Y"))
 
 
+def grid(name: str, value: object, allowed: Range, dimensions: tuple[int, ...] = (0, 1)) -> Floats:
+    """Values at each of which something is computed."""
+    values = array(name, value, allowed, dimensions)
+    limits.GRID.check(values.size, f"{name} has")
+    return values
+
+
 def rising(name: str, value: object, allowed: Range) -> Floats:
     """A list in strictly rising order."""
-    values = array(name, value, allowed, (1,))
+    values = grid(name, value, allowed, (1,))
     require(name, values, np.diff(values, prepend=-np.inf) > 0, "above the value before it")
     return values
 
@@ -133,6 +167,7 @@ def flag(name: str, value: object) -> bool:
 
 def flags(name: str, value: object) -> Flags:
     """One truth value, or a list of them. Ones and zeros will do."""
+    _require_plain(name, value)
     try:
         raw = np.asarray(value)
         if raw.ndim <= 1 and raw.dtype.kind in "biufO" and ((raw == 0) | (raw == 1)).all():
@@ -146,7 +181,7 @@ def flags(name: str, value: object) -> Flags:
 
 def whole_number(name: str, value: object, lowest: int, highest: int) -> int:
     """Floats such as 1e6 count when they are whole."""
-    if isinstance(value, float) and value.is_integer():
+    if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if whole and lowest <= (checked := int(value)) <= highest:  # type: ignore[call-overload]
@@ -158,12 +193,20 @@ def whole_number(name: str, value: object, lowest: int, highest: int) -> int:
 
 def labels(name: str, value: object) -> Labels:
     """One piece of text per name. Numbers are welcome and become text; gaps are not."""
+    _require_plain(name, value)
     if isinstance(value, np.ndarray) and value.dtype.kind == "U" and value.ndim == 1:
-        return value.copy()
+        limits.LETTERS.check(value.nbytes // 4, f"{name} has")
+        return np.array(value)
     items = np.asarray(value, dtype=object)
     if items.ndim != 1:
         raise InputError(f"{name} is {reprlib.repr(value)}; it must be a list, one entry per name")
-    texts = items.astype(np.str_)
+    parts = np.array_split(items, 1 + len(items) // 100_000)  # Ctrl-C is heard between them
+    longest = max(max(map(len, map(str, part)), default=1) for part in parts)
+    limits.LETTERS.check(len(items) * longest, f"{name} has")
+    try:
+        texts: Labels = np.concatenate([part.astype(np.str_) for part in parts])
+    except ValueError:
+        raise InputError(f"{name} is {reprlib.repr(value)}; each entry must be one text") from None
     for row in np.flatnonzero(np.isin(texts, ["nan", "None", "<NA>"])):
         if not isinstance(items[row], str):
             raise InputError(f"{name}[{row}] is missing; every name needs one")

@@ -7,9 +7,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdocore.model import checks
+from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, ReadOnlyArrays, floats, ratio
 from cdocore.model.errors import InputError
+from cdocore.model.waiting import interruptible
 
 #: The hazard of a name that is already in default.
 AT_ONCE = 1e300
@@ -55,6 +56,7 @@ class HazardCurve(ReadOnlyArrays):
 
     def _cumulative(self, times: Floats) -> Floats:
         """The hazard gathered by each time; `times` broadcasts against names x dates."""
+        limits.NAME_DATES.check(self.rates.size // len(self.times) * times.shape[-1])
         with np.errstate(over="ignore"):
             hazards = (
                 rates * np.minimum(np.maximum(times - start, 0.0), span)
@@ -62,6 +64,7 @@ class HazardCurve(ReadOnlyArrays):
             )
             return floats(sum(hazards))
 
+    @interruptible(lambda self, times: max(self.rates.size * times.shape[-1], times.size))
     def _probability(self, times: Floats) -> Floats:
         """The probability of default by each time."""
         return -np.expm1(-self._cumulative(times))

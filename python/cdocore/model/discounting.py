@@ -1,7 +1,7 @@
 """The value of money over time."""
 
 from dataclasses import dataclass
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,8 +61,15 @@ def _by_time(
     times: ArrayLike, name: str, value: ArrayLike, allowed: checks.Range
 ) -> tuple[Floats, Floats]:
     """The times may come in any order."""
-    if isinstance(times, list | tuple):
-        times = [checks.years(f"times[{k}]", time) for k, time in enumerate(times)]
+    given: Any = times
+    if (
+        isinstance(times, list | tuple)
+        or getattr(getattr(times, "dtype", None), "kind", "f") in "OU"
+    ):
+        times = [
+            checks.years(f"times[{k}]", time)
+            for k, time in enumerate(np.ravel(np.asarray(given, dtype=object)))
+        ]
     knots = checks.array("times", times, checks.YEARS, (1,))
     values = checks.array(name, value, allowed, (1,))
     if len(values) != len(knots):

@@ -6,15 +6,15 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdocore.model import checks
-from cdocore.model.arrays import Floats, Labels
+from cdocore.model import checks, limits
+from cdocore.model.arrays import Floats, Labels, distinct
 from cdocore.model.errors import InputError
+from cdocore.model.waiting import interruptible
 
 BySector: TypeAlias = float | Mapping[str, float]
 
 #: Eigenvalues and asymmetries below this are rounding.
 ROUNDING = 1e-10
-_MOST_GROUPS = 5000
 
 
 def correlation_matrix(name: str, value: ArrayLike) -> Floats:
@@ -24,6 +24,7 @@ def correlation_matrix(name: str, value: ArrayLike) -> Floats:
     )
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{name} has shape {matrix.shape}; it must be square")
+    limits.FACTORS.check(len(matrix), f"{name} needs")
     off_diagonal = ~np.eye(len(matrix), dtype=bool)
     checks.require(name, matrix, off_diagonal | (abs(matrix - 1) <= ROUNDING), "1, on the diagonal")
     checks.require(name, matrix, abs(matrix - matrix.T) <= ROUNDING, "symmetric")
@@ -31,6 +32,7 @@ def correlation_matrix(name: str, value: ArrayLike) -> Floats:
     return matrix
 
 
+@interruptible(lambda what, matrix, *_: 10 * matrix.size)
 def _require_semidefinite(what: str, matrix: Floats, rows: list[str], hint: str = "") -> None:
     values, vectors = np.linalg.eigh(matrix)
     if values[0] < -ROUNDING:
@@ -61,15 +63,17 @@ def triangular_root(matrix: Floats) -> Floats:
     return np.hstack(columns)
 
 
-def matrix_loadings(value: ArrayLike) -> Floats:
+@interruptible(lambda matrix: 10 * matrix.size)
+def matrix_loadings(matrix: Floats) -> Floats:
     """Principal components, largest first, after the noise has taken all the variance it can."""
-    values, vectors = np.linalg.eigh(correlation_matrix("matrix", value))
+    values, vectors = np.linalg.eigh(matrix)
     shared = (values - max(values[0], 0.0))[::-1]
     count = max(1, int((shared > ROUNDING).sum()))
     loadings: Floats = vectors[:, ::-1][:, :count] * np.sqrt(np.maximum(shared[:count], 0.0))
     return loadings * np.where(loadings.sum(axis=0) < 0, -1.0, 1.0)
 
 
+@interruptible(lambda sector, *_: 5000 * len(sector))
 def sector_loadings(
     sector: Labels,
     region: Labels,
@@ -77,12 +81,11 @@ def sector_loadings(
     between: tuple[BySector, BySector],
 ) -> Floats:
     """From correlations within and between sectors, each as (same region, across regions)."""
-    groups, member = np.unique(np.stack([sector, region], axis=1), axis=0, return_inverse=True)
-    if len(groups) > _MOST_GROUPS:
-        raise InputError(
-            f"there are {len(groups):,} combinations of sector and region; the limit is "
-            f"{_MOST_GROUPS:,}"
-        )
+    (_, _, by_sector), (_, _, by_region) = distinct(sector), distinct(region)
+    _, first, member = distinct(by_sector * len(region) + by_region)
+    groups = np.column_stack([sector[first], region[first]])
+    limits.FACTORS.check(len(groups), "the combinations of sector and region need")
+    limits.LOADINGS.check(len(sector) * len(groups), "the sectors need")
     sectors, regions = groups.T
     same_sector = sectors[:, None] == sectors
     same_region = regions[:, None] == regions
@@ -100,12 +103,12 @@ def sector_loadings(
     # The market is what names of different sectors and regions share, or as much of it as leaves
     # the rest positive semi-definite.
     market = pairs("_across_regions", 1)[1]
-    solution = np.linalg.lstsq(matrix, market, rcond=ROUNDING)[0]
+    solution = np.linalg.lstsq(matrix, market, ROUNDING)[0]
     if not np.allclose(matrix @ solution, market, rtol=0, atol=1e-8):
         market = np.zeros_like(market)
     market = market / np.sqrt(max(1.0, float(market @ solution)))
     others = triangular_root(matrix - np.outer(market, market))
-    return np.column_stack([market, others])[member.ravel()]
+    return np.column_stack([market, others])[member]
 
 
 def _by_sector(name: str, value: BySector, sectors: Labels) -> Floats:

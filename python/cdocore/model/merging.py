@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cdocore.model import limits
 from cdocore.model.arrays import Floats, Integers, Labels
 from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
@@ -58,6 +59,9 @@ def merged(pools: Sequence[Pool], **changes: Any) -> Pool:
         return np.concatenate([getattr(pool, name) for pool in pools])
 
     knots = np.unique(np.concatenate([pool.hazard.times for pool in pools]))
+    count = sum(map(len, pools))
+    limits.LOADINGS.check(count * width, "the pools together have")
+    limits.NAME_DATES.check(count * len(knots), "the pools' curves together have")
     arguments: dict[str, Any] = {
         name: column(name)
         for name in ("notional", "recovery", "recovery_std", "recovery_correlation", *LOAN_TERMS)
@@ -108,6 +112,7 @@ def flatten(sides: Sequence[Sequence[tuple[Pool, Tranche, float]]], apart: bool)
                 pools.append(pool)
                 prefixes.append(prefix)
             rows.append((place, output, tranche.attachment, tranche.detachment, notional / total))
+    limits.NAMES.check(sum(map(len, pools)), "the pools together have")
     _refuse_unclear_overlap(pools, prefixes)
     table = np.array(rows)
     holdings = Holdings(table[:, 0].astype(np.intp), table[:, 1].astype(np.intp), *table[:, 2:].T)

@@ -10,15 +10,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdocore.model import checks, factors
-from cdocore.model.arrays import Flags, Floats, Integers, Labels, ReadOnlyArrays, ratio
+from cdocore.model import checks, factors, limits
+from cdocore.model.arrays import Flags, Floats, Integers, Labels, ReadOnlyArrays, distinct, ratio
 from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
 from cdocore.model.factors import BySector
 from cdocore.model.pool_fields import LOAN_TERMS, pool_fields
 from cdocore.model.ratings import Scale, as_scale
-
-_MOST_NAMES = 50_000_000
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False, match_args=False)
@@ -98,7 +96,7 @@ class Pool(ReadOnlyArrays):
     @classmethod
     def homogeneous(cls, names: int, *, notional: float = 1.0, **arguments: Any) -> Self:
         """That many equal names, each of the given notional. Other arguments are as for `Pool`."""
-        count = checks.whole_number("names", names, 1, _MOST_NAMES)
+        count = checks.whole_number("names", names, 1, limits.NAMES.most)
         size = checks.number("notional", notional, checks.NOT_NEGATIVE)
         return cls(notional=np.full(count, size), **arguments)
 
@@ -173,7 +171,10 @@ class Pool(ReadOnlyArrays):
         The market factor is the matrix's first principal component. Other arguments are as for
         `Pool`.
         """
-        return cls(loadings=factors.matrix_loadings(matrix), **arguments)
+        return cls(
+            loadings=factors.matrix_loadings(factors.correlation_matrix("matrix", matrix)),
+            **arguments,
+        )
 
     def __len__(self) -> int:
         return len(self.notional)
@@ -201,7 +202,7 @@ class Pool(ReadOnlyArrays):
         """Each obligor's first row, in rising order, and each row's obligor."""
         if self.obligor is None:
             return np.arange(len(self)), np.arange(len(self))
-        _, first, member = np.unique(self.obligor, return_index=True, return_inverse=True)
+        _, first, member = distinct(self.obligor)
         rows, obligor = np.unique(first[member], return_inverse=True)
         return rows, obligor
 
@@ -222,6 +223,7 @@ class Pool(ReadOnlyArrays):
         """Names x times: the probability of default by then and before maturity."""
         if times is None and self.maturity is None:
             return self.pd[:, None]
+        limits.NAME_DATES.check(len(self) * (1 if times is None else len(times)))
         ends = np.array([[self.horizon]]) if times is None else times[None, :]
         if self.maturity is not None:
             ends = np.minimum(ends, self.maturity[:, None])

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cdocore.model import checks, factors
-from cdocore.model.arrays import Floats, Labels
+from cdocore.model import checks, factors, limits
+from cdocore.model.arrays import Floats, Labels, distinct
 from cdocore.model.curves import AT_ONCE, HazardCurve
 from cdocore.model.errors import InputError
+from cdocore.model.waiting import interruptible
 
 #: The numeric arguments that have one entry per name.
 COLUMNS = {
@@ -53,12 +54,14 @@ def pool_fields(arguments: dict[str, Any]) -> dict[str, Any]:
     loadings = arguments["loadings"]
     if loadings is not None:
         loadings = checks.array("loadings", loadings, _LOADING, (2,))
+        limits.FACTORS.check(loadings.shape[1], "loadings has")
 
     lengths = {name: len(v) for name, v in (columns | texts).items() if v.ndim}
     lengths |= {f"labels[{name!r}]": len(values) for name, values in labels.items()}
     lengths |= {"loadings": len(loadings)} if loadings is not None else {}
     lengths |= {"hazard": len(curve.rates)} if curve and curve.rates.ndim == 2 else {}
     count = checks.common_length(lengths, "name")
+    limits.NAMES.check(count, "the pool has")
     columns = {name: v if v.ndim else np.full(count, v) for name, v in columns.items()}
     if not columns["notional"].any():
         raise InputError("every notional is 0; at least one must be positive")
@@ -122,6 +125,7 @@ def _default_risk(
     return {"hazard": curve, "pd": pd, "_pd_given": False}
 
 
+@interruptible(lambda correlation, loadings, _: 0 if loadings is None else loadings.size)
 def _dependence(correlation: Floats | None, loadings: Floats | None, matrix: Any) -> dict[str, Any]:
     if loadings is None:
         assert correlation is not None
@@ -156,7 +160,7 @@ def _dependence(correlation: Floats | None, loadings: Floats | None, matrix: Any
 
 
 def _check_obligors(obligor: Labels, fields: dict[str, Any]) -> None:
-    _, first, member = np.unique(obligor, return_index=True, return_inverse=True)
+    _, first, member = distinct(obligor)
     leader = first[member]
     rates = np.atleast_2d(fields["hazard"].rates)
     shared = {

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from cdocore.model import checks
+from cdocore.model import checks, limits
 from cdocore.model.errors import InputError
 from cdocore.model.merging import Structure, flatten
 from cdocore.model.pool import Pool, as_pool
@@ -43,6 +43,7 @@ class SecondLayer:
         items = tuple(holdings) if isinstance(holdings, Iterable) else (holdings,)
         if not items:
             raise InputError("holdings is empty; it must hold at least one Holding")
+        limits.HOLDINGS.check(len(items))
         for k, item in enumerate(items):
             checks.instance(f"holdings[{k}]", item, Holding, "a Holding")
         if bonds is not None:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from numpy.typing import ArrayLike
 
-from cdocore.model import checks
+from cdocore.model import checks, limits
 from cdocore.model.errors import InputError
 
 
@@ -45,6 +45,7 @@ def tranches(points: ArrayLike) -> tuple[Tranche, ...]:
     edges = checks.rising("tranche points", points, checks.FRACTION)
     if len(edges) < 2:
         raise InputError("tranche points has one entry; a tranche takes two, such as [0, 0.03]")
+    limits.TRANCHES.check(len(edges) - 1, "the points make")
     return tuple(Tranche(*pair) for pair in pairwise(edges.tolist()))
 
 
@@ -54,4 +55,5 @@ def as_stack(stack: Tranche | Iterable[Tranche]) -> tuple[Tranche, ...]:
     items = tuple(stack) if isinstance(stack, Iterable) else (stack,)
     if not items:
         raise InputError("stack is empty; it must hold at least one Tranche")
+    limits.TRANCHES.check(len(items), "stack has")
     return tuple(checks.instance(f"stack[{k}]", t, Tranche, words) for k, t in enumerate(items))

@@ -2,7 +2,9 @@
 
 import io
 import itertools
+import os
 import re
+import threading
 import warnings
 from collections.abc import Iterable
 from importlib import resources
@@ -25,11 +27,17 @@ _STYLE = {
     "axes.spines.right": False,
     "svg.fonttype": "none",
 }
+#: Matplotlib's style is one for the whole process.
+_drawing = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_drawing.acquire, after_in_parent=_drawing.release, after_in_child=_drawing.release
+    )
 
 
 def _svg(chart: Chart, number: int) -> Markup:
     style = ["default", _STYLE | {"svg.hashsalt": f"chart{number}"}]
-    with matplotlib.style.context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+    with _drawing, matplotlib.style.context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings(
             "ignore", "Glyph .* missing|Matplotlib currently does not support"
         )  # the browser sets the text

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cdocore.methods.choice import choose
 from cdocore.methods.seam import Method, Model
-from cdocore.model import checks
+from cdocore.model import checks, limits
 from cdocore.model.arrays import Flags, Floats, Labels
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
@@ -47,7 +47,7 @@ class Arbitrage(Result):
 
 
 def _values(name: str, value: ArrayLike | None, allowed: checks.Range) -> list[float]:
-    return [] if value is None else checks.array(name, value, allowed, (0, 1)).ravel().tolist()
+    return [] if value is None else checks.grid(name, value, allowed).ravel().tolist()
 
 
 def _resized(pool: Pool, names: int) -> Pool:
@@ -114,9 +114,11 @@ def arbitrage(
     as_pool(pool)
     reference = check_pricing(market, reference_correlation)
     counts = [
-        checks.whole_number("names", n, 1, 10**7)
+        checks.whole_number("names", n, 1, limits.NAMES.most)
         for n in _values("names", names, checks.NOT_NEGATIVE)
     ]
+    total = sum(counts) + len(pool) * np.size(0 if correlation is None else correlation)
+    limits.NAMES.check(total, "the cases together have")
     pools = {f"names {count}": _resized(pool, count) for count in counts}
     for value in _values("correlation", correlation, checks.FRACTION):
         pools[f"correlation {value:g}"] = pool.replace(correlation=value)

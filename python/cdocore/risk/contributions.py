@@ -11,14 +11,15 @@ from cdocore.methods.choice import simulating
 from cdocore.methods.layers import TIE, edges_of
 from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.seam import Focus, Law, Method, Model
-from cdocore.methods.simulated_law import with_jackknife
+from cdocore.methods.simulated_law import SimulatedLaw, with_jackknife
 from cdocore.methods.simulation import ENOUGH_HITS, REPLICATES, Simulation
-from cdocore.model import checks
-from cdocore.model.arrays import Floats, Integers, Labels, floats, ratio
+from cdocore.model import checks, limits
+from cdocore.model.arrays import Floats, Integers, Labels, distinct, floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool, as_pool
 from cdocore.model.tranche import Tranche, as_stack
+from cdocore.model.waiting import interruptible
 from cdocore.risk.distribution import mean_and_std, shortfall
 from cdocore.risk.results import Result
 from cdocore.risk.study import checked_quantile, enough_hits
@@ -72,7 +73,7 @@ def _groups(pool: Pool, by: str | ArrayLike | None) -> tuple[Labels, Integers]:
             raise InputError(
                 f"by has {len(labels):,} entries, but the pool has {len(pool):,} names"
             )
-    names, first, member = np.unique(labels, return_index=True, return_inverse=True)
+    names, first, member = distinct(labels)
     order = np.argsort(first)
     return names[order], np.argsort(order)[member]
 
@@ -113,6 +114,36 @@ def _measures(law: Law, focus: Focus, quantile: float) -> tuple[Floats, Floats]:
     return edges_of(cuts), terms
 
 
+def _by_group(sums: Floats, member: Integers, groups: int) -> Floats:
+    """From loans x replicates x measures to replicates x groups x measures."""
+    order = np.argsort(member, kind="stable")
+    starts = np.searchsorted(member[order], np.arange(groups))
+    return np.stack([np.add.reduceat(part[order], starts) for part in sums.swapaxes(0, 1)])
+
+
+@interruptible(lambda parts, *_: parts.size)
+def _allocated(
+    parts: Floats, law: SimulatedLaw, focus: Focus, quantile: Floats, exposure: Floats
+) -> Floats:
+    """Variants x groups x measures: the pool's figures, shared out as the sums are."""
+    parts /= law.weight[:, None, None]
+
+    mean, std = mean_and_std(law)
+    parts[..., _LOSS] -= parts[..., _ONE] * parts[..., _ONE].sum(axis=1, keepdims=True)
+    for measure, stand_in in ((_AT_QUANTILE, _ONE), (_IN_TAIL, _AT_QUANTILE)):
+        empty = parts[..., measure].sum(axis=1, keepdims=True) == 0  # no path fell there
+        parts[..., measure] = np.where(empty, parts[..., stand_in], parts[..., measure])
+    tranche_totals = law.layers(focus.cuts()).expected_loss(focus.attachment, focus.detachment)
+    tail = shortfall(law, quantile[0], focus.levels)
+    totals = np.column_stack([mean, std, quantile, tail, tranche_totals])
+    shares = ratio(parts, parts.sum(axis=1, keepdims=True))
+    # The last variant adds a path on which everything is lost. For a group that lost nothing in
+    # the sample, its part of that path is the only honest error.
+    figures = shares * totals[:, None, :]
+    figures[-1] = figures[0] + ratio(exposure, exposure.sum())[:, None] * (totals[-1] - totals[0])
+    return floats(figures)
+
+
 def risk_contributions(
     pool: Pool,
     stack: Tranche | Iterable[Tranche] | None = None,
@@ -130,6 +161,7 @@ def risk_contributions(
     model = Model.of(as_pool(pool), copula)
     tranches = () if stack is None else as_stack(stack)
     level = checks.number("confidence", confidence, checks.OPEN_FRACTION)
+    limits.NAME_TRANCHES.check(len(pool) * max(len(tranches), 1))
     focus = Focus.on(tranches, [level])
     group, member = _groups(pool, by)
     chosen = simulating("risk contributions", method, MonteCarlo(importance_sampling=True))
@@ -142,25 +174,9 @@ def risk_contributions(
     enough_hits(law, tranches)
     quantile = checked_quantile(law, focus.levels)
     sums = simulation.loan_sums(law.paths, *_measures(law, focus, quantile[0, 0]))
-    order = np.argsort(member, kind="stable")
-    starts = np.searchsorted(member[order], np.arange(len(group)))
-    parts = with_jackknife(np.add.reduceat(sums[:, order], starts, axis=1))
-    parts /= law.weight[:, None, None]
-
-    mean, std = mean_and_std(law)
-    parts[..., _LOSS] -= parts[..., _ONE] * parts[..., _ONE].sum(axis=1, keepdims=True)
-    for measure, stand_in in ((_AT_QUANTILE, _ONE), (_IN_TAIL, _AT_QUANTILE)):
-        empty = parts[..., measure].sum(axis=1, keepdims=True) == 0  # no path fell there
-        parts[..., measure] = np.where(empty, parts[..., stand_in], parts[..., measure])
-    tranche_totals = law.layers(focus.cuts()).expected_loss(focus.attachment, focus.detachment)
-    tail = shortfall(law, quantile[0], focus.levels)
-    totals = np.column_stack([mean, std, quantile, tail, tranche_totals])
-    shares = ratio(parts, parts.sum(axis=1, keepdims=True))
-    # The last variant adds a path on which everything is lost. For a group that lost nothing in
-    # the sample, its part of that path is the only honest error.
+    parts = with_jackknife(_by_group(sums, member[simulation.book.row], len(group)))
     exposure = floats(np.bincount(member[simulation.book.row], simulation.book.possible_loss))
-    figures = shares * totals[:, None, :]
-    figures[-1] = figures[0] + ratio(exposure, exposure.sum())[:, None] * (totals[-1] - totals[0])
+    figures = _allocated(parts, law, focus, quantile, exposure)
     variants = {
         "expected_loss": figures[..., _ONE],
         "std": figures[..., _LOSS],

@@ -9,13 +9,14 @@ from cdocore.methods.choice import simulating
 from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.seam import Focus, Method, Model
 from cdocore.methods.simulation import Simulation
+from cdocore.model import limits
 from cdocore.model.arrays import Floats, Labels
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool, as_pool
 from cdocore.risk.display import Tabular
 
-_MOST_ENTRIES = 200_000_000
+_AT_ONCE = 2**19
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,18 +57,16 @@ def default_times(
             "default times have no loss to aim at; use MonteCarlo without importance_sampling "
             "or tolerance"
         )
-    if chosen._paths * len(pool) > _MOST_ENTRIES:
-        raise InputError(
-            f"{chosen._paths:,} paths of {len(pool):,} names are more than {_MOST_ENTRIES:,} "
-            "default times; use fewer paths, and other seeds for more"
-        )
-    factor, latents = Simulation(chosen, model.book(None, chosen.threads), [Focus()]).latents()
-    lost = latents < np.inf
-    correlation = np.broadcast_to(pool.correlation, lost.shape)[lost]
-    probabilities = np.zeros(lost.shape)
-    probabilities[lost] = model.latent.cdf(latents[lost], correlation, chosen.threads or 0)
-    ends = pool._lives(pool.horizon)
-    times = np.minimum(pool.hazard._time(np.minimum(probabilities.T, 1 - 1e-16)).T, ends)
-    return DefaultTimes(
-        times=np.where(lost, times, np.inf), factor=factor, ids=pool._names(), method=chosen
-    )
+    limits.DEFAULT_TIMES.check(chosen._paths * len(pool))
+    book = model.book(None, chosen.threads)
+    factor, times = Simulation(chosen, book, [Focus()]).latents()
+    order, ends = np.argsort(book.row), pool._lives(pool.horizon)
+    for paths in np.array_split(times, min(len(times), 1 + times.size // _AT_ONCE)):  # in place
+        latents = paths[:, order]
+        lost = latents < np.inf
+        correlation = np.broadcast_to(pool.correlation, lost.shape)[lost]
+        probabilities = np.zeros(lost.shape)
+        probabilities[lost] = model.latent.cdf(latents[lost], correlation, chosen.threads or 0)
+        when = pool.hazard._time(np.minimum(probabilities.T, 1 - 1e-16)).T
+        paths[:] = np.where(lost, np.minimum(when, ends), np.inf)
+    return DefaultTimes(times=times, factor=factor, ids=pool._names(), method=chosen)

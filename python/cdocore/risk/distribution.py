@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from cdocore.methods.choice import choose
 from cdocore.methods.seam import Focus, Law, Method, Model
-from cdocore.model import checks
+from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats
 from cdocore.model.copulas import Copula
 from cdocore.model.second_layer import Collateral
@@ -81,7 +81,7 @@ class LossDistribution(Result):
 
 
 def _levels(confidence: ArrayLike) -> Floats:
-    return checks.array("confidence", confidence, checks.OPEN_FRACTION, (0, 1))
+    return checks.grid("confidence", confidence, checks.OPEN_FRACTION)
 
 
 def shortfall(law: Law, quantiles: Floats, levels: Floats) -> Floats:
@@ -138,5 +138,6 @@ def loss_distributions(
     """
     model = Model.of(pool, copula)
     dates, place = np.unique(checks.array("times", times, checks.YEARS, (1,)), return_inverse=True)
+    limits.DISTRIBUTIONS.check(len(place))
     laws = choose(model, method)._laws(model, Focus.on((), _levels(confidence).ravel()), dates)
     return tuple(_checked(laws[k], float(dates[k])) for k in place)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cdocore.methods.choice import choose
 from cdocore.methods.seam import Focus, Law, Method, Model, deviations
-from cdocore.model import checks
+from cdocore.model import checks, limits
 from cdocore.model.arrays import Flags, Floats, Labels, floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
@@ -199,6 +199,7 @@ def size_tranches(
                 f"{pool.horizon:g}, as the table rounds it to zero; give a small number instead"
             )
 
+    limits.TRANCHES.check(len(targets) + 1, "the targets make")
     focus = Focus(levels=1 - targets)
     law = choose(model, method)._laws(model, focus)[0]
     solve = _by_expected_loss if measure == "expected_loss" else _by_hit_probability

@@ -25,7 +25,7 @@ def factor_values(factor: ArrayLike | None) -> Floats:
     """By default, the grid on which the fit reproduces Hamerle et al. (2009) and Rajani (2011)."""
     if factor is None:
         return np.arange(-100, 101) / 10
-    return np.atleast_1d(checks.array("factor", factor, checks.FACTOR, (0, 1)))
+    return np.atleast_1d(checks.grid("factor", factor, checks.FACTOR))
 
 
 def check_reference(correlation: float) -> float:

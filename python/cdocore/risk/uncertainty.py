@@ -14,6 +14,7 @@ from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool, as_pool
 from cdocore.model.tranche import Tranche
+from cdocore.model.waiting import interruptible
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study
 
@@ -41,6 +42,7 @@ class UncertainRisk(TrancheResult):
     reliable: Flags
 
 
+@interruptible(lambda values, spread, scores: values.size * scores.size)
 def _shifted(values: Floats, spread: Floats | float, scores: Floats) -> Floats:
     """Scores x names. Over standard normal scores each value keeps its mean."""
     return special.ndtr(special.ndtri(values) * np.sqrt(1 + spread**2) + spread * scores[:, None])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdocore.model import checks
+from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats
 from cdocore.model.market import Market
 from cdocore.structural.firm import AMOUNT, Firm, Model
@@ -171,6 +171,7 @@ def survival(
     allowed = checks.Range(f"a time from 0 to the maturity, {end:g}", 0, end)
     when = checks.array("times", times, allowed, (0, 1))
     real = Outcome.of(firm, market, model, np.array(end), when.ndim)
+    limits.FIRM_CASES.check(firm.value.size * when.size)
     firm._debt()
 
     def curve(outcome: Outcome) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdocore.model import checks
+from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, floats
 from cdocore.model.errors import InputError
 from cdocore.model.market import Market
@@ -86,10 +86,14 @@ def _targets(
         if scale is not None:
             raise InputError(f"scale goes with ratings, not with {name}")
         measure: Any = name
-        targets = checks.rising(name, np.atleast_1d(value), checks.OPEN_FRACTION)
+        targets = checks.rising(
+            name,
+            np.atleast_1d(checks.grid(name, value, checks.OPEN_FRACTION)),
+            checks.OPEN_FRACTION,
+        )
         return measure, targets, {"tranche": np.arange(1, len(targets) + 1)}
     chosen = as_scale(scale)
-    places = chosen._places("ratings", np.atleast_1d(value))
+    places = chosen._places("ratings", np.atleast_1d(np.asarray(value, dtype=object)))
     targets = chosen.at(maturity)[places]
     if not len(targets) or (np.diff(targets, prepend=0.0, append=1.0) <= 0).any():
         listed = ", ".join(
@@ -124,7 +128,9 @@ def tranching_gains(
     time = floats(checks.number("maturity", maturity, checks.YEARS))
     ways = {"default_probability": default_probability, "expected_loss": expected_loss}
     measure, targets, axis = _targets(float(time), scale, ratings=ratings, **ways)
-    tops = stack_of(Outcome.of(firm, market, model, time), measure, targets)
+    unsized = Outcome.of(firm, market, model, time)
+    limits.FIRM_CASES.check(firm.value.size * len(targets))
+    tops = stack_of(unsized, measure, targets)
     if checks.instance("reference_firm", reference_firm, Firm, "a Firm").value.shape not in (
         (),
         firm.value.shape,
@@ -186,8 +192,8 @@ def gain_sweep(
     checks.keywords("gain_sweep", targets, list(inspect.signature(tranching_gains).parameters)[3:])
     if checks.instance("firm", firm, Firm, "a Firm").value.ndim:
         raise InputError("a sweep takes a single firm as the collateral")
-    betas = np.atleast_1d(checks.array("beta", beta, BETA, (0, 1)))
-    volatilities = np.atleast_1d(checks.array("volatility", volatility, VOLATILITY, (0, 1)))
+    betas = np.atleast_1d(checks.grid("beta", beta, BETA))
+    volatilities = np.atleast_1d(checks.grid("volatility", volatility, VOLATILITY))
     firms = firm.replace(
         beta=np.repeat(betas, len(volatilities)), volatility=np.tile(volatilities, len(betas))
     )

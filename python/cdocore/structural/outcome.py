@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from cdocore.model import checks
+from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, floats
 from cdocore.model.errors import InputError
 from cdocore.model.market import Market, check_market
@@ -65,6 +65,7 @@ class Outcome:
                 f"the model has {model.barrier.size:,} entries, but there are {firm.value.size:,} "
                 "firms; give single numbers, or one entry per firm"
             )
+        limits.FIRM_CASES.check(firm.value.size * maturity.size)
         columns = vars(model) | {"volatility": firm.volatility, "payout": firm.payout}
         columns["premium"] = firm.beta * check_market(market)._premium()
         columns["debt"] = floats(1.0 if firm.debt is None else firm.debt / firm.value)

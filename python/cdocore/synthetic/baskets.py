@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from cdocore.methods.large_pool import LargePool
 from cdocore.methods.seam import Method
+from cdocore.model import limits
 from cdocore.model.arrays import Flags, Floats, Integers, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.curves import HazardCurve
@@ -21,7 +22,6 @@ from cdocore.synthetic.legs import QUARTERLY, Quotes, position
 from cdocore.synthetic.pricer import Pricer, Terms
 from cdocore.synthetic.schedule import Maturity
 
-_MOST_NAMES = 500
 #: A name's clock runs this much faster, to find how often it is the one to trigger each rank.
 _NUDGE = 1e-6
 
@@ -45,8 +45,7 @@ class BasketPrices(Quotes, Result):
 
 
 def _check_basket(pool: Pool, method: Method | None) -> None:
-    if len(as_pool(pool)) > _MOST_NAMES:
-        raise InputError(f"the basket has {len(pool):,} names; the limit is {_MOST_NAMES}")
+    limits.BASKET.check(len(as_pool(pool)), "the basket has")
     if len(pool._obligors()[0]) < len(pool):
         raise InputError("the pool has several loans of one obligor; a basket lists each name once")
     if pool.recovery_correlation.any():

@@ -9,12 +9,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdocore.model import checks
+from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, Integers, floats, ratio
 from cdocore.model.curves import HazardCurve
 from cdocore.model.discounting import DiscountCurve, Rate, as_curve
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool, as_pool
+from cdocore.model.waiting import interruptible
 from cdocore.synthetic.legs import SPREAD, UPFRONT, Legs, plausible
 from cdocore.synthetic.schedule import DAYS_PER_YEAR, Day, Maturity, Schedule, as_maturity, years_to
 from cdocore.synthetic.single_names import name_legs
@@ -24,6 +25,7 @@ _MOST_FACTOR = 1e6
 _ROUNDING = 1e-12
 
 
+@interruptible(lambda weights, *_: weights.size)
 def _solve(
     weights: Floats, known: Floats, shape: Floats, target: Floats, most: float
 ) -> tuple[Floats, Floats]:
@@ -68,6 +70,7 @@ class Pillars:
         if len({getattr(maturity, "trade_date", None) for maturity in maturities}) != 1:
             raise InputError("tenors must be one or more, all in years or all of one trade date")
         knots = floats([years_to(maturity) for maturity in maturities])
+        limits.DATES.check(len(knots), "tenors has")
         order = checks.distinct_order("tenors", knots)
         return cls._of(knots[order], [maturities[k] for k in order], as_curve(rate)), order
 
@@ -94,6 +97,7 @@ class Pillars:
     ) -> tuple[Floats, Floats]:
         """Names x times of weights on default probabilities, and the sums that fit quote k."""
         legs = self.legs[k]
+        limits.NAME_DATES.check(len(loss) * len(legs.times))
         weights = loss[:, None] * legs.protection + spread[:, None] * legs.annuity
         return weights, spread * legs.annuity.sum() + upfront * legs.settlement
 
@@ -103,6 +107,7 @@ class Pillars:
         gathered = hazard._cumulative(np.maximum(np.append(start, self.legs[k].times), start)[None])
         return gathered[:, 1:] - gathered[:, :1]
 
+    @interruptible(lambda self, spreads, *_: 20 * spreads.size)
     def fit(self, spreads: Floats, upfronts: Floats, recovery: Floats) -> tuple[Floats, Floats]:
         """Names x pillars: the hazards, and by how much each swap is worth too much."""
         rates, excess = np.zeros((2, *spreads.shape))

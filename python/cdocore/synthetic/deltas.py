@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from cdocore.methods.nesting import tranche_loss
 from cdocore.methods.seam import Method
+from cdocore.model import limits
 from cdocore.model.arrays import Flags, Floats, Labels, floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.discounting import Rate
@@ -109,6 +110,7 @@ def name_deltas(
     terms = Terms.of(maturity, rate, payments_per_year, write_down, lost, recovered)
     pricer = Pricer.of(pool, stack, terms, base_correlation, copula, method)
     given, notionals = position(coupon, notional, len(pricer.stack), "tranche")
+    limits.NAME_TRANCHES.check(len(pool) * len(pricer.stack))
     size = check_bump(bump)
     quoted = QuotedPool(pool, terms)
     widened = quoted.widened(size)

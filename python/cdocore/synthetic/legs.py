@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from cdocore.model import checks
+from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, floats, ratio
 from cdocore.model.discounting import DiscountCurve
 from cdocore.model.errors import InputError, InputWarning, warn
@@ -44,6 +44,7 @@ class Legs:
     def _in_years(cls, maturity: float, curve: DiscountCurve, payments: int) -> Self:
         """Defaults fall in the middle of their period (Hull). The first period may be short."""
         periods = max(1, math.ceil(maturity * payments - 1e-9))
+        limits.DATES.check(periods, "the swap has")
         times = np.append(0.0, maturity - np.arange(periods)[::-1] / payments)
         lengths = np.diff(times)
         middle = curve.discount(times[1:] - lengths / 2)

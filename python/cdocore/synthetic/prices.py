@@ -127,7 +127,7 @@ def spreads_by_correlation(
     The other arguments are as for `price`.
     """
     wanted = np.arange(10) / 10 if correlation is None else correlation
-    values = checks.array("correlation", wanted, checks.FRACTION, (1,))
+    values = checks.grid("correlation", wanted, checks.FRACTION, (1,))
     terms = Terms.of(maturity, rate, payments_per_year, write_down, lost, recovered)
     pricer = Pricer.of(pool, stack, terms, None, copula, method)
     hits, spreads = pricer.hits(), []
