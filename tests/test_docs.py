@@ -14,7 +14,7 @@ from cdocore.cli.main import app
 from helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TEXT = "\n".join(page.read_text() for page in PAGES)
+TEXT = "\n".join(page.read_text() for page in PAGES if page.name not in ("api.md", "commands.md"))
 
 
 @pytest.fixture(autouse=True)
@@ -35,11 +35,25 @@ def test_python_snippets(page, capsys):
     assert "nan" not in capsys.readouterr().out.lower().split()
 
 
-@pytest.mark.parametrize("arguments", re.findall(r"\bcdocore ([a-z-]+ (?:examples/|--).*)", TEXT))
-def test_commands(arguments):
-    result = CliRunner().invoke(app, shlex.split(arguments))
+SHELL = [
+    re.sub(r"\s+#.*", "", command).removeprefix(".venv/bin/")
+    for block in re.findall(r"```sh\n(.*?)```", TEXT, re.DOTALL)
+    for command in re.split(r"\n| && ", block.strip())
+]
+
+
+@pytest.mark.parametrize("command", [c for c in SHELL if c.startswith("cdocore ")])
+def test_commands(command):
+    result = CliRunner().invoke(app, shlex.split(command)[1:])
     assert result.exit_code == 0, result.output
     assert "warning" not in result.stderr
+
+
+def test_no_snippet_goes_unrun():
+    """test_papers runs the scripts. The other commands install, test and time the project."""
+    ours = ("cdocore ", "python examples/", "python3 -m venv", "pip install", "pytest", ".ci/")
+    assert [c for c in SHELL if not c.startswith((*ours, "benchmarks/run"))] == []
+    assert set(re.findall(r"^```(.+)", TEXT, re.MULTILINE)) == {"python", "sh", "toml"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -64,3 +78,8 @@ def test_every_public_name_is_documented():
     public = {name: getattr(module, name) for module in modules for name in module.__all__}
     assert [name for name in public if not re.search(rf"\b{name}\b", TEXT)] == []
     assert [name for name, value in public.items() if not value.__doc__] == []
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"\]\(docs/([\w-]+\.md)", PAGES[0].read_text())
+    assert {page.name for page in PAGES[1:]} == set(listed)

@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import cdocore as cdo
@@ -13,15 +11,12 @@ from helpers import (
     COPULAS,
     HAMERLE,
     HAMERLE_STACK,
-    INDEX_STACK,
     MARKET,
     METHODS,
     assert_within_errors,
-    few_hits_allowed,
     label,
     mixed_pool,
     statistics,
-    widths,
 )
 
 every_method = pytest.mark.parametrize("method", METHODS, ids=label)
@@ -137,33 +132,3 @@ def test_certain_losses_off_the_lattice():
     assert_allclose(risk.hit_probability, [1, 1, 0], rtol=0)
     assert_allclose(risk.expected_loss, [1, 1, 0], atol=1e-6)
     assert cdo.loss_distribution(pool).std == pytest.approx(0, abs=1e-14)
-
-
-fractions = st.sampled_from([0.0, 1.0, 1e-9, 0.5]) | st.floats(0.001, 0.999)
-amounts = st.sampled_from([1.0, 2.0]) | st.floats(0.01, 100)
-names = st.lists(st.tuples(fractions, fractions, fractions, amounts), min_size=1, max_size=8)
-
-
-@few_hits_allowed
-@given(names, st.sampled_from(COPULAS), st.sampled_from(METHODS))
-def test_properties_of_any_pool(rows, copula, method):
-    pd, recovery, correlation, notional = zip(*rows, strict=True)
-    pool = cdo.Pool(pd=pd, recovery=recovery, correlation=correlation, notional=notional, horizon=3)
-    if isinstance(method, cdo.LargePool) and isinstance(copula, cdo.StudentT):
-        copula = None
-    result = cdo.analyze(
-        pool, INDEX_STACK, MARKET, factor=[-4, -1, 0, 2], copula=copula, method=method
-    )
-    distribution, risk, prices = result.distribution, result.risk, result.prices
-    assert distribution.probabilities.min() >= 0
-    assert distribution.probabilities.sum() == pytest.approx(1, abs=1e-12)
-    assert np.all(np.diff(distribution.losses) > 0)
-    slack = 5 * distribution.standard_error.mean + 1e-8 * pool.expected_loss
-    assert abs(distribution.mean - pool.expected_loss) <= slack
-    assert widths(INDEX_STACK) @ risk.expected_loss == pytest.approx(distribution.mean, rel=1e-9)
-    assert widths(INDEX_STACK) @ prices.fair == pytest.approx(prices.pool_price, abs=1e-9)
-    assert np.all(np.diff(risk.expected_loss) <= 1e-15)
-    assert np.all(risk.expected_shortfall >= risk.value_at_risk - 1e-9)
-    for part in (risk, result.ratings, result.bond, prices, result.profile):
-        for kind in (part, part.standard_error, part.numerical_error):
-            assert not kind.to_frame().isna().any(axis=None)

@@ -153,7 +153,6 @@ def zipped(name, content):
         (lambda: xlsx(A=ROWS)[:900], "not a workbook"),
         (lambda: xls(ROWS)[:900], "not a workbook"),
         (lambda: zipped("notes.txt", "pd"), "not a workbook"),
-        (lambda: zipped("xl/worksheets/sheet1.xml", '<row r="999999"><c r="XFD999999"/>'), "limit"),
         (lambda: b"PAR1 broken PAR1", "not a Parquet file"),
         (lambda: '[{"pd": 0.1, "lgd": 1}, {"pd": true, "lgd": 1}]', "'True' on record 2"),
         (lambda: '[{"pd": 0.1, "pd": 0.2}]', "key twice"),

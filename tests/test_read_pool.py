@@ -300,3 +300,9 @@ def test_a_path_that_is_no_file(tmp_path):
     for path in (tmp_path / "absent.csv", tmp_path):
         with pytest.raises(cdo.InputError, match="cannot be read"):
             cdo.read_pool(path, horizon=5)
+
+
+def test_a_total_under_an_unknown_heading_leads_to_that_heading(write):
+    path = write("Loan,Drawn,PD\nA,100,0.1\nB,250,0.2\nC,50,0.1\nTotal,400,\n")
+    with pytest.warns(cdo.InputWarning, match="if 'Drawn' is one"):
+        assert len(cdo.read_pool(path, horizon=5, recovery=0.4, correlation=0.2)) == 3

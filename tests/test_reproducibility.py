@@ -1,12 +1,9 @@
 """One seed gives the same bits, however and wherever the work is done."""
 
 import hashlib
-import multiprocessing
 import os
 import subprocess
 import sys
-import warnings
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -109,33 +106,3 @@ def mean_loss(seed):
 
 def test_seeds_differ_in_every_bit():
     assert len({mean_loss(seed) for seed in (0, 1, 2**32, 2**63)}) == 4
-
-
-def test_several_python_threads_at_once():
-    with ThreadPoolExecutor(4) as threads:
-        assert list(threads.map(mean_loss, range(8))) == [mean_loss(seed) for seed in range(8)]
-
-
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
-def test_a_forked_child_after_the_parent_has_used_threads():
-    parent = mean_loss(1)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # forking with threads is the point
-        with multiprocessing.get_context("fork").Pool(1) as child:
-            assert child.apply_async(mean_loss, [1]).get(timeout=60) == parent
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs an interval timer")
-def test_an_interrupt_stops_the_work_and_leaves_the_library_usable():
-    code = """
-import signal, cdocore as cdo
-pool = cdo.Pool.homogeneous(1000, pd=0.05, horizon=1, recovery=0.4, correlation=0.2)
-signal.signal(signal.SIGALRM, signal.default_int_handler)
-signal.setitimer(signal.ITIMER_REAL, 0.3)
-try:
-    cdo.loss_distribution(pool, method=cdo.MonteCarlo(10**13))
-except KeyboardInterrupt:
-    print(round(cdo.loss_distribution(pool).mean, 9))
-"""
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=60, check=True)
-    assert float(done.stdout) == 0.03

@@ -85,6 +85,10 @@ def row_of_totals(columns: list[Column], notes: Notes) -> int | None:
     words = [c for c in columns if c.heading.role in NOT_NUMBERS and not c.typed.all()]
     sizes = next((column for column in columns if column.heading.role == "notional"), None)
     found = None if sizes is None else _summing_row(words, sizes, notes)
+    if sizes is None and any(_TOTAL.search(as_text(column.raw[-1])) for column in words):
+        # Amounts under a heading that is not known bear a total out as well.
+        unknown = (column for column in columns if column.heading.role is None)
+        found = last if any(_summing_row(words, c, Notes()) == last for c in unknown) else None
     suspects = [
         pair for c in words for pair in c.containing("total", "sum", "gesamt", "average", "avg")
     ]

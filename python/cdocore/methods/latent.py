@@ -4,9 +4,11 @@ The core knows a copula only as a few increasing maps between normal scores and 
 They are tabulated here, from SciPy.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import singledispatch
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -14,9 +16,12 @@ from scipy import special
 from cdocore import _core
 from cdocore.model.arrays import Floats, distinct_rows, floats
 from cdocore.model.caching import cached_property
-from cdocore.model.copulas import Copula, DoubleT, Gaussian, StudentT
+from cdocore.model.copulas import DoubleT, Gaussian, StudentT
 from cdocore.model.errors import InputError
 from cdocore.model.waiting import interruptible
+
+#: See ``Copula`` in copula.hpp.
+_Tables: TypeAlias = tuple[_core.Table, _core.Table, _core.Table, _core.Table, _core.Table]
 
 #: Tables cover normal scores this far out, where probabilities are below 1e-88.
 _REACH = 20.0
@@ -54,21 +59,31 @@ def _log_chi(score: Floats, df: float) -> Floats:
     return floats(0.5 * np.log(2 * np.where(score < 0, low, high)))
 
 
-@dataclass(frozen=True)
-class _UnitStudent:
-    """The Student t distribution scaled to unit variance, against normal scores."""
+class Symmetric(ABC):
+    """A symmetric distribution of unit variance. Both functions are asked of its lower half."""
 
-    df: float
+    @abstractmethod
+    def quantile(self, probability: Floats) -> Floats: ...
 
-    def quantile(self, probability: Floats) -> Floats:
-        return student_quantile(probability, self.df) * float(np.sqrt(1 - 2 / self.df))
+    @abstractmethod
+    def cdf(self, x: Floats) -> Floats: ...
 
     def from_score(self, score: Floats) -> Floats:
         return -np.sign(score) * self.quantile(special.ndtr(-abs(score)))
 
     def to_score(self, x: Floats) -> Floats:
-        tail = special.stdtr(self.df, -abs(x) / np.sqrt(1 - 2 / self.df))
-        return floats(-np.sign(x) * np.maximum(special.ndtri(tail), -40.0))
+        return floats(-np.sign(x) * np.maximum(special.ndtri(self.cdf(-abs(x))), -40.0))
+
+
+@dataclass(frozen=True)
+class _UnitStudent(Symmetric):
+    df: float
+
+    def quantile(self, probability: Floats) -> Floats:
+        return student_quantile(probability, self.df) * float(np.sqrt(1 - 2 / self.df))
+
+    def cdf(self, x: Floats) -> Floats:
+        return floats(special.stdtr(self.df, x / np.sqrt(1 - 2 / self.df)))
 
 
 class Latent:
@@ -84,7 +99,7 @@ class Latent:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "core"}
 
-    def _tables(self) -> tuple[_core.Table, _core.Table, _core.Table, _core.Table, _core.Table]:
+    def _tables(self) -> _Tables:
         return _identity(), _identity(), _identity(), _identity(), _identity()
 
     def _market_offset(self) -> float:
@@ -117,7 +132,7 @@ class _StudentLatent(Latent):
     def __init__(self, copula: StudentT) -> None:
         self.df = copula.df
 
-    def _tables(self) -> tuple[_core.Table, _core.Table, _core.Table, _core.Table, _core.Table]:
+    def _tables(self) -> _Tables:
         log_scale = _table(lambda score: _log_chi(score, self.df) - 0.5 * np.log(self.df))
         return _identity(), _identity(), _identity(), log_scale, _identity()
 
@@ -129,27 +144,16 @@ class _StudentLatent(Latent):
         return floats(special.stdtr(self.df, latent))
 
 
-class _DoubleLatent(Latent):
-    """Several factors are jointly t, so that any mix of them is t like the market alone."""
+class SumLatent(Latent):
+    """One factor and each name's noise, of any two distributions."""
 
-    def __init__(self, copula: DoubleT, factors: int) -> None:
-        self.factor = _UnitStudent(copula.factor_df)
-        self.noise = _UnitStudent(copula.name_df)
-        self.one_factor = self if factors == 1 else _DoubleLatent(copula, 1)
+    def __init__(self, factor: Symmetric, noise: Symmetric) -> None:
+        self.factor, self.noise, self.one_factor = factor, noise, self
 
-    def _tables(self) -> tuple[_core.Table, _core.Table, _core.Table, _core.Table, _core.Table]:
+    def _tables(self) -> _Tables:
         widest = float(self.noise.from_score(np.array([_REACH]))[0])
-        several = self.one_factor is not self
-        return (
-            _table(self.factor.from_score),
-            _table(self.noise.to_score, widest),
-            _table(self.noise.from_score),
-            _identity(),
-            _table(lambda score: _log_chi(score, self.factor.df + 1)) if several else _identity(),
-        )
-
-    def _market_offset(self) -> float:
-        return self.factor.df - 2
+        links = _table(self.noise.to_score, widest), _table(self.noise.from_score)
+        return _table(self.factor.from_score), *links, _identity(), _identity()
 
     def _market_score(self, factor: Floats) -> Floats:
         return self.factor.to_score(factor)
@@ -181,14 +185,39 @@ class _DoubleLatent(Latent):
         return np.where(p < 0.5, -size, size)[place]
 
 
-def latent_for(copula: Copula | None, factors: int) -> Latent:
-    match copula:
-        case None | Gaussian():
-            return Latent()
-        case StudentT():
-            return _StudentLatent(copula)
-        case DoubleT():
-            return _DoubleLatent(copula, factors)
+class _JointlyStudent(SumLatent):
+    """Several factors are jointly t, so that any mix of them is t like the market alone."""
+
+    def __init__(self, one_factor: SumLatent, df: float) -> None:
+        super().__init__(one_factor.factor, one_factor.noise)
+        self.one_factor, self.df = one_factor, df
+
+    def _tables(self) -> _Tables:
+        return *super()._tables()[:4], _table(lambda score: _log_chi(score, self.df + 1))
+
+    def _market_offset(self) -> float:
+        return self.df - 2
+
+
+@singledispatch
+def latent_for(copula: object, factors: int) -> Latent:
+    """Each copula registers its own."""
     raise InputError(
         f"copula is {copula!r}; it must be Gaussian(), StudentT(df) or DoubleT(factor_df, name_df)"
     )
+
+
+@latent_for.register
+def _(copula: Gaussian | None, factors: int) -> Latent:
+    return Latent()
+
+
+@latent_for.register
+def _(copula: StudentT, factors: int) -> Latent:
+    return _StudentLatent(copula)
+
+
+@latent_for.register
+def _(copula: DoubleT, factors: int) -> Latent:
+    alone = SumLatent(_UnitStudent(copula.factor_df), _UnitStudent(copula.name_df))
+    return alone if factors == 1 else _JointlyStudent(alone, copula.factor_df)

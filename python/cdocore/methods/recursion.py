@@ -38,7 +38,7 @@ _SMALLEST_JUDGED = 1e-5
 _QUICK = 2e10
 _TOLERABLE = 2e11
 _PATIENT = 1e12
-_HOPELESS = 5e13
+_HOPELESS = 3e13
 
 
 @dataclass(frozen=True)
@@ -214,7 +214,7 @@ class Recursion(Integrating):
             > _HOPELESS
         ):
             raise InputError(
-                "Recursion would need over an hour of one core for this pool, which is the limit; "
+                "Recursion would need about an hour of one core or more, which is the limit; "
                 "leave the method out, or use Granular or MonteCarlo"
             )
         while exact is None or exact.work > 2 * plan.work(step):
