@@ -51,6 +51,11 @@ function(add_kernels isa)
   add_library(kernels_${isa} OBJECT cpp/src/kernels/kernels.cpp)
   target_compile_definitions(kernels_${isa} PRIVATE CDOCORE_ISA=${isa})
   target_compile_options(kernels_${isa} PRIVATE ${ARGN})
+  if(CDOCORE_SANITIZE AND ARGN)
+    # Checks for undefined behaviour stop vectorising, and the tests would take hours. The baseline
+    # has them on the same source, and test_every_instruction_set passes through all of it.
+    target_compile_options(kernels_${isa} PRIVATE -O3 -fno-sanitize=undefined,float-cast-overflow)
+  endif()
   target_link_libraries(_core PRIVATE kernels_${isa})
 endfunction()
 

@@ -24,7 +24,7 @@ from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.seam import Method, Model
 from cdocore.model.errors import InputError
 from cdocore.report import context, documents, spreadsheets
-from cdocore.report.blocks import Block, Blocks, Fact, Finding, shortened
+from cdocore.report.blocks import Block, Blocks, Fact, Finding, Table, shortened
 from cdocore.report.files import check_target, write_whole
 from cdocore.report.terminal import print_blocks
 from cdocore.risk.display import printable
@@ -126,13 +126,13 @@ class Job(Inputs):
             from cdocore.report.page import page_text
 
             body = [*page()] if page else [*shown, context.REPEAT, *facts, context.version_fact()]
-            files[report] = page_text(title, [*body, *self._record()]).encode()
+            files[report] = page_text(title, [*body, *self._record(shown)]).encode()
         if output is not None:
             writers: dict[str, Callable[[], bytes]] = {
                 ".json": lambda: f"{documents.dumps(document)}\n".encode(),
                 ".csv": lambda: spreadsheets.csv_bytes(rows),
                 ".xlsx": lambda: spreadsheets.workbook_bytes(
-                    title, [*facts, context.version_fact(), *shown, *self._record()]
+                    title, [*facts, context.version_fact(), *shown, *self._record(shown)]
                 ),
             }
             files[output] = writers[output.suffix.lower()]()
@@ -145,7 +145,7 @@ class Job(Inputs):
         else:
             print_blocks([*facts, *shown])
 
-    def _record(self) -> Blocks:
+    def _record(self, shown: Sequence[Block]) -> Blocks:
         """What it takes to repeat the run, and what was said of it."""
         for name, section in self.document.sections.items():
             yield from _settings(name, section)
@@ -158,7 +158,9 @@ class Job(Inputs):
             yield Finding(
                 f"Warning: {cautions[0]}." + " More warnings are at the end." * (len(cautions) > 1)
             )
-        yield context.reading_table(self.notes)
+        reading = context.reading_table(self.notes)
+        if not any(isinstance(block, Table) and block.title == reading.title for block in shown):
+            yield reading
 
 
 def _client(address: str) -> Any:

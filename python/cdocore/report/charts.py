@@ -127,7 +127,7 @@ def tail(results: Sequence[LossDistribution], ax: Axes, reach: float = 0.0) -> N
         shown = np.flatnonzero((beyond > 1e-6) | ((result.losses <= reach) & (beyond > 1e-12)))
         shown = np.union1d(shown[:: 1 + len(shown) // 1500], shown[-1:])
         x, y = np.append(0, 100 * result.losses[shown]), np.append(100, 100 * beyond[shown])
-        ax.step(x, y, where="pre", color=color, label=f"{result.time:g} years")
+        ax.step(x, y, where="pre", color=color, label=f"Year {result.time:g}")
     ax.set(xlabel=_LOSS, ylabel="Probability of a larger loss, %", yscale="log")
     ax.set_xlim(left=0)
     marks.plain_ticks(ax.yaxis)

@@ -27,7 +27,7 @@ def label(text: object) -> str:
 
 def plain_ticks(axis: Any) -> None:
     axis.set_major_formatter(
-        ticker.FuncFormatter(lambda x, _: f"{x:z,.10g}" if x == 0 or abs(x) >= 1e-4 else f"{x:.0e}")
+        ticker.FuncFormatter(lambda x, _: f"{x:z,.10g}" if x == 0 or abs(x) >= 1e-4 else f"{x:.3g}")
     )
     axis.set_minor_formatter(ticker.NullFormatter())
 
