@@ -4,7 +4,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import cdocore as cdo
@@ -12,7 +11,7 @@ from test_simulation import STACK, differing_names
 
 
 @pytest.mark.parametrize("loans", [100_000, 1_000_000])
-def test_many_loans(timed, loans):
+def test_many_loans(timed, benchmark, loans):
     pool = differing_names(loans)
     targets = {} if loans == 100_000 else {"100,000 loans": 1 / 15}
     risk = timed(
@@ -22,11 +21,15 @@ def test_many_loans(timed, loans):
         targets=targets,
     )
     assert (risk.numerical_error.expected_loss < 1e-3 * risk.expected_loss).all()
-    paths = 2**34 // loans
-    check = cdo.tranche_risk(pool, STACK, method=cdo.MonteCarlo(paths, seed=1))
-    assert np.all(
-        abs(risk.expected_loss - check.expected_loss) <= 4 * check.standard_error.expected_loss
+    # Confirming 0.1% takes a minute, so a run without timings makes do with a rough check.
+    method = cdo.MonteCarlo(2**17, seed=1, importance_sampling=True)
+    check = cdo.tranche_risk(
+        pool, STACK, method=method if benchmark.enabled else cdo.MonteCarlo(2**33 // loans, seed=1)
     )
+    gap = abs(risk.expected_loss - check.expected_loss)
+    assert (gap <= 4 * check.standard_error.expected_loss).all()
+    if benchmark.enabled and loans == 1_000_000:
+        assert (gap < 1e-3 * risk.expected_loss).all()
 
 
 def peak_megabytes(loans, method):

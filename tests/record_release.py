@@ -69,7 +69,9 @@ def saved():
     results.append(cdo.loss_distribution(HAMERLE, method=cdo.MonteCarlo(40)))
     results.append(cdo.loss_distribution(HAMERLE, method=cdo.Granular()))
     results.append(cdo.loss_distribution(HAMERLE, copula=cdo.DoubleT(4, 4), method=cdo.LargePool()))
-    results.append(cdo.loss_distribution(HAMERLE.replace(recovery_std=0.2)))
+    results.append(
+        cdo.loss_distribution(HAMERLE.replace(recovery_std=0.2), method=cdo.Recursion(0.1))
+    )
     return {
         "values": [(value, repr(value)) for value in values],
         "results": [(result, table(result)) for result in results],
