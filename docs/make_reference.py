@@ -16,7 +16,7 @@ from cdocore.risk.display import Tabular
 MODULES = (cdocore, cdocore.synthetic, cdocore.structural, cdocore.cashflow)
 GROUPS = {"pool": PoolOptions, "model": ModelOptions, "output": OutputOptions}
 #: What `analyses.md` describes for all results.
-COMMON = {"to_frame", "plot", "to_html", "method", "standard_error", "numerical_error"}
+COMMON = {"to_frame", "plot", "to_html", "to_excel", "method", "standard_error", "numerical_error"}
 
 
 def signature(function: Any) -> str:
@@ -100,7 +100,8 @@ def _api() -> Iterator[str]:
                 yield f"**`{name}`**`{signature(value)}`{gives}<br>{_summary(value)}"
     yield "## Results"
     yield (
-        "All but `DealFile` have `to_frame()`, `plot(ax=None)` and `to_html(path=None)`. Those "
+        "All but `DealFile` have `to_frame()`, `plot(ax=None)`, `to_html(path=None)` and "
+        "`to_excel(path)`. Those "
         "marked \u00b1 also have `method`, `standard_error` and `numerical_error`; see "
         "[Results](analyses.md#results)."
     )

@@ -29,6 +29,9 @@ METHODS = [
     cdo.MonteCarlo(50_000, seed=1, importance_sampling=True),
 ]
 
+slow = pytest.mark.slow
+#: For tests in which the t copula's two integrals take long.
+COPULAS_T_SLOW = [COPULAS[0], pytest.param(COPULAS[1], marks=slow), COPULAS[2]]
 few_hits_allowed = pytest.mark.filterwarnings("ignore:too few:cdocore.AccuracyWarning")
 
 

@@ -144,3 +144,9 @@ def test_a_file_with_upfronts(write):
         cdo.read_pool(path, **(keywords | {"rate": None}))
     with pytest.raises(cdo.InputError, match="'Upfront 5Y'"):
         cdo.read_pool(write("3Y,5Y,Upfront\n400,500,0.1\n"), **keywords)
+
+
+def test_an_index_quote_in_percent():
+    pool = cdo.Pool.homogeneous(5, hazard=0.005, horizon=5, recovery=0.4, correlation=0.3)
+    with pytest.warns(cdo.InputWarning, match="times as large"):
+        cdo.synthetic.match_index(pool, "5Y", 0.34, rate=0.05)

@@ -461,3 +461,18 @@ A = Note("A", 50)
 def test_bad_input(call, message):
     with pytest.raises(cdo.InputError, match=message):
         call()
+
+
+@few_hits_allowed
+def test_a_note_that_nearly_always_earns_its_coupon_has_that_as_its_quantiles():
+    deal = CLO.deal.replace(rate=0.04)  # on a curve, the return depends on when a note is repaid
+    risk = simulate(CLO.pool, deal, method=cdo.MonteCarlo(10_000, importance_sampling=True))
+    coupon = run(CLO.pool, deal).returns[:2]
+    assert np.all((risk.loss_probability[:2] > 0) & (risk.loss_probability[:2] < 0.01))
+    assert abs(risk.returns.quantile([0.05, 0.5, 0.95])[:2] - coupon[:, None]).max() < 5e-5
+    assert_allclose(cashflow.break_even_default_rates(CLO.pool, deal), risk.break_even_default_rate)
+
+
+def test_floating_coupons_without_a_rate():
+    with pytest.warns(cdo.InputWarning, match="pay their margins alone"):
+        run(CLO.pool, CLO.deal.replace(rate=0))

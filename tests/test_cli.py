@@ -67,7 +67,11 @@ REGIONS = {
             {},
             {"method": cdo.MonteCarlo(tolerance=0.02, importance_sampling=True)},
         ),
-        ("--copula student-t --df 6", {}, {"copula": cdo.StudentT(6)}),
+        (
+            "--copula student-t --df 6 --paths 9000",
+            {},
+            {"copula": cdo.StudentT(6), "method": cdo.MonteCarlo(9000)},
+        ),
         ("--copula double-t --df 4 --name-df 7", {}, {"copula": cdo.DoubleT(4, 7)}),
         ("", {"recovery_std": 0.2, "recovery_correlation": 0.3, "maturity": 3}, {}),
         ("", SECTORS, {}),

@@ -130,3 +130,15 @@ def test_mistakes(write, options, message):
     assert result.exit_code == 2
     assert message in result.stderr
     assert result.stdout == ""
+
+
+def test_prices_from_quotes(write):
+    quotes = write("Tranche,Spread (bp),Upfront\n0-3%,500,31.5%\n3-7%,183,\n", "quotes.csv")
+    options = f"--maturity 5 --rate 0.04 --payments-per-year 1 --quotes {quotes}"
+    found = document("price", INDEX, f"{options} --coupon 0.05,0.0183")
+    assert_allclose(column(found["tranches"], "upfront"), [0.315, 0], atol=1e-8)
+    assert column(found["calibration"], "spread") == pytest.approx([0.05, 0.0183])
+    thin = run("price", INDEX, f"{options} --tranches 0.04,0.06 --notional -5 --index 5Y:0.005")
+    assert all(words in thin.stdout for words in ("4-6%", "base correlation 0.", "sold on 5"))
+    assert "scaled to the index spreads for 5 years" in thin.stderr
+    assert "give --quotes" in run("price", INDEX.with_suffix(".toml"), "").stderr

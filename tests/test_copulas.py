@@ -15,6 +15,7 @@ from helpers import (
     label,
     mixed_pool,
     normal_nodes,
+    slow,
     statistics,
     tranche_losses,
     widths,
@@ -87,16 +88,22 @@ def test_many_degrees_of_freedom_give_the_gaussian_copula(copula):
     assert_allclose(found.expected_loss, gaussian.expected_loss, rtol=1e-4)
 
 
-@pytest.mark.parametrize("copula", COPULAS, ids=label)
-@pytest.mark.parametrize(("deviation", "share"), [(0, 0), (0.25, 0), (0.25, 0.4), (0.15, 1)])
-@pytest.mark.parametrize("importance_sampling", [False, True])
-def test_recursion_and_simulation_agree(copula, deviation, share, importance_sampling):
+@pytest.mark.parametrize(
+    ("copula", "deviation", "share"),
+    [
+        pytest.param(copula, *case, marks=[slow] * (case[1] == 1 or (case[0] > 0 and k == 1)))
+        for k, copula in enumerate(COPULAS)
+        for case in [(0, 0), (0.25, 0), (0.25, 0.4), (0.15, 1)]
+    ],
+    ids=str,
+)
+def test_recursion_and_simulation_agree(copula, deviation, share):
     pool = mixed_pool(12, notional=1 + np.arange(12) % 3, recovery=0.4)
     pool = pool.replace(recovery_std=deviation, recovery_correlation=share)
-    method = cdo.MonteCarlo(100_000, seed=4, importance_sampling=importance_sampling)
-    exact, simulated = (
+    methods = [cdo.MonteCarlo(100_000, seed=4, importance_sampling=way) for way in (False, True)]
+    exact, *runs = (
         cdo.analyze(pool, INDEX_STACK, MARKET, factor=[-2.5, 0.5], copula=copula, method=m)
-        for m in (cdo.Recursion(), method)
+        for m in (cdo.Recursion(), *methods)
     )
     risk_fields = [
         "hit_probability",
@@ -105,11 +112,12 @@ def test_recursion_and_simulation_agree(copula, deviation, share, importance_sam
         "value_at_risk",
         "expected_shortfall",
     ]
-    assert_within_errors(simulated.risk, exact.risk, risk_fields)
-    assert_within_errors(simulated.profile, exact.profile, ["expected_loss"])
-    assert_within_errors(simulated.prices, exact.prices, ["fair"])
+    for simulated in runs:
+        assert_within_errors(simulated.risk, exact.risk, risk_fields)
+        assert_within_errors(simulated.profile, exact.profile, ["expected_loss"])
+        assert_within_errors(simulated.prices, exact.prices, ["fair"])
     assert exact.distribution.mean == pytest.approx(pool.expected_loss, rel=1e-7)
-    for prices in (exact.prices, simulated.prices):
+    for prices in (result.prices for result in (exact, *runs)):
         assert widths(INDEX_STACK) @ prices.fair == pytest.approx(prices.pool_price, rel=1e-12)
 
 

@@ -140,3 +140,10 @@ def test_chunks_change_only_the_rounding(monkeypatch):
 def test_what_is_no_executor():
     with pytest.raises(cdo.InputError, match="executor is a str"):
         cdo.MonteCarlo(executor="tcp://127.0.0.1:1")
+
+
+def test_an_executor_that_was_shut_down():
+    with ThreadPoolExecutor(1) as executor:
+        method = replace(METHOD, executor=executor)
+    with pytest.raises(cdo.InputError, match="has been shut down"):
+        cdo.loss_distribution(POOL, method=method)

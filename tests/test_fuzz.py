@@ -8,7 +8,7 @@ from cdocore.cli.main import app
 from fuzz_readers import DEALS, FILES, OPTIONS, POOL, TABLES, case, run, saved
 
 
-@pytest.mark.parametrize("first", [0, 300])
+@pytest.mark.parametrize("first", [0, pytest.param(300, marks=pytest.mark.slow)])
 def test_damaged_files(tmp_path, first):
     accepted = [case(seed, tmp_path) for seed in range(first, first + 300)]
     assert 15 < sum(accepted) < 150  # so the damage is neither always fatal nor harmless

@@ -14,7 +14,15 @@ from cdocore.synthetic import (
     price_names,
     sensitivities,
 )
-from helpers import COPULAS, assert_within_errors, few_hits_allowed, label, mixed_pool, widths
+from helpers import (
+    COPULAS,
+    assert_within_errors,
+    few_hits_allowed,
+    label,
+    mixed_pool,
+    slow,
+    widths,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::cdocore.synthetic.CorrelationWarning")
 
@@ -75,7 +83,7 @@ def repriced_jumps(pool, terms):
         {"lost": 0.1, "recovered": 0.05},
         {"base_correlation": BaseCorrelation([0.1, 0.3, 0.8], [0.2, 0.3, 0.5])},
         {"base_correlation": BaseCorrelation([0.1, 0.3], [0.2, 0.3]), "lost": 0.03},
-        {"copula": cdo.StudentT(5)},
+        pytest.param({"copula": cdo.StudentT(5)}, marks=slow),
         {"copula": cdo.DoubleT(4, 5)},
         {"method": cdo.LargePool()},
     ],
@@ -123,7 +131,7 @@ def test_a_name_that_is_nearly_sure_to_default(correlation):
     [
         {"notional": np.array([1.1, 2.37, 2.37, 2.37, np.pi, 3, np.e])},
         {"recovery_std": 0.2},
-        {"recovery_std": 0.2, "recovery_correlation": 0.4},
+        pytest.param({"recovery_std": 0.2, "recovery_correlation": 0.4}, marks=slow),
     ],
     ids=["no lattice", "beta", "dependent"],
 )

@@ -12,6 +12,7 @@ from helpers import (
     assert_within_errors,
     label,
     mixed_pool,
+    slow,
 )
 
 # Glasserman and Li (2005), section 6 and Table 1. The probabilities are rounded estimates.
@@ -35,7 +36,7 @@ def twenty_one_factors():
     return pool, [cdo.Tranche(level / notional.sum(), 1) for level in LEVELS]
 
 
-@pytest.mark.parametrize("together", [True, False])
+@pytest.mark.parametrize("together", [True, pytest.param(False, marks=slow)])
 def test_glasserman_and_li(together):
     pool, stack = twenty_one_factors()
     paths = 100_000
@@ -48,6 +49,7 @@ def test_glasserman_and_li(together):
     assert np.all(found * (1 - found) / paths / error**2 >= VARIANCE_REDUCTION)
 
 
+@slow
 def test_the_variance_reduction_is_real_over_seeds():
     pool, stack = twenty_one_factors()
     paths, seeds = 20_000, 30

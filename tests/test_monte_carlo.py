@@ -14,6 +14,7 @@ from helpers import (
     few_hits_allowed,
     mixed_pool,
     reference_case,
+    slow,
     statistics,
 )
 
@@ -62,9 +63,9 @@ def assert_honest(estimates, errors, exact):
     "scheme",
     [
         {"paths": 100_000},
-        {"paths": 20_000, "importance_sampling": True},
-        {"tolerance": 0.06},
-        {"tolerance": 0.01, "importance_sampling": True},
+        pytest.param({"paths": 20_000, "importance_sampling": True}, marks=slow),
+        pytest.param({"tolerance": 0.06}, marks=slow),
+        pytest.param({"tolerance": 0.01, "importance_sampling": True}, marks=slow),
     ],
     ids=str,
 )
@@ -82,6 +83,7 @@ def test_intervals_cover_over_many_seeds(scheme):
     assert_honest([figures(r) for r in runs], [figures(r.standard_error) for r in runs], exact)
 
 
+@slow
 def test_intervals_of_fits_and_prices_cover():
     stack, factor = cdo.tranches([0, 0.04, 0.065, 1]), np.linspace(-5, 5, 11)
 
@@ -98,7 +100,9 @@ def test_intervals_of_fits_and_prices_cover():
     )
 
 
-@pytest.mark.parametrize("pool", [HAMERLE, mixed_pool(100)], ids=["lattice", "smooth"])
+@pytest.mark.parametrize(
+    "pool", [HAMERLE, pytest.param(mixed_pool(100), marks=slow)], ids=["lattice", "smooth"]
+)
 def test_intervals_of_quantiles_cover(pool):
     levels = [0.9, 0.99]
     exact = cdo.loss_distribution(pool).value_at_risk(levels)

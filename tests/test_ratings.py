@@ -195,3 +195,24 @@ def test_analyze_does_without_ratings_past_the_default_scale():
 def test_bad_scales_and_ratings(make, message):
     with pytest.raises(cdo.InputError, match=message):
         make()
+
+
+def test_rated_names_follow_the_whole_table_whatever_the_horizon():
+    scale = cdo.RatingScale.bundled("moodys-loss")
+    row = scale.values[scale.ratings.tolist().index("B2")]
+    for horizon in (1, 4.5, 10):
+        pool = cdo.Pool.from_ratings(["B2"], scale, horizon=horizon, recovery=0.45, correlation=0)
+        assert_allclose([pool.replace(horizon=t).expected_loss for t in range(1, 11)], row)
+    with pytest.raises(cdo.InputError, match="choose a horizon that it covers"):
+        cdo.Pool.from_ratings(["B2"], scale, horizon=12, recovery=0.45, correlation=0)
+
+
+def test_a_rated_obligor_has_its_ratings_loss_over_all_its_loans(write):
+    common = {"horizon": 5, "correlation": 0.2}
+    path = write("Borrower,Rating,LGD,EAD\nA,B2,0.25,1\nA,B2,0.6,2\n")
+    loans = {"recovery": [0.75, 0.4], "notional": [1, 2], "obligor": ["A", "A"]}
+    for pool in (
+        cdo.read_pool(path, scale="moodys-loss", **common),
+        cdo.Pool.from_ratings(["B2", "B2"], "moodys-loss", **loans, **common),
+    ):
+        assert pool.expected_loss == pytest.approx(0.113905)

@@ -306,3 +306,45 @@ def test_a_total_under_an_unknown_heading_leads_to_that_heading(write):
     path = write("Loan,Drawn,PD\nA,100,0.1\nB,250,0.2\nC,50,0.1\nTotal,400,\n")
     with pytest.warns(cdo.InputWarning, match="if 'Drawn' is one"):
         assert len(cdo.read_pool(path, horizon=5, recovery=0.4, correlation=0.2)) == 3
+
+
+def loans(heading, cells, last=""):
+    rows = "".join(f"L{k},100,{cell}\n" for k, cell in enumerate(cells))
+    return f"id,{heading}\n{rows}{last}"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (loans("Commitment,PD,O/S Balance", ["0.1,5"] * 2), "'Commitment' was used, and 'O/S"),
+        (loans("EAD,Rating,TTC PD", ["BB,0.1"] * 2), "'Rating' was used, and 'TTC PD' was not"),
+        (loans("EAD,Rating,Spread (bps)", ["BB,300"] * 2), "not from the ratings"),
+        (loans("EAD,PD,Client", ["0.1,A", "0.1,A", "0.1,B"]), "the same 'Client'"),
+        (loans("EAD,PD,Borrower", ["0.1,Acme", "0.1,ACME"]), "count as two obligors"),
+        (loans("EAD,PD", [0.1] * 301, "Total,30200,"), "30,200 where .* add up to 30,100"),
+    ],
+    ids=lambda text: text[:30],
+)
+def test_a_file_that_may_mean_something_else(write, content, message):
+    with pytest.warns(cdo.InputWarning, match=message):
+        cdo.read_pool(write(content), horizon=5, recovery=0.4, correlation=0.2, scale="sp-notched")
+
+
+@pytest.mark.parametrize(
+    ("content", "keywords", "message"),
+    [
+        (loans("EAD,PD", [0.1] * 9, "TOTAL,2000,"), {}, "add up to 900, so see whether rows are"),
+        (loans("EAD,PD,Borrower", ["0.1,A", "0.1,B", "0.2,A"]), {}, "'A' on line 4; each must be"),
+        (loans("EAD,PD,Margin", ["0.1,0.03", "0.1,"]), {}, "'' on line 3; .* no coupon column"),
+        (loans("Drawn,PD", [0.1]), {"notional": "Drawn"}, "columns={'notional': 'Drawn'}"),
+        (loans('"O/S\nBalance",PD', [0.1]), {}, "--column 'notional=O/S Balance'"),
+    ],
+    ids=range(5),
+)
+def test_an_error_says_where_and_what_to_do(write, content, keywords, message):
+    with pytest.raises(cdo.InputError, match=message):
+        cdo.read_pool(write(content), horizon=5, recovery=0.4, correlation=0.2, **keywords)
+
+
+def test_a_plain_probability_is_said_to_be_for_the_horizon(write):
+    assert "default within 7 years" in cdo.check_pool(write(CLEAN), horizon=7).notes[0]

@@ -4,7 +4,16 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import cdocore as cdo
-from helpers import COPULAS, INDEX, METHODS, assert_within_errors, label, mixed_pool, widths
+from helpers import (
+    COPULAS,
+    COPULAS_T_SLOW,
+    INDEX,
+    METHODS,
+    assert_within_errors,
+    label,
+    mixed_pool,
+    widths,
+)
 
 POINTS = np.array([0, 0.05, 0.3, 0.6, 0.9, 1])
 
@@ -63,7 +72,7 @@ def test_recoveries_are_lower_in_a_bad_economy():
     assert np.all(np.diff(losses / defaults) < -0.1)
 
 
-@pytest.mark.parametrize("copula", COPULAS, ids=label)
+@pytest.mark.parametrize("copula", COPULAS_T_SLOW, ids=label)
 @pytest.mark.parametrize(("pd", "correlation"), [(1e-6, 0.2), (0.3, 0.95), (0.05, 0)])
 def test_each_name_keeps_its_expected_loss(copula, pd, correlation):
     pool = cdo.Pool(

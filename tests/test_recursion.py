@@ -14,6 +14,7 @@ from helpers import (
     mixed_pool,
     normal_nodes,
     reference_case,
+    slow,
     statistics,
     widths,
 )
@@ -193,7 +194,9 @@ def test_loadings_may_be_negative():
     assert cdo.loss_distribution(pool).probabilities[2] == pytest.approx(both, abs=1e-7)
 
 
-@pytest.mark.parametrize("copula", [cdo.Gaussian(), cdo.DoubleT(4, 4)], ids=repr)
+@pytest.mark.parametrize(
+    "copula", [cdo.Gaussian(), pytest.param(cdo.DoubleT(4, 4), marks=slow)], ids=repr
+)
 @pytest.mark.parametrize("points", [[0, 0.01], [0.03, 0.07], [0.02, 0.1, 0.35]], ids=str)
 def test_what_lies_above_the_tranches_may_be_integrated_coarsely(copula, points):
     """Against the whole distribution, in which every point is resolved."""

@@ -22,7 +22,7 @@ from cdocore import cashflow
 from cdocore.cli.main import app
 from cdocore.report import charts
 from cdocore.risk.display import Tabular
-from helpers import EXACT, HAMERLE, HAMERLE_STACK, MARKET, ROOT
+from helpers import EXACT, HAMERLE, HAMERLE_STACK, MARKET, ROOT, slow
 from specimens import every_result
 
 EXAMPLES = ROOT / "examples"
@@ -102,7 +102,7 @@ def opened(browser, path):
     return page
 
 
-@pytest.mark.parametrize("count", [1, 6, 30])
+@pytest.mark.parametrize("count", [pytest.param(1, marks=slow), 6, pytest.param(30, marks=slow)])
 def test_the_page_in_a_browser(browser, tmp_path, count):
     stack = cdo.tranches(np.append(np.linspace(0, 0.2, count + 1)[:-1], 1))
     result = cdo.analyze(cdo.read_pool("loans.csv", horizon=5), stack, MARKET)
@@ -256,7 +256,8 @@ def kinds_of(base):
 
 
 @pytest.mark.filterwarnings("ignore::cdocore.AccuracyWarning")
-def test_every_result_has_a_chart_and_a_page(browser, tmp_path):
+@pytest.mark.parametrize("in_browser", [False, pytest.param(True, marks=slow)])
+def test_every_result_has_a_chart_a_workbook_and_a_page(browser, tmp_path, in_browser):
     results = list(every_result())
     assert {kind for kind in kinds_of(Tabular) if not kind.__subclasses__()} <= set(
         map(type, results)
@@ -265,8 +266,35 @@ def test_every_result_has_a_chart_and_a_page(browser, tmp_path):
         ax = result.plot()
         assert all([ax.has_data(), ax.get_xlabel(), ax.get_ylabel()]), type(result)
         pyplot.close(ax.figure)
-        result.to_html(path := tmp_path / f"{type(result).__name__}.html")
-        opened(browser, path).close()
+        result.to_excel("figures.xlsx")
+        assert any(sheet.max_row > 3 for sheet in openpyxl.load_workbook("figures.xlsx"))
+        if in_browser:
+            result.to_html(path := tmp_path / f"{type(result).__name__}.html")
+            opened(browser, path).close()
+
+
+def test_python_writes_the_tables_of_the_commands():
+    def tables(path):
+        sheets = openpyxl.load_workbook(path).worksheets[1:]
+        return {s["A1"].value: list(s.values)[2:] for s in sheets if "file" not in s.title}
+
+    file = cdo.read_deal("deal.toml")
+    cdo.analyze(file.pool, file.stack, file.market).to_excel("ours.xlsx")
+    run("analyze deal.toml --output theirs.xlsx")
+    assert tables("ours.xlsx") == tables("theirs.xlsx")
+    file = cdo.read_deal("clo.toml")
+    ledger = cashflow.run(file.pool, file.deal, default_rate=0.1)
+    ledger.to_excel("ours.xlsx")
+    run("cashflow clo.toml --default-rate 0.1 --output theirs.xlsx")
+    assert tables("ours.xlsx") == tables("theirs.xlsx")
+    assert "The equity returns" in ledger.to_html()
+
+
+def test_a_plain_page(browser, tmp_path):
+    found = cdo.tranche_risk(HAMERLE, HAMERLE_STACK)
+    found.to_html("page.html")
+    cells = opened(browser, tmp_path / "page.html").locator("tbody td:nth-child(2)")
+    assert_allclose(list(map(float, cells.all_inner_texts()))[:4], found.hit_probability, rtol=1e-4)
 
 
 def test_charts_show_the_figures():

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cdocore as cdo
-from helpers import COPULAS, HAMERLE, INDEX_STACK, few_hits_allowed, mixed_pool
+from helpers import COPULAS, HAMERLE, INDEX_STACK, few_hits_allowed, mixed_pool, slow
 from test_cash_flows import random_deal
 
 pytestmark = few_hits_allowed
@@ -29,10 +29,13 @@ def fingerprint(threads):
     for copula in COPULAS:
         results = [
             cdo.tranche_risk(
-                plain, INDEX_STACK, copula=copula, method=cdo.Recursion(1e-2, threads=threads)
+                mixed_pool(30),
+                INDEX_STACK,
+                copula=copula,
+                method=cdo.Recursion(1e-2, threads=threads),
             )
         ]
-        for pool, paths in ((plain, 70_001), (rich, 9_001)):
+        for pool, paths in ((plain, 70_001), (rich, 3_001)):
             for weighted in (False, True):
                 method = cdo.MonteCarlo(
                     paths, seed=2**63 + 5, threads=threads, importance_sampling=weighted
@@ -54,11 +57,11 @@ def fingerprint(threads):
         results.append(cdo.losses_by_state(nested, INDEX_STACK, copula=copula, method=method))
         results.append(cdo.twin_correlation(plain, INDEX_STACK, copula=copula, method=method))
         swap = {"maturity": 1, "rate": 0.03, "payments_per_year": 2, "copula": copula}
-        exact, small = cdo.Recursion(1e-2, threads=threads), mixed_pool(12)
+        exact, small = cdo.Recursion(1e-2, threads=threads), mixed_pool(5)
         for pool, way in (
             (small, exact),
             (small.replace(notional=1, recovery=0.4), exact),
-            (rich, method),
+            (mixed_pool(20, recovery_std=0.2), method),
         ):
             results.append(cdo.synthetic.name_deltas(pool, INDEX_STACK, **swap, method=way))
         for seed, way in enumerate((method, cdo.MonteCarlo(3001, threads=threads)) * 3):
@@ -83,9 +86,10 @@ def run_python(code, instruction_set):
     return subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
 
 
-@pytest.mark.parametrize("threads", [2, 5])
-def test_any_number_of_threads(expected, threads):
-    assert fingerprint(threads) == expected
+@slow
+def test_any_number_of_threads(expected):
+    """The next test compares two threads with one."""
+    assert fingerprint(5) == expected
 
 
 @pytest.mark.parametrize("name", cdo.build_info()["instruction_sets"])

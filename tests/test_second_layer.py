@@ -99,6 +99,8 @@ def test_all_tranches_of_one_deal_are_its_pool():
 @pytest.mark.parametrize("copula", COPULAS, ids=label)
 def test_recursion_and_simulation_agree(copula):
     inner = [mixed_pool(20, 1), mixed_pool(10, 2, recovery_std=0.2), HAMERLE, HAMERLE]
+    if isinstance(copula, cdo.StudentT):  # its two integrals take long without a lattice
+        inner[:2] = [mixed_pool(10, 2, notional=1, recovery=0.4)]
     bonds = mixed_pool(3, 3, pd=[1, 0.1, 0], notional=0.1)
     deal = cdo.SecondLayer([cdo.Holding(pool, cdo.Tranche(0.02, 0.1)) for pool in inner], bonds)
     exact, found = (

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import cdocore as cdo
-from helpers import HAMERLE, INDEX, METHODS, assert_within_errors, label, mixed_pool
+from helpers import HAMERLE, INDEX, METHODS, assert_within_errors, label, mixed_pool, slow
 
 TARGETS = [0.002, 0.03, 0.2]
 
@@ -88,6 +88,7 @@ def test_simulation_agrees(method, measure):
     assert np.all(found.standard_error.subordination[1:] < 0.05 * found.subordination[1:])
 
 
+@slow
 def test_errors_are_carried_down_the_stack():
     pool, targets, seeds = mixed_pool(40), [0.0005, 0.05], 150
     exact = cdo.size_tranches(pool, expected_loss=targets).subordination[1:]

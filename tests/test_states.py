@@ -7,7 +7,7 @@ from scipy import stats
 
 import cdocore as cdo
 from helpers import (
-    COPULAS,
+    COPULAS_T_SLOW,
     HAMERLE,
     HAMERLE_STACK,
     INDEX_STACK,
@@ -64,7 +64,7 @@ def test_the_amounts_add_up_both_ways(method):
     assert result.to_frame().index[0] == "0-1%"
 
 
-@pytest.mark.parametrize("copula", COPULAS[1:], ids=label)
+@pytest.mark.parametrize("copula", COPULAS_T_SLOW[1:], ids=label)
 def test_states_under_other_copulas(copula):
     pool = mixed_pool(30, recovery_std=0.2)
     exact, found = (

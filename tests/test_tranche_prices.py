@@ -10,7 +10,7 @@ from scipy import stats
 import cdocore as cdo
 from cdocore.synthetic import Schedule, price, price_names, spreads_by_correlation
 from helpers import (
-    COPULAS,
+    COPULAS_T_SLOW,
     INDEX,
     INDEX_STACK,
     METHODS,
@@ -133,19 +133,19 @@ def test_dated_tranches_against_simulated_cash_flows():
 
 
 @few_hits_allowed
-@pytest.mark.parametrize("copula", COPULAS, ids=label)
-@pytest.mark.parametrize("importance", [False, True])
+@pytest.mark.parametrize("copula", COPULAS_T_SLOW, ids=label)
 @pytest.mark.parametrize(
     "random", [{}, {"recovery_std": 0.2, "recovery_correlation": 0.5}], ids=str
 )
-def test_simulation_agrees_with_the_recursion(copula, importance, random):
+def test_simulation_agrees_with_the_recursion(copula, random):
     if random and isinstance(copula, cdo.StudentT):
         random = {"recovery_std": 0.2}  # the recursion takes long with both
     pool, terms = small_pool(**random), TERMS | {"payments_per_year": 1, "copula": copula}
     stack = cdo.tranches([0, 0.1, 0.3, 0.85, 1]) if random else STACK
     exact = price(pool, stack, **terms, method=cdo.Recursion(1e-3 if random else None))
-    method = cdo.MonteCarlo(40_000, seed=2, importance_sampling=importance)
-    assert_within_errors(price(pool, stack, **terms, method=method), exact, LEGS)
+    for importance in (False, True):
+        method = cdo.MonteCarlo(40_000, seed=2, importance_sampling=importance)
+        assert_within_errors(price(pool, stack, **terms, method=method), exact, LEGS)
 
 
 @few_hits_allowed

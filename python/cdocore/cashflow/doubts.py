@@ -3,6 +3,7 @@
 import math
 
 from cdocore.cashflow.deal import Deal
+from cdocore.model.discounting import DiscountCurve
 from cdocore.model.errors import InputWarning, warn
 from cdocore.model.pool import Pool
 
@@ -17,7 +18,14 @@ def warn_of_doubts(pool: Pool, deal: Deal, equity: float) -> None:
     if paying and not (pool.coupon.any() or pool.floating.any()):
         warn(
             "the notes earn interest, but no loan pays any; give the pool a coupon, or head the "
-            "column in its file Coupon or Margin",
+            "column in its file Coupon or Margin. One headed Spread is read as default risk",
+            InputWarning,
+        )
+    floating = pool.floating.any() or any(note.floating for note in deal.notes)
+    if floating and not isinstance(deal.rate, DiscountCurve) and deal.rate == 0:
+        warn(
+            "the deal's rate is 0, so floating coupons pay their margins alone; in a deal file, "
+            "give a rate in [market]",
             InputWarning,
         )
     if deal.incentive_fee and deal.incentive_hurdle and not equity:

@@ -110,6 +110,7 @@ class Ledger(Entries, Tabular):
     average_life: Floats
     returns: Floats
     equity_return: float | None
+    _deal: Deal
 
     def _caption(self) -> list[str]:
         rows = zip(self.notes.tolist(), self.loss, self.missed, strict=True)
@@ -201,4 +202,5 @@ def run(
         average_life=average_life(found["principal"], waterfall.times),
         returns=returns[:notes],
         equity_return=float(returns[notes]) if len(returns) > notes else None,
+        _deal=deal,
     )

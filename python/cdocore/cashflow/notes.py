@@ -65,6 +65,13 @@ class NoteRisk(Rated):
     ledger: ExpectedLedger
     returns: Returns
     pool_loss_rate: LossDistribution
+    _deal: Deal
+    _sharpe_ratio: float
+
+    @property
+    def notes(self) -> Labels:
+        """Their names."""
+        return self.ledger.notes
 
 
 def chosen_method(method: Method | None) -> MonteCarlo:
@@ -146,4 +153,14 @@ def simulate(
         ledger=ExpectedLedger._of(paths.method, ledger, time=times, notes=np.array(names)),
         returns=Returns._from(paths, names),
         pool_loss_rate=distribution_of(paths.loss_rate, deal.maturity),
+        _deal=deal,
+        _sharpe_ratio=premium,
     )
+
+
+def break_even_default_rates(pool: Pool, deal: Deal) -> Floats:
+    """For each note, the constant yearly default rate above which it misses a payment.
+
+    `simulate` gives these too, but they need no simulation.
+    """
+    return Waterfall(pool, deal).break_even

@@ -1,6 +1,6 @@
 """The distribution of each note's internal rate of return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -37,9 +37,8 @@ class Returns(Result):
     def _from(cls, paths: Paths, notes: list[str]) -> Self:
         mean, std = RETURN_SCALE * np.stack([mean_and_std(law) for law in paths.returns], axis=-1)
         claims = np.array([*notes, EQUITY][: len(paths.returns)])
-        return cls._of(
-            paths.method, {"mean": mean - 1, "std": std}, claims=claims, _laws=tuple(paths.returns)
-        )
+        laws = tuple(replace(law, histogram=law.histogram.narrowed()) for law in paths.returns)
+        return cls._of(paths.method, {"mean": mean - 1, "std": std}, claims=claims, _laws=laws)
 
     def quantile(self, probability: ArrayLike) -> Floats:
         """Claims x probabilities: the return that is not exceeded with each, such as 0.05."""

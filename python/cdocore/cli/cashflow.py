@@ -38,10 +38,6 @@ def cashflow(
     flags = vars(model) | plain | {"sharpe_ratio": sharpe_ratio}
     with job_of(file, output, is_deal=True, model=flags) as job:
         deal, pool, chosen = job.deal, job.pool, job.model(FOR_CASH_FLOWS)
-        if "rate" not in job.document["market"] and pool.floating.any():
-            job.notes.cautions.append(
-                "there is no rate in [market], so floating loans pay their margins alone"
-            )
         if default_rate is None and path is None:
             premium = job.market(deal.maturity).sharpe_ratio
             risk = cdo.cashflow.simulate(
@@ -51,9 +47,9 @@ def cashflow(
             bonds = cdo.cashflow.bond_representation(pool, deal, **chosen) if systematic else None
             facts, document = job.header(risk.method)
             document |= report.risk_document(risk, bonds)
-            blocks = report.risk_tables(deal, premium, risk, bonds, by_date)
+            blocks = report.risk_tables(risk, bonds, by_date)
             job.show(
-                "Cash-flow deal",
+                report.TITLE,
                 [*facts, *report.deal_facts(deal)],
                 blocks,
                 document,
@@ -69,9 +65,9 @@ def cashflow(
         facts, document = job.header(chosen["method"])
         case = Fact("Case", ", ".join(f"{k.replace('_', ' ')} {v}" for k, v in scenario.items()))
         job.show(
-            "Cash-flow scenario",
+            report.SCENARIO_TITLE,
             [*(pool_facts(pool) if path is None else facts), *report.deal_facts(deal), case],
-            report.scenario_tables(deal, ledger),
+            report.scenario_tables(ledger),
             document | report.ledger_document(scenario, ledger),
             report.ledger_records(ledger),
         )

@@ -75,6 +75,7 @@ _FLAGS: dict[str, tuple[str | None, str, Callable[[str, Any], Any] | None]] = {
     "unit": ("pool", "units", lambda flag, items: dict(_assignments(flag, items, "pd=%"))),
     "tranches": ("tranches", "points", number_list),
     "ratings": ("tranches", "ratings", _words),
+    "step": ("tranches", "step", None),
     "rate": ("market", "rate", _rate),
     "holidays": (None, "holidays", _words),
     "index": (None, "index", lambda flag, text: _pairs(flag, text, "5Y:0.0035")),

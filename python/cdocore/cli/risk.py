@@ -36,6 +36,7 @@ def analyze(
     ratings: Annotated[
         str | None, option("In place of --tranches: size them to ratings, such as Aaa,A2,Ba2.")
     ] = None,
+    step: Annotated[float | None, option("Of the sized points; 0.0001 by default.")] = None,
     rate: Annotated[str | None, option(f"{RATE_HELP} 0 by default.")] = None,
     sharpe_ratio: Annotated[
         float | None, option("The market's, such as 0.4; 0 by default.")
@@ -50,7 +51,8 @@ def analyze(
     Example: cdocore analyze loans.csv --tranches 0,0.03,0.07,1 --horizon 5 --correlation 0.2
     --report deal.html
     """
-    own = {"tranches": tranches, "ratings": ratings, "rate": rate, "sharpe_ratio": sharpe_ratio}
+    own = {"tranches": tranches, "ratings": ratings, "step": step}
+    own |= {"rate": rate, "sharpe_ratio": sharpe_ratio}
     with job_of(source.pool, output, pool=source.flags() | own, model=vars(model)) as job:
         chosen = job.model()
         stack, market = job.stack(chosen["method"]), job.market(job.pool.horizon)

@@ -17,8 +17,9 @@ from cdocore.cli.options import (
     with_shared_options,
 )
 from cdocore.report import synthetic
+from cdocore.report.blocks import Section
 from cdocore.risk.results import Result
-from cdocore.synthetic.calibration import PRICES
+from cdocore.synthetic.calibration import PRICES, Calibration
 from cdocore.synthetic.pricer import Terms
 from cdocore.synthetic.schedule import years_to
 
@@ -40,7 +41,10 @@ class SwapOptions:
     holidays: Annotated[_Text, option("Dates without payments, besides weekends.")] = None
     payments_per_year: Annotated[int | None, option("Without --trade-date; 4 by default.")] = None
     index: Annotated[
-        _Text, option("Scale the names' hazards to index spreads, such as 5Y:0.0035.")
+        _Text,
+        option(
+            "Scale the names' hazards to index spreads, such as 5Y:0.0035 or 2030-06-20:0.0035."
+        ),
     ] = None
     write_down: Annotated[
         bool | None,
@@ -68,6 +72,16 @@ def _start(job: Job, correlated: bool, prices: int = 1) -> dict[str, Any]:
     return job.model(dates=prices * len(Terms.of(**swap.terms).legs.times))
 
 
+def _fitted(job: Job, chosen: dict[str, Any]) -> Calibration:
+    swap = job.swap
+    fit = cdo.synthetic.calibrate(
+        job.pool, swap.quoted["stack"], **swap.quotes(), **swap.terms, **chosen
+    )
+    if fit.curve is None:
+        raise cdo.InputError(str(fit.explanation[0]))
+    return fit
+
+
 @with_shared_options
 def price(
     source: PoolOptions,
@@ -87,6 +101,9 @@ def price(
     base_correlation: Annotated[
         _Text, option("In place of --correlation, such as 0.03:0.18,0.07:0.3.")
     ] = None,
+    quotes: Annotated[
+        Path | None, option("In place of those: a file of tranche quotes, to calibrate to first.")
+    ] = None,
     sensitivities: Annotated[
         bool, option("To spreads, correlation, recovery, rates and time.", "--sensitivities")
     ] = False,
@@ -102,18 +119,27 @@ def price(
     Example: cdocore price index.csv --tranches 0,0.03,0.07,1 --maturity 5 --rate 0.04
     --correlation 0.3 --deltas
     """
-    flags = vars(swap) | {
-        "coupon": coupon,
-        "notional": notional,
-        "base_correlation": base_correlation,
-    }
+    flags = vars(swap) | {"coupon": coupon, "notional": notional}
+    flags |= {"base_correlation": base_correlation, "quotes": quotes}
     with job_of(source.pool, output, pool=source.flags(), model=vars(model), swap=flags) as job:
         terms, held = job.swap.terms, dict(job.swap.position)
         held.setdefault("notional", _NOTIONAL)
-        if source.correlation is not None and base_correlation is None:
+        asked = [x for x in (source.correlation, base_correlation, quotes) if x is not None]
+        if len(asked) > 1:
+            raise cdo.InputError(
+                "--base-correlation or --quotes takes the place of any flat correlation; give one "
+                "of the three"
+            )
+        if asked and base_correlation is None:
             held.pop("base_correlation", None)  # the flag takes the place of the file's
-        based = "base_correlation" in held
-        if basket == (swap.tranches is not None) and (basket or job.document.path is None):
+        unused = "quotes" in job.document["swap"] and "base_correlation" not in held
+        fitting = quotes is not None or (unused and "correlation" not in job.document["pool"])
+        if unused and not fitting:
+            job.notes.remarks.append(
+                "prices are at the pool's correlation; to price from the quotes, give --quotes"
+            )
+        based = fitting or "base_correlation" in held
+        if basket == (swap.tranches is not None) and (basket or not (job.document.path or quotes)):
             raise cdo.InputError("give either --tranches, such as 0,0.03,0.07,1, or --basket")
         if basket and (
             based or sensitivities or deltas or correlations or terms["lost"] or terms["recovered"]
@@ -122,9 +148,12 @@ def price(
                 "--basket takes no base correlation, sensitivities, deltas, correlations or "
                 "earlier defaults; those are for --tranches"
             )
-        if based and (source.correlation is not None or correlations):
+        if based and correlations:
             raise cdo.InputError("--base-correlation takes the place of any flat correlation")
-        chosen = _start(job, correlated=not based)
+        chosen = _start(job, correlated=not based, prices=PRICES if fitting else 1)
+        fit = _fitted(job, chosen) if fitting else None
+        if fit is not None:
+            held["base_correlation"] = fit.curve
         results: dict[str, Result] = {}
         if basket:
             shared = {name: terms[name] for name in ("maturity", "rate", "payments_per_year")}
@@ -146,9 +175,12 @@ def price(
         facts, document = job.header(results[main].method)
         document |= synthetic.price_document(terms, results)
         facts += synthetic.terms_facts(terms)
-        job.show(
-            "Swap prices", facts, synthetic.price_tables(terms, results), document, document[main]
-        )
+        facts.append(synthetic.correlation_fact(job.pool, held.get("base_correlation")))
+        blocks = [*synthetic.price_tables(terms["notional"], results)]
+        if fit is not None:
+            document["calibration"] = synthetic.calibration_records(fit)
+            blocks += [Section("The calibration"), *synthetic.calibration_tables(fit)]
+        job.show("Swap prices", facts, blocks, document, document[main])
 
 
 @with_shared_options
@@ -177,10 +209,12 @@ def calibrate(
     }
     with job_of(source.pool, output, pool=source.flags(), model=vars(model), swap=flags) as job:
         terms, quoted = job.swap.terms, job.swap.quotes()
+        if "quotes" in job.document["swap"] and swap.tranches is not None:
+            raise cdo.InputError("the file of quotes has the tranches; give no others beside it")
         chosen = _start(job, correlated=False, prices=PRICES)
-        result = cdo.synthetic.calibrate(
-            job.pool, job.stack(chosen["method"]), **quoted, **terms, **chosen
-        )
+        in_file = "quotes" in job.document["swap"]
+        stack = job.swap.quoted["stack"] if in_file else job.stack(chosen["method"])
+        result = cdo.synthetic.calibrate(job.pool, stack, **quoted, **terms, **chosen)
         facts, document = job.header(result.method)
         document |= synthetic.calibration_document(
             terms | {"definition": quoted["definition"]}, result
@@ -189,7 +223,7 @@ def calibrate(
         job.show(
             "Implied correlations",
             facts,
-            synthetic.calibration_tables(result),
+            [*synthetic.calibration_tables(result), *synthetic.curve_option(result)],
             document,
             document["tranches"],
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from cdocore.io.column import Column
 from cdocore.io.headings import DEFAULT_RISK
+from cdocore.io.loan_terms import in_default
 from cdocore.io.notes import Notes, option
 from cdocore.io.rating_names import IN_DEFAULT, on_scale
 from cdocore.io.table import Table
@@ -26,7 +27,7 @@ RISK_KEYWORDS = ("scale", "rate", "trade_date", "holidays")
 def default_risk(
     table: Table, horizon: float, recovery: Floats, given: dict[str, Any], notes: Notes
 ) -> dict[str, Any]:
-    """The `Pool` argument."""
+    """The `Pool` argument. Loans of one obligor have its average recovery here."""
     if "rate" not in given and {"trade_date", "holidays"} & given.keys():
         raise InputError(
             "trade_date and holidays are for bootstrapping spreads, which needs a rate"
@@ -38,7 +39,7 @@ def default_risk(
             f"default risk comes from the {role}, not from the {' or '.join(unused)}"
         )
     if role == "rating":
-        return {"pd": _rating_pd(table, horizon, recovery, given.get("scale"), notes)}
+        return {"hazard": _rated(table, horizon, recovery, given.get("scale"), notes)}
     columns = table.with_role(role)
     if any(column.heading.tenor is None for column in columns):
         table.only(role)
@@ -50,6 +51,17 @@ def default_risk(
     if len(set(tenors)) < len(tenors):
         raise InputError(f"two {role} columns have the same tenor; remove one")
 
+    plain = columns[0].heading if columns[0].heading.tenor is None else None
+    if role == "pd" and plain and horizon != 1:
+        notes.remarks.append(
+            f"column {plain.text!r} was read as probabilities of default within {horizon:g} years; "
+            f"if they are for one year, use {option('columns', plain.text, 'pd 1y')}"
+        )
+    if role == "spread" and plain and plain.rank >= 0 and "rating" in present and "scale" in given:
+        notes.cautions.append(
+            f"default risk comes from {plain.text!r}, not from the ratings; if it holds the loans' "
+            f"margins, use {option('columns', plain.text, 'margin')}"
+        )
     if role == "spread":
         notes.from_spreads = True
         columns[0].require(recovery < 1, "on a name with recovery below 1")
@@ -80,9 +92,9 @@ def default_risk(
     return {"hazard": HazardCurve.from_default_probabilities(tenors, values)}
 
 
-def _rating_pd(
+def _rated(
     table: Table, horizon: float, recovery: Floats, scale: Scale | None, notes: Notes
-) -> Floats:
+) -> HazardCurve:
     column = table.only("rating")
     assert column is not None
     if scale is None:
@@ -104,7 +116,12 @@ def _rating_pd(
             changes.setdefault(match[1], []).append(f"{text!r} as {match[0]}")
     notes.remarks += [f"{what}: {', '.join(cases[:40])}" for what, cases in changes.items()]
     ratings = np.array([match[0] if match else names[0] for match in matches])[place]
-    return np.where(gone[place], 1.0, chosen._default_probabilities(ratings, recovery, horizon))
+    if chosen.measure == "expected_loss" and np.ptp(recovery) > 0:
+        notes.remarks.append(
+            "that scale fixes expected losses, so a higher recovery gives a higher default "
+            "probability"
+        )
+    return in_default(chosen._hazard(ratings, recovery, horizon), gone[place])
 
 
 def _upfronts(columns: list[Column], tenors: list[float]) -> Floats:
@@ -166,6 +183,8 @@ def _flat_hazard(
     notes.remarks.append(
         f"column {column.heading.text!r} was read as spreads{_unit(column)}, each giving a flat "
         "hazard of spread / (1 - recovery)"
+        + "; with a rate, as for swaps, all tenors are bootstrapped"
+        * (len(columns) > 1)
     )
     return spreads[:, 0] / (1 - recovery)
 

@@ -16,7 +16,7 @@ FORMAT = 1
 #: None where the keys are those of a constructor, and are checked with it.
 _KEYS: dict[str, Sequence[str] | None] = {
     "pool": None,
-    "tranches": ("points", "ratings"),
+    "tranches": ("points", "ratings", "step"),
     "market": ("rate", "sharpe_ratio", "risk_premium"),
     "model": (*MODEL_KEYS, *SCALE_KEYS),
     "swap": (
@@ -38,7 +38,7 @@ _BY_SECTOR = (
 _DEPENDENCE = ("correlation", "correlation_matrix", "loadings", "factor_correlation")
 #: What a flag takes the place of in the file, besides its own key.
 _DISPLACES: dict[str, Sequence[str]] = {
-    "points": ["ratings"],
+    "points": ["ratings", "step"],
     "ratings": ["points"],
     "copula": ["df", "name_df"],
     "scale": ["scale_measure"],
@@ -93,11 +93,7 @@ class Document:
         return dict(self.sections.get(section, {}))
 
     def with_flags(self, flags: Mapping[str, Mapping[str, Any]]) -> Self:
-        sections = {
-            k: v
-            for k, v in self.sections.items()
-            if k != "tranches" or "quotes" not in flags.get("swap", ())
-        }
+        sections = dict(self.sections)
         for name, given in flags.items():
             gone = {other for key in given for other in _DISPLACES.get(key, ())}
             sections[name] = {k: v for k, v in self[name].items() if k not in gone} | dict(given)

@@ -31,6 +31,8 @@ from cdocore.risk.sizing import size_tranches
 
 T = TypeVar("T")
 _SIZING_STEP = 1e-4
+#: Keywords of `read_pool` that serve more than the pool.
+_ELSEWHERE = {"scale": "model", "rate": "market", "trade_date": "swap", "holidays": "swap"}
 
 
 def _named(build: Callable[..., T]) -> Callable[..., T]:
@@ -139,10 +141,12 @@ class Inputs:
         if pool.ids is not None and set(order) == set(pool.ids) and order != list(pool.ids):
             file = self.document["pool"]["correlation_matrix"]
             raise InputError(f"{file} has the pool's names in another order")
-        return self.swap.matched(pool) if "swap" in self.document.sections else pool
+        return self.swap.matched(pool, self.notes) if "swap" in self.document.sections else pool
 
     def _from_file(self, path: Path, values: dict[str, Any]) -> Pool:
-        own = sorted(KEYWORDS - {"scale", "rate", "trade_date", "holidays"})
+        for key in sorted(values.keys() & _ELSEWHERE):
+            raise InputError(f"{key} goes under [{_ELSEWHERE[key]}], not under [pool]")
+        own = sorted(KEYWORDS - _ELSEWHERE.keys())
         keywords = table("[pool]", values, ["file", "horizon", *own])
         keywords["scale"] = self.scale
         if "swap" in self.document.sections:
@@ -159,6 +163,9 @@ class Inputs:
     @_named
     def stack(self, method: Method | None) -> Sequence[Tranche]:
         values, spell = self.document["tranches"], self.document.spell
+        step = values.pop("step", _SIZING_STEP) if "ratings" in values else _SIZING_STEP
+        if "step" in values:
+            raise InputError(f"{spell('step')} is for sizing, and needs {spell('ratings')}")
         if not values and "quotes" in self.document["swap"]:
             return self.swap.quoted["stack"]
         if len(values) != 1:
@@ -173,7 +180,7 @@ class Inputs:
             self.pool,
             ratings=values["ratings"],
             scale=self.scale,
-            step=_SIZING_STEP,
+            step=step,
             copula=self.copula,
             method=method,
         )

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from cdocore.io.column import Column
+from cdocore.io.notes import option
 from cdocore.io.table import Table
 from cdocore.model.arrays import Flags
 from cdocore.model.curves import AT_ONCE, HazardCurve
-from cdocore.model.errors import InputError
 from cdocore.model.pool_fields import COLUMNS
 
 _YES, _NO = ("yes", "y", "true", "1"), ("no", "n", "false", "0")
@@ -37,10 +37,11 @@ def loan_terms(table: Table) -> dict[str, Any]:
         has_margin = ~margin.empty
         floating = found.setdefault("floating", has_margin)
         margin.require(has_margin | ~floating, "filled in for a floating loan")
-        if coupon is None and not floating.all():
-            raise InputError(
-                f"has fixed-rate loans beside {margin.heading.text!r}, but no coupon column"
-            )
+        unused = option("columns", margin.heading.text, "label")
+        margin.require(
+            floating | (coupon is not None),
+            f"that of a floating loan, as there is no coupon column; to drop margins, use {unused}",
+        )
         found["coupon"] = margin.checked(COLUMNS["coupon"], empty=0.0)
         if coupon:
             coupon.require(~coupon.empty | floating, "filled in for a fixed-rate loan")
@@ -52,6 +53,10 @@ def loan_terms(table: Table) -> dict[str, Any]:
     return found
 
 
+def in_default(curve: HazardCurve, gone: Flags) -> HazardCurve:
+    return HazardCurve(curve.times, np.where(gone[:, None], AT_ONCE, curve.rates))
+
+
 def with_defaults(table: Table, risk: dict[str, Any]) -> dict[str, Any]:
     """The argument for default risk, with the loans that are marked as defaulted sure to be."""
     if (column := table.only("defaulted")) is None:
@@ -59,5 +64,5 @@ def with_defaults(table: Table, risk: dict[str, Any]) -> dict[str, Any]:
     gone = _flags(column, ("defaulted", "default"), ("", "performing"))
     ((name, values),) = risk.items()
     if isinstance(values, HazardCurve):
-        return {name: HazardCurve(values.times, np.where(gone[:, None], AT_ONCE, values.rates))}
+        return {name: in_default(values, gone)}
     return {name: np.where(gone, 1.0 if name == "pd" else AT_ONCE, values)}

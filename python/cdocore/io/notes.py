@@ -29,6 +29,7 @@ class Notes:
 
 def option(name: str, value: str, key: str | None = None) -> str:
     """How to settle something, in Python and on the command line."""
+    value, key = " ".join(value.split()), key and " ".join(key.split())
     if key is None:
         return f"{name}={value!r} (--{name.replace('_', '-')} {shlex.quote(value)})"
     return f"{name}={{{key!r}: {value!r}}} (--{name[:-1]} {shlex.quote(f'{key}={value}')})"

@@ -15,9 +15,11 @@ from cdocore.io.notes import Notes, option
 from cdocore.io.table import READER_KEYWORDS, Table, open_table
 from cdocore.io.text import Source
 from cdocore.model import checks, limits
+from cdocore.model.arrays import Floats, Labels
+from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
-from cdocore.model.pool_fields import COLUMNS, LOAN_TERMS
+from cdocore.model.pool_fields import COLUMNS, LOAN_TERMS, unlike_obligor
 
 _PLAIN = ("notional", "recovery", "recovery_std", "recovery_correlation", "correlation")
 _WAYS = ("correlation", "loadings", "correlation_matrix", "sector")  # to set the dependence
@@ -25,6 +27,7 @@ _SECTOR_ARGUMENTS = set(inspect.signature(Pool.from_sectors).parameters) - {"arg
 _ABOUT_FILE = (*READER_KEYWORDS, *RISK_KEYWORDS, "as_of")
 KEYWORDS = {*_PLAIN, "maturity", *LOAN_TERMS, *_WAYS, "factor_correlation"}
 KEYWORDS |= {*_ABOUT_FILE, *_SECTOR_ARGUMENTS}
+_TEXTS = ("sector", "region", *_ABOUT_FILE)
 #: For what a caller can do without.
 _STAND_INS = {"recovery": 0.4, "correlation": 0.3}
 _LONGEST_LABEL = 200
@@ -65,6 +68,11 @@ def read_pool_noting(
     spared: tuple[str, ...] = (),
 ) -> Pool:
     """The caller can do without a recovery or a correlation that is `spared`."""
+    for name, value in keywords.items():
+        if isinstance(value, str) and name not in _TEXTS and understand(name).role:
+            raise InputError(
+                f"{name} is {value!r}; if that is a heading, use {option('columns', value, name)}"
+            )
     checks.keywords("read_pool", keywords, sorted(KEYWORDS))
     horizon = checks.years("horizon", horizon)
     given = {name: value for name, value in keywords.items() if value is not None}
@@ -79,10 +87,20 @@ def read_pool_noting(
         recovery = checks.one_each(
             "recovery", arguments["recovery"], checks.FRACTION, len(table.rows.numbers), "row"
         )
-        risk = default_risk(table, horizon, recovery, about | {"ids": found.get("ids")}, notes)
-        arguments |= with_defaults(table, risk) | {"horizon": horizon}
+        about["ids"] = found.get("ids")
+        if "obligor" in found and not table.with_role("pd"):
+            loans = {k: v for k, v in arguments.items() if k in ("notional", "obligor")}
+            sized = Pool(horizon=1, pd=0, recovery=recovery, correlation=0, **loans)
+            recovery = sized._obligor_recovery()
+        risk = with_defaults(table, default_risk(table, horizon, recovery, about, notes))
+        arguments |= risk | {"horizon": horizon}
+        if "obligor" in found:
+            _require_one_risk(table, found["obligor"], *risk.values())
+        else:
+            suspicions.of_borrowers(table, notes)
         suspicions.of_fractions(table, notes)
         suspicions.of_currencies(table, notes)
+        suspicions.of_second_best(table, notes)
         if "notional" not in arguments:
             suspicions.of_equal_names(table, notes)
         near = suspicions.of_near_misses(table, found, notes)
@@ -92,6 +110,19 @@ def read_pool_noting(
                 advice = near.get(name, f"give a {name}, such as {_STAND_INS[name]:g}")
                 raise InputError(f"has no {column} column; {advice}")
         return _build(table, arguments | {"labels": _labels(table, notes)})
+
+
+def _require_one_risk(table: Table, obligor: Labels, risk: Floats | HazardCurve) -> None:
+    column = min(table.with_role("obligor"), key=lambda column: column.heading.rank)
+    differs, _ = unlike_obligor(
+        obligor, risk.rates if isinstance(risk, HazardCurve) else risk[:, None]
+    )
+    if not table.rows.faults:  # values that stand in for bad cells differ too
+        column.require(
+            ~differs,
+            "as likely to default as on its first row, since one obligor's loans default together; "
+            f"to part them, use {option('columns', column.heading.text, 'label')}",
+        )
 
 
 def _texts(column: Column, notes: Notes) -> Any:
@@ -134,6 +165,7 @@ def _columns(table: Table, as_of: object, notes: Notes) -> dict[str, Any]:
             found["ids"] = found[role] = _texts(column, notes)
             if role == "obligor":
                 column.require(~column.empty, "filled in")
+                suspicions.of_spellings(column, notes)
                 notes.remarks.append(
                     f"loans with the same {column.heading.text!r} default together"
                 )

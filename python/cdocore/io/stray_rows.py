@@ -9,7 +9,7 @@ from cdocore.io.cells import as_text
 from cdocore.io.column import Column
 from cdocore.io.lines import Lines
 from cdocore.io.notes import Notes
-from cdocore.model.arrays import Flags, ratio
+from cdocore.model.arrays import Flags, Floats, ratio
 
 #: A maturity may be a date.
 NOT_NUMBERS = (None, "ids", "obligor", "rating", "floating", "defaulted", "tranche", "maturity")
@@ -19,6 +19,7 @@ _TOTAL = re.compile(
 _HINT = re.compile(
     r"\b(totals?|sum(me)?|gesamt\w*|portfolio|pool|all|average|avg|wa)\b", re.IGNORECASE
 )
+_ROUNDING = 1e-5
 
 
 def _blank(columns: list[Column], rows: Any) -> Any:
@@ -58,6 +59,11 @@ def data_rows(columns: list[Column], notes: Notes) -> Flags:
     return kept
 
 
+def _unlike_sum(amounts: Floats, row: int) -> str:
+    others = amounts.sum() - amounts[row]
+    return f"it says {amounts[row]:,.10g} where the other rows add up to {others:,.10g}"
+
+
 def _summing_row(words: list[Column], sizes: Column, notes: Notes) -> int | None:
     """The first or the last row, if its amount is the sum of the others and its text says so."""
     amounts, rows = np.nan_to_num(sizes.numbers()[0]), sizes.rows
@@ -65,6 +71,11 @@ def _summing_row(words: list[Column], sizes: Column, notes: Notes) -> int | None
         gap = abs(ratio(amounts.sum() - amounts[row], amounts[row]) - 1)
         text = " ".join(as_text(column.raw[row]) for column in words).strip() if gap < 0.005 else ""
         if _HINT.search(text) or (gap < 1e-9 and words and not text):
+            rounded = (float(f"{amounts.sum() - amounts[row]:.{k}g}") for k in range(2, 6))
+            if gap > _ROUNDING and amounts[row] not in rounded:
+                notes.cautions.append(
+                    f"{rows.noun} {rows.numbers[row]} holds totals, but {_unlike_sum(amounts, row)}"
+                )
             return row
         if gap < 1e-6 and len(amounts) > 4:
             notes.cautions.append(
@@ -95,14 +106,17 @@ def row_of_totals(columns: list[Column], notes: Notes) -> int | None:
     suspects += [(last, as_text(column.raw[-1])) for column in columns]
     marked = {row: cell for row, cell in suspects if row != found and _TOTAL.search(cell)}
     for row, cell in sorted(marked.items()):
-        borne_out = row == last
-        if sizes is not None and cell.casefold() == "total":
-            amounts = np.nan_to_num(sizes.numbers()[0])
+        borne_out, more = row == last, ""
+        amounts = np.zeros(0) if sizes is None else np.nan_to_num(sizes.numbers()[0])
+        largest = len(amounts) > 4 and row == last and amounts[row] > amounts[:row].sum()
+        if largest or (len(amounts) > 2 and row == last and len(marked) == 1):
+            more = f", but {_unlike_sum(amounts, row)}, so see whether rows are missing"
+        if len(amounts) and cell.casefold() == "total":
             sums = np.cumsum(amounts[:row][::-1])[1:]
-            borne_out = bool((abs(ratio(sums, np.array(amounts[row])) - 1) < 0.05).any())
+            borne_out = largest or any(abs(ratio(sums, np.array(amounts[row])) - 1) < 0.05)
         if cell.casefold() != "total" or borne_out:
             rows.faults.append(
-                f"{rows.noun} {rows.numbers[row]}, {cell[:40]!r}, looks like a row of totals; "
-                "remove it, or if it is a name, write it out in full"
+                f"{rows.noun} {rows.numbers[row]}, {cell[:40]!r}, looks like a row of totals"
+                f"{more}; remove it, or if it is a name, write it out in full"
             )
     return found

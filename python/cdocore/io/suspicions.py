@@ -1,5 +1,6 @@
 """Signs that a pool file, though it can be read, does not say what its author meant."""
 
+import re
 from collections import Counter
 from collections.abc import Collection
 
@@ -16,6 +17,7 @@ _FILLS = {
     "correlation": "correlation",
     "maturity": "maturity",
 }
+_BORROWER = re.compile("borrower|obligor|issuer|counterparty|customer|client|debtor", re.IGNORECASE)
 
 
 def _unknown(table: Table) -> list[Column]:
@@ -29,6 +31,42 @@ def of_repeats(ids: Column, notes: Notes) -> None:
             f"{name!r} is on several rows, which default separately; if they are loans to one "
             f"borrower, use {option('columns', ids.heading.text, 'obligor')}"
         )
+
+
+def of_spellings(obligors: Column, notes: Notes) -> None:
+    spelt: dict[str, str] = {}
+    for name in dict.fromkeys(obligors.cells):
+        if (other := spelt.setdefault(" ".join(name.casefold().split()), name)) != name:
+            notes.cautions.append(
+                f"{other!r} and {name!r} count as two obligors; if they are one, spell them alike"
+            )
+            return
+
+
+def of_borrowers(table: Table, notes: Notes) -> None:
+    """In a file without obligors. A column with few values holds kinds of borrower instead."""
+    for column in _unknown(table):
+        if _BORROWER.search(text := column.heading.text):
+            names = [name for name in column.cells if name]
+            if len(names) / 2 < len(set(names)) < len(names):
+                notes.cautions.append(
+                    f"some rows have the same {text!r}, but default separately; if they are loans "
+                    f"to one borrower, use {option('columns', text, 'obligor')}"
+                )
+
+
+def of_second_best(table: Table, notes: Notes) -> None:
+    """A commitment or a rating was used, beside a column that may hold the figure itself."""
+    used = {c.heading.role: c.heading for c in table.columns if c.reading and c.heading.rank >= 0}
+    doubted = {"pd": used["rating"]} if "rating" in used else {}
+    if "notional" in used and "commitment" in used["notional"].text.casefold():
+        doubted["notional"] = used["notional"]
+    for text in (column.heading.text for column in _unknown(table)):
+        for role in sorted(suggested(text) & doubted.keys()):
+            notes.cautions.append(
+                f"{doubted[role].text!r} was used, and {text!r} was not; if that is the {role}, "
+                f"use {option('columns', text, role)}"
+            )
 
 
 def of_fractions(table: Table, notes: Notes) -> None:

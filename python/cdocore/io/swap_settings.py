@@ -4,6 +4,7 @@ from typing import Any
 
 from cdocore.io.document import Document, table
 from cdocore.io.market_files import TrancheQuotes, read_quotes
+from cdocore.io.notes import Notes
 from cdocore.io.settings import loose_choice
 from cdocore.model import checks
 from cdocore.model.caching import cached_property
@@ -49,13 +50,20 @@ class SwapSettings:
     def _dated(self, name: str, tenor: Any) -> float | Schedule:
         return Schedule(maturity=tenor, **self.dates) if self.dates else as_years(name, tenor)
 
-    def matched(self, pool: Pool) -> Pool:
+    def matched(self, pool: Pool, notes: Notes) -> Pool:
         if "index" not in self._values:
             return pool
         name = self._document.spell("index")
         spreads = table(name, self._values["index"], None)
         maturities = [self._dated(f"a tenor of {name}", tenor) for tenor in spreads]
-        return match_index(pool, maturities, list(spreads.values()), rate=self._rate)
+        matched = match_index(pool, maturities, list(spreads.values()), rate=self._rate)
+        ends = (str(m.maturity) if isinstance(m, Schedule) else f"{m:g} years" for m in maturities)
+        notes.remarks.append(
+            f"hazards were scaled to the index spreads for {', '.join(ends)}, which took the "
+            f"expected loss from {100 * pool.expected_loss:.4g}% to "
+            f"{100 * matched.expected_loss:.4g}%"
+        )
+        return matched
 
     @cached_property
     def quoted(self) -> TrancheQuotes:
@@ -76,8 +84,6 @@ class SwapSettings:
             return (
                 found | {"spread": self._document.need("swap", "spread")} | self._given("upfront")
             )
-        if self._document["tranches"]:
-            raise InputError(f"{spell('quotes')} has the tranches; give no others beside it")
         return (
             found
             | {"spread": self.quoted["spread"], "upfront": self.quoted["upfront"]}

@@ -1,6 +1,7 @@
 """A loss distribution as many small cells: points of a lattice, or bins of simulated losses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -51,6 +52,13 @@ class Histogram:
         sums = np.zeros((3, *probability.shape[:-1], len(cuts) + 1))
         sums[..., held] = total, centre, ratio(np.add.reduceat(squares, starts, axis=-1), total)
         return Layers(cuts, *sums)
+
+    def narrowed(self) -> Self:
+        """With no cell wider than an even spread of its mean and variance, so that a quantile stays
+        near a single value that holds nearly all of a cell."""
+        mean, reach = self.mean[0], np.sqrt(3 * self.variance[0])
+        ends = np.clip([mean - reach, mean + reach], self.lower, self.upper)
+        return replace(self, lower=ends[0], upper=ends[1])
 
     def survival(self) -> Floats:
         """The probability of each cell and all above it, followed by a zero."""

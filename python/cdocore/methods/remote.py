@@ -11,6 +11,8 @@ from concurrent import futures
 from itertools import islice
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
+from cdocore.model.errors import InputError
+
 T = TypeVar("T")
 
 _KEPT = 2
@@ -36,6 +38,18 @@ def _run(key: str, parcel: bytes | None, *case: Any) -> tuple[str, Any]:
     return worker, None if task is None else task(*case)
 
 
+def _submit(executor: Executor, *arguments: Any) -> Any:
+    try:
+        return executor.submit(_run, *arguments)
+    except RuntimeError as error:
+        if "after shutdown" not in str(error):
+            raise
+        raise InputError(
+            "the method's executor has been shut down; without it, the same MonteCarlo gives the "
+            "same figures"
+        ) from None
+
+
 def run_remotely(task: Callable[..., T], cases: Iterable[Any], executor: Executor) -> Iterator[T]:
     """Dask keeps a copy of the task on each worker, and runs again what a lost one had. A worker of
     any other executor asks for the task when it lacks it."""
@@ -50,7 +64,7 @@ def run_remotely(task: Callable[..., T], cases: Iterable[Any], executor: Executo
     try:
         while True:
             for case in islice(waiting, 2 * max(slots, len(workers)) - len(flying)):
-                flying.append([case, executor.submit(_run, key, shared, *case)])
+                flying.append([case, _submit(executor, key, shared, *case)])
             if not flying:
                 return
             if shared is None:
@@ -58,7 +72,7 @@ def run_remotely(task: Callable[..., T], cases: Iterable[Any], executor: Executo
                     worker, result = entry[1].result()
                     workers.add(worker)
                     if result is None:
-                        entry[1] = executor.submit(_run, key, parcel, *entry[0])
+                        entry[1] = _submit(executor, key, parcel, *entry[0])
                 if not flying[0][1].done():
                     futures.wait(
                         [f for _, f in flying if not f.done()], 0.1, futures.FIRST_COMPLETED

@@ -110,14 +110,16 @@ class Pool(ReadOnlyArrays):
         recovery: ArrayLike,
         **arguments: Any,
     ) -> Self:
-        """A pool in which each name has the scale's figure for its rating at the horizon.
+        """A pool in which each name has the scale's figures for its rating, at every maturity.
 
-        On a scale of expected losses, the default probability is that loss over the name's own
-        loss given default. Other arguments are as for `Pool`.
+        On a scale of expected losses, a default probability is that loss over the name's loss
+        given default, or its obligor's average. Other arguments are as for `Pool`.
         """
-        pd = as_scale(scale)._default_probabilities(ratings, recovery, horizon)
-        arguments["labels"] = {"rating": ratings, **(arguments.get("labels") or {})}
-        return cls(pd=pd, horizon=horizon, recovery=recovery, **arguments)
+        chosen, names = as_scale(scale), checks.labels("ratings", ratings)
+        arguments["labels"] = {"rating": names, **(arguments.get("labels") or {})}
+        each = checks.one_each("recovery", recovery, checks.FRACTION, len(names), "rating")
+        pool = cls(pd=np.zeros(len(names)), horizon=horizon, recovery=each, **arguments)
+        return pool.replace(hazard=chosen._hazard(names, pool._obligor_recovery(), pool.horizon))
 
     @classmethod
     def from_sectors(
@@ -214,6 +216,14 @@ class Pool(ReadOnlyArrays):
         sums = np.zeros((len(rows), *values.shape[1:]))
         np.add.at(sums, obligor, values)
         return sums
+
+    def _obligor_recovery(self) -> Floats:
+        """For each loan, the average recovery of its obligor."""
+        if self.obligor is None:
+            return self.recovery
+        weights = np.maximum(self.notional / self.total_notional, 1e-100)
+        average = self._by_obligor(weights * self.recovery) / self._by_obligor(weights)
+        return average[self._obligors()[1]]
 
     def _lives(self, end: float) -> Floats:
         """Each name's maturity, or the end if that comes first."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cdocore.model import checks, factors, limits
-from cdocore.model.arrays import Floats, Labels, distinct
+from cdocore.model.arrays import Flags, Floats, Integers, Labels, distinct
 from cdocore.model.curves import AT_ONCE, HazardCurve
 from cdocore.model.errors import InputError
 from cdocore.model.waiting import interruptible
@@ -159,18 +159,22 @@ def _dependence(correlation: Floats | None, loadings: Floats | None, matrix: Any
     }
 
 
-def _check_obligors(obligor: Labels, fields: dict[str, Any]) -> None:
+def unlike_obligor(obligor: Labels, table: Floats) -> tuple[Flags, Integers]:
+    """Which rows of the table differ from their obligor's first row, and that row."""
     _, first, member = distinct(obligor)
-    leader = first[member]
-    rates = np.atleast_2d(fields["hazard"].rates)
+    rows = np.atleast_2d(table)
+    rows, leader = np.broadcast_to(rows, (len(obligor), rows.shape[1])), first[member]
+    return np.asarray(~np.isclose(rows, rows[leader], rtol=1e-12, atol=1e-15).all(axis=1)), leader
+
+
+def _check_obligors(obligor: Labels, fields: dict[str, Any]) -> None:
     shared = {
-        "default risk": np.broadcast_to(rates, (len(obligor), rates.shape[1])),
+        "default risk": fields["hazard"].rates,
         "correlation or loadings": fields["_independent_loadings"],
     }
     for what, table in shared.items():
-        differs = ~np.isclose(table, table[leader], rtol=1e-12, atol=1e-15).all(axis=1)
-        if differs.any():
-            row = int(np.argmax(differs))
+        differs, leader = unlike_obligor(obligor, table)
+        for row in np.flatnonzero(differs)[:1]:
             raise InputError(
                 f"names {leader[row]} and {row} are both loans to obligor {str(obligor[row])!r} "
                 f"but differ in {what}; loans of one obligor default together, so these must agree"

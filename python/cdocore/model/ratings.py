@@ -6,8 +6,9 @@ from typing import Literal, Self, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdocore.model import checks
+from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, Integers, Labels, ReadOnlyArrays, floats, ratio
+from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
 from cdocore.model.rating_tables import TABLES
 
@@ -92,12 +93,15 @@ class RatingScale(ReadOnlyArrays):
         """Each rating's value at this maturity."""
         maturity = checks.number("maturity", maturity, checks.YEARS)
         if not self.covers(maturity):
-            ends = dict.fromkeys(f"{self.maturities[k]:g}" for k in (0, -1))
-            raise InputError(
-                f"the rating scale {self.name!r} is for {' to '.join(ends)} years, and is not "
-                f"extrapolated to {maturity:g}; use another scale"
-            )
+            raise self._not_covered(maturity, "use another scale")
         return np.array([np.interp(maturity, self.maturities, row) for row in self.values])
+
+    def _not_covered(self, maturity: float, advice: str) -> InputError:
+        ends = dict.fromkeys(f"{self.maturities[k]:g}" for k in (0, -1))
+        return InputError(
+            f"the rating scale {self.name!r} is for {' to '.join(ends)} years, and is not "
+            f"extrapolated to {maturity:g}; {advice}"
+        )
 
     def rate(self, values: ArrayLike, maturity: float) -> Labels:
         """The ratings that these default probabilities or expected losses earn."""
@@ -139,19 +143,20 @@ class RatingScale(ReadOnlyArrays):
             )
         return notches[place]
 
-    def _default_probabilities(
-        self, ratings: ArrayLike, recovery: ArrayLike, horizon: float
-    ) -> Floats:
-        """What gives names of these ratings the scale's own figure."""
-        values = self.at(horizon)[self._places("ratings", ratings)]
-        if self.measure == "default_probability":
-            return values
-        lgd = 1 - checks.array("recovery", recovery, checks.FRACTION, (0, 1))
-        if lgd.ndim and len(lgd) != len(values):
-            raise InputError(f"ratings has {len(values):,} entries but recovery has {len(lgd):,}")
-        words = "low enough for the name to lose as much as its rating implies"
-        checks.require("recovery", np.broadcast_to(1 - lgd, values.shape), values <= lgd, words)
-        return ratio(values, lgd)
+    def _hazard(self, ratings: ArrayLike, recovery: Floats, horizon: float) -> HazardCurve:
+        """What gives names of these ratings the scale's figures, at the horizon and at all of its
+        maturities. The recovery is one for each name."""
+        if not self.covers(horizon):
+            raise self._not_covered(horizon, "choose a horizon that it covers, or another scale")
+        times, places = np.union1d(self.maturities, horizon), self._places("ratings", ratings)
+        limits.NAME_DATES.check(len(places) * len(times))
+        values = np.column_stack([self.at(time) for time in times])[places]
+        if self.measure == "expected_loss":
+            words = "low enough for the name to lose as much as its rating implies"
+            checks.require("recovery", recovery, self.at(horizon)[places] <= 1 - recovery, words)
+            values = ratio(values, 1 - recovery[:, None])
+        below_one = np.minimum(np.maximum.accumulate(values, axis=1), np.nextafter(1, 0))
+        return HazardCurve.from_default_probabilities(times, below_one)
 
     def __repr__(self) -> str:
         by = self.measure.replace("_", " ")

@@ -40,6 +40,7 @@ from cdocore.risk.shocks import Shock, shock
 from cdocore.risk.states import losses_by_state
 
 _PANELS = 9  # in one figure, so that it fits a printed page
+_MOST_NAMES = 20_000
 
 
 def _changes(pool: Pool) -> dict[str, dict[str, Any]]:
@@ -188,6 +189,12 @@ def _shock_tables(analysis: Analysis, labels: list[str], shocks: dict[str, Shock
 
 
 def _contributors(analysis: Analysis, pool: Pool) -> Blocks:
+    if len(pool) > _MOST_NAMES and not isinstance(analysis.method, MonteCarlo):
+        yield Line(
+            f"Contributions are left out for more than {_MOST_NAMES:,} names, as they need a long "
+            "simulation."
+        )
+        return
     found = risk_contributions(
         pool,
         by=None if pool.obligor is None else "obligor",

@@ -1,5 +1,6 @@
 """The documents and blocks on a cash-flow deal."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,9 +30,10 @@ from cdocore.report.documents import kinds, records, scale_facts, with_errors
 from cdocore.report.findings import share
 from cdocore.report.risk import bond_table, distribution_figures, distribution_tables
 from cdocore.risk.bond import BondRepresentation
+from cdocore.risk.ratings import NO_ANSWER
 
+TITLE, SCENARIO_TITLE = "Cash-flow deal", "Cash-flow scenario"
 _AMOUNT = Style(lambda value: money(value) if value else "-", money.cell_format)
-_RATIO = Style(lambda value: "-" if np.isinf(value) else f"{value:.3f}", "0.000")
 _TESTS = {
     "overcollateralization": "Overcollateralisation",
     "interest_coverage": "Interest coverage",
@@ -52,6 +54,11 @@ _CASH_OUT = {
     "equity": "Equity",
     "diverted": "Diverted\nby tests",
 }
+
+
+def _if_any(style: Style) -> Style:
+    """Infinity stands for no figure."""
+    return replace(style, write=lambda value: "-" if np.isinf(value) else style.write(value))
 
 
 def _arrays(ledger: Any) -> dict[str, Any]:
@@ -101,6 +108,21 @@ def deal_facts(deal: Deal) -> Blocks:
     yield Fact("Market", rate_words(deal.rate))
 
 
+def _terms_table(deal: Deal) -> Blocks:
+    def triggers(test: str) -> list[float]:
+        return [getattr(note, test) or np.inf for note in deal.notes]
+
+    columns = [
+        Column("Balance", [note.balance for note in deal.notes], money),
+        Column("Coupon or\nmargin %", [note.coupon for note in deal.notes], points),
+        Column("Rate", ["floating" if note.floating else "fixed" for note in deal.notes]),
+        Column("May\ndefer", ["yes" if note.deferrable else "no" for note in deal.notes]),
+        Column("OC\ntrigger", triggers("overcollateralization"), _if_any(plain)),
+        Column("IC\ntrigger", triggers("interest_coverage"), _if_any(plain)),
+    ]
+    yield Table("Terms", "Note", [note.name for note in deal.notes], columns)
+
+
 def _ledger_tables(deal: Deal, ledger: Entries, expected: bool) -> Blocks:
     dates = 1 + int(np.count_nonzero(ledger.running))  # nothing happens after a call
     rows, names = [f"{time:.4g}" for time in ledger.time[:dates]], ledger.notes.tolist()
@@ -126,7 +148,7 @@ def _ledger_tables(deal: Deal, ledger: Entries, expected: bool) -> Blocks:
             if expected:
                 columns.append(Column(names[k], failed, points))
             else:
-                columns.append(Column(names[k], getattr(ledger, name)[k, :dates], _RATIO))
+                columns.append(Column(names[k], getattr(ledger, name)[k, :dates], _if_any(plain)))
                 columns += [Column(f"{names[k]}\ntest", np.where(failed, "failed", ""))] * bool(
                     failed.any()
                 )
@@ -138,7 +160,7 @@ def _ledger_tables(deal: Deal, ledger: Entries, expected: bool) -> Blocks:
         )
 
 
-def scenario_tables(deal: Deal, ledger: Ledger) -> Blocks:
+def scenario_tables(ledger: Ledger) -> Blocks:
     missed = ", ".join(ledger.notes[ledger.missed])
     yield Finding(
         f"In this scenario, these notes miss a payment: {missed}."
@@ -156,7 +178,8 @@ def scenario_tables(deal: Deal, ledger: Ledger) -> Blocks:
         yield Finding(f"The equity returns {share(ledger.equity_return)} a year.")
         yield Fact("Return of the equity, % a year", ledger.equity_return, points)
     yield chart_of("The notes' balances", ledger)
-    yield from _ledger_tables(deal, ledger, expected=False)
+    yield from _terms_table(ledger._deal)
+    yield from _ledger_tables(ledger._deal, ledger, expected=False)
 
 
 def _findings(risk: NoteRisk, sharpe_ratio: float) -> Blocks:
@@ -176,13 +199,18 @@ def _findings(risk: NoteRisk, sharpe_ratio: float) -> Blocks:
         low, median = risk.returns.quantile([0.05, 0.5])[-1]
         yield Finding(
             f"The equity's median return is {share(median)} a year. In the worst 5% of outcomes it "
-            f"is {share(low)} or less."
+            + (f"is {share(low)} or less." if low > -0.995 else "loses nearly all.")
         )
 
 
-def risk_tables(
-    deal: Deal, sharpe_ratio: float, risk: NoteRisk, bonds: BondRepresentation | None, by_date: bool
-) -> Blocks:
+def _failures(risk: NoteRisk, heading: str, test: str) -> Column:
+    column = field(risk, heading, f"{test}_failure", _if_any(points))
+    tested = [getattr(note, test) is not None for note in risk._deal.notes]
+    return replace(column, values=np.where(tested, column.values, np.inf))
+
+
+def risk_tables(risk: NoteRisk, bonds: BondRepresentation | None, by_date: bool) -> Blocks:
+    deal, sharpe_ratio = risk._deal, risk._sharpe_ratio
     labels = [
         f"{note}{' *' * (not ok)}" for note, ok in zip(risk.tranches, risk.reliable, strict=True)
     ]
@@ -192,17 +220,20 @@ def risk_tables(
         field(risk, "Misses a\npayment", "hit_probability", percent),
         field(risk, "Expected\nloss", "expected_loss", percent),
         Column("Break-even\ndefault rate", risk.break_even_default_rate, points),
-        field(risk, "Fails OC\ntest", "overcollateralization_failure", points),
-        field(risk, "Fails IC\ntest", "interest_coverage_failure", points),
+        _failures(risk, "Fails OC\ntest", "overcollateralization"),
+        _failures(risk, "Fails IC\ntest", "interest_coverage"),
     ]
     yield Table(f"Risk, in %; ratings on {risk.scale.name}", "Note", labels, columns)
     yield Line(CAVEAT)
+    if NO_ANSWER in risk.rating:
+        yield Line(f"{NO_ANSWER}: the scale does not cover this note's average life.")
     if not risk.reliable.all():
         yield Line("* Too few paths hit this note to trust its figures.")
     yield chart_of("The chance of missing a payment, and the expected loss", risk, len(labels))
+    yield from _terms_table(deal)
     yield Section("Value and returns")
     columns = [
-        Column("Balance", [note.balance for note in deal.notes], money),
+        Column("Subordination\n%", risk.attachment, points),
         field(risk, "Price\nper 100", "price", plain),
         field(risk, "Average\nlife", "average_life", plain),
         field(risk, "Duration", "duration", plain),

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from cdocore.model.discounting import DiscountCurve
+from cdocore.model.pool import Pool
 from cdocore.report.blocks import (
     Blocks,
     Column,
@@ -24,12 +25,13 @@ from cdocore.report.blocks import (
 )
 from cdocore.report.context import rate_words
 from cdocore.report.documents import kinds, records
+from cdocore.synthetic.base_correlation import BaseCorrelation
 from cdocore.synthetic.calibration import Calibration
 from cdocore.synthetic.schedule import Schedule
 
 #: The fields that have a row for each tranche, and their titles.
 _BY_NAME = {
-    "delta": "Gain from one name's spreads rising by 1 bp",
+    "delta": "Gain from one name's spreads rising by {} bp",
     "hedge_notional": "Protection on that name to offset it; negative to sell",
     "jump_to_default": "Gain from one name defaulting now",
 }
@@ -60,12 +62,22 @@ def price_document(terms: dict[str, Any], results: dict[str, Any]) -> dict[str, 
     return _terms_document(terms) | {key: _rows(result, key) for key, result in results.items()}
 
 
+def calibration_records(result: Calibration) -> list[dict[str, Any]]:
+    names = ("spread", "upfront", "fitted", "compound_correlations", "explanation")
+    known = {name: getattr(result, name) for name in names}
+    return records([kind._columns() | known for kind in kinds(result)], given=known)
+
+
 def calibration_document(terms: dict[str, Any], result: Calibration) -> dict[str, Any]:
-    known = {
-        name: getattr(result, name) for name in ("fitted", "compound_correlations", "explanation")
-    }
-    tables = [kind._columns() | known for kind in kinds(result)]
-    return _terms_document(terms) | {"tranches": records(tables, given=known)}
+    return _terms_document(terms) | {"tranches": calibration_records(result)}
+
+
+def correlation_fact(pool: Pool, base: BaseCorrelation | None) -> Fact:
+    if base is None:
+        ends = dict.fromkeys(f"{end:.4g}" for end in (min(pool.correlation), max(pool.correlation)))
+        return Fact("", f"correlation {' to '.join(ends)}")
+    pairs = zip(base.detachments, base.correlations, strict=True)
+    return Fact("", "base correlation " + ", ".join(f"{c:.4g} at {100 * d:g}%" for d, c in pairs))
 
 
 def terms_facts(terms: dict[str, Any]) -> Blocks:
@@ -95,6 +107,13 @@ def _price_findings(prices: Any, first: str, labels: list[str]) -> Blocks:
         )
 
 
+def _amounts(notional: Any) -> Line:
+    if notional is None or np.ndim(notional):
+        return Line("Amounts of money are for protection bought on the given notionals.")
+    side = "sold" if notional < 0 else "bought"
+    return Line(f"Amounts of money are for protection {side} on {abs(notional):,.15g}.")
+
+
 def _price_tables(prices: Any, first: str, labels: list[str], notional: Any) -> Blocks:
     loss = (
         ("Expected\nloss %", "expected_loss")
@@ -120,8 +139,7 @@ def _price_tables(prices: Any, first: str, labels: list[str], notional: Any) -> 
             field(prices, "Mark to\nmarket", "mark_to_market", money),
         ]
         yield Table("What the protection buyer pays", first, labels, columns)
-    each = f"{notional:,.15g}" if np.ndim(notional) == 0 else "the given notionals"
-    yield Line(f"Amounts of money are for protection bought on {each}.")
+    yield _amounts(notional)
     if not prices.reliable.all():
         yield Line("* Too few paths reach this to trust its figures.")
     if np.any(getattr(prices, "arbitrage", False)):
@@ -136,24 +154,28 @@ def _by_tranche(result: Any, name: str, style: Style) -> list[Column]:
     return [Column(str(tranche), values, style, errors) for tranche, values, errors in rows]
 
 
-def price_tables(terms: dict[str, Any], results: dict[str, Any]) -> Blocks:
+def _labels(result: Any) -> list[str]:
+    marks = zip(result.tranches, result.reliable, result.arbitrage, strict=True)
+    return [f"{t}{' *' * (not ok)}{' !' * bool(odd)}" for t, ok, odd in marks]
+
+
+def price_tables(notional: Any, results: dict[str, Any]) -> Blocks:
+    """The notional is None if it is not known."""
     if (prices := results.get("ranks")) is not None:
         labels = [
             f"{k}{' *' * (not ok)}" for k, ok in zip(prices.rank, prices.reliable, strict=True)
         ]
-        yield from _price_tables(prices, "Rank", labels, terms["notional"])
-        return
-    prices = results["tranches"]
-    marks = zip(prices.tranches, prices.reliable, prices.arbitrage, strict=True)
-    labels = [f"{t}{' *' * (not ok)}{' !' * bool(odd)}" for t, ok, odd in marks]
-    yield from _price_tables(prices, "Tranche", labels, terms["notional"])
+        yield from _price_tables(prices, "Rank", labels, notional)
+    if (prices := results.get("tranches")) is not None:
+        yield from _price_tables(prices, "Tranche", _labels(prices), notional)
     if (found := results.get("sensitivities")) is not None:
-        headings = {"spread": "Spreads\n+1 bp", "correlation": "Correl.\n+0.01"}
+        headings = {"spread": f"Spreads\n{1e4 * found.bump:+g} bp", "correlation": "Correl.\n+0.01"}
         headings |= {"recovery": "Recovery\n+0.01", "rate": "Rates\n+1 bp", "theta": "One\nday"}
         headings["index_hedge"] = "Index\nhedge"
         columns = [field(found, heading, name, money) for name, heading in headings.items()]
         yield Section("Sensitivities")
-        yield Table("Gains from market moves", "Tranche", labels, columns)
+        yield Table("Gains from market moves, in money", "Tranche", _labels(found), columns)
+        yield Line("The hedge is index protection to buy against spreads; negative to sell.")
     if (found := results.get("correlations")) is not None:
         columns = _by_tranche(found, "par_spread", basis_points)
         rows = [f"{value:g}" for value in found.correlation]
@@ -163,8 +185,16 @@ def price_tables(terms: dict[str, Any], results: dict[str, Any]) -> Blocks:
     if (found := results.get("names")) is not None:
         yield Section("Single names")
         yield chart_of("Deltas", found)
-        for name, title in _BY_NAME.items():
+        for name, words in _BY_NAME.items():
+            title = words.format(f"{1e4 * found.bump:g}")
             yield Table(title, "Name", found.ids.tolist(), _by_tranche(found, name, money))
+
+
+def curve_option(result: Calibration) -> Blocks:
+    if result.curve is not None:
+        curve = zip(result.curve.detachments, result.curve.correlations, strict=True)
+        option = ",".join(f"{point:.10g}:{value:.6g}" for point, value in curve)
+        yield Line(f"To price from these: --base-correlation {option}", wraps=False)
 
 
 def calibration_tables(result: Calibration) -> Blocks:
@@ -180,8 +210,10 @@ def calibration_tables(result: Calibration) -> Blocks:
             yield Finding(f"{words} {', '.join(odd)}.")
     missed = Style("{:z.6f}".format, "0.000000", 100)
     columns = [
+        Column("Running\nbp", result.spread, basis_points),
+        Column("Upfront\n%", result.upfront, percent),
         Column("Base %", table["base_correlation"], points, errors["base_correlation"]),
-        Column("Upfront missed by, %", table["residual"], missed, errors["residual"]),
+        Column("Upfront\nmissed by, %", table["residual"], missed, errors["residual"]),
         Column(
             "Compound %",
             [", ".join(map(points, row)) or "none" for row in result.compound_correlations],
@@ -190,8 +222,4 @@ def calibration_tables(result: Calibration) -> Blocks:
     yield Table("Implied correlations", "Tranche", list(map(str, result.tranches)), columns)
     for reason in result.explanation[~result.fitted][:1]:
         yield Line(f"{reason[0].upper()}{reason[1:]}.")
-    if result.curve is not None:
-        curve = zip(result.curve.detachments, result.curve.correlations, strict=True)
-        option = ",".join(f"{point:.10g}:{value:.6g}" for point, value in curve)
-        yield Line(f"To price from these: --base-correlation {option}", wraps=False)
     yield chart_of("Implied correlations", result)

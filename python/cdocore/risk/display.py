@@ -62,6 +62,10 @@ class Tabular(ReadOnlyArrays):
         text: str | None = Tabular._reports().to_html(self, path)
         return text
 
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Writes an xlsx workbook with a sheet for each table."""
+        Tabular._reports().to_excel(self, path)
+
     def _labels(self) -> tuple[str, list[str]]:
         """The index, as a heading and one text for each row."""
         heading, index = self._index()

@@ -13,7 +13,7 @@ from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, Integers, floats, ratio
 from cdocore.model.curves import HazardCurve
 from cdocore.model.discounting import DiscountCurve, Rate, as_curve
-from cdocore.model.errors import InputError
+from cdocore.model.errors import InputError, InputWarning, warn
 from cdocore.model.pool import Pool, as_pool
 from cdocore.model.waiting import interruptible
 from cdocore.synthetic.legs import SPREAD, UPFRONT, Legs, plausible
@@ -23,6 +23,7 @@ from cdocore.synthetic.single_names import name_legs
 _MOST_HAZARD = 1000.0
 _MOST_FACTOR = 1e6
 _ROUNDING = 1e-12
+_FAR = 30  # a factor that suggests a quote in the wrong unit
 
 
 @interruptible(lambda weights, *_: weights.size)
@@ -243,4 +244,10 @@ def match_index(
         (factors[k],), (excess,) = _solve(flat[0], flat[1], flat[2], target[:1], _MOST_FACTOR)
         if abs(excess) > _ROUNDING * (1 + running[k]):
             raise _refuse("the index", pillars.names[k], running[k], paid[k], excess)
+    if not 1 / _FAR < factors[0] < _FAR:
+        warn(
+            f"the index quote makes the names' hazards {factors[0]:.3g} times as large; 100 bp "
+            "is 0.01",
+            InputWarning,
+        )
     return pool.replace(hazard=HazardCurve(knots, hazard.rates * factors[piece]))

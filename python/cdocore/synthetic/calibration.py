@@ -39,6 +39,8 @@ class Calibration(TrancheResult):
     """Implied correlations, equity first.
 
     Attributes:
+        spread: The quoted running premium of each tranche.
+        upfront: Its quoted upfront.
         fitted: Which tranches have a base correlation. They are always the lowest ones.
         base_correlation: At the detachment point of each fitted tranche.
         residual: For each of those, its upfront on the curve less the quoted one.
@@ -48,6 +50,8 @@ class Calibration(TrancheResult):
         curve: The base correlations, to pass to `price`. None if not even the equity fits.
     """
 
+    spread: Floats
+    upfront: Floats
     fitted: Flags
     base_correlation: Floats
     residual: Floats
@@ -63,6 +67,8 @@ class Calibration(TrancheResult):
         return {
             "attachment": self.attachment,
             "detachment": self.detachment,
+            "spread": self.spread,
+            "upfront": self.upfront,
             "base_correlation": filled(self.base_correlation),
             "residual": filled(self.residual),
             "compound_correlations": np.array(roots),
@@ -285,6 +291,8 @@ def calibrate(
         pricer.method,
         {"base_correlation": correlations, "residual": np.reshape(residuals, shape).T},
         tranches=stack,
+        spread=np.array(quoted.spread),
+        upfront=np.array(quoted.upfront),
         fitted=np.arange(len(stack)) < count,
         compound_correlations=tuple(tuple(roots.correlations.tolist()) for roots in compound),
         explanation=np.array(([""] * count + reasons)[: len(stack)]),

@@ -109,7 +109,8 @@ class Pricer:
         """With a method that is quick enough for so many prices."""
         model, times = Model.of(as_pool(pool), copula), terms.legs.times
         if base is not None:
-            checks.instance("base_correlation", base, BaseCorrelation, "a BaseCorrelation or None")
+            words = "a BaseCorrelation, such as the .curve of a calibration"
+            checks.instance("base_correlation", base, BaseCorrelation, words)
         pricer = cls(
             model, as_stack(stack), terms, base, choose(model, method, dates=prices * len(times))
         )

@@ -13,7 +13,7 @@ from cdocore.synthetic.pricer import Terms
 from cdocore.synthetic.single_names import name_legs
 
 BASIS_POINT = 1e-4
-_BUMP = checks.Range("a move in spread from -1 to 1 and not 0: 1 bp is 0.0001", -1, 1)
+_BUMP = checks.Range("a move in spread from -0.5 to 0.5 and not 0: 1 bp is 0.0001", -0.5, 0.5)
 
 
 def check_bump(bump: float) -> float:
@@ -24,22 +24,13 @@ def check_bump(bump: float) -> float:
 
 class QuotedPool:
     """Each name is quoted at the knots of its curve. For a bootstrapped curve, that gives the
-    quotes it came from."""
+    quotes it came from. Loans of one obligor share a swap, at their average recovery."""
 
     def __init__(self, pool: Pool, terms: Terms) -> None:
         self.pool, self.terms = pool, terms
         self._pillars = Pillars.under(pool.hazard, terms.maturity, terms.curve)
-        self._recovery = self._quoted_recovery(pool)
+        self._recovery = pool._obligor_recovery()
         self._spreads = self._pillars.spreads(pool.hazard, self._recovery)
-
-    @staticmethod
-    def _quoted_recovery(pool: Pool) -> Floats:
-        """Loans of one obligor share a curve, and so a swap at their average recovery."""
-        if pool.obligor is None:
-            return pool.recovery
-        weights = np.maximum(pool.notional / pool.total_notional, 1e-100)
-        average = pool._by_obligor(weights * pool.recovery) / pool._by_obligor(weights)
-        return average[pool._obligors()[1]]
 
     def widened(self, bump: float) -> Pool:
         hazard = self._pillars.refit(self.pool.hazard, self._spreads + bump, self._recovery)
@@ -47,7 +38,7 @@ class QuotedPool:
 
     def with_recovery(self, recovery: Floats) -> Pool:
         pool = self.pool.replace(recovery=recovery)
-        hazard = self._pillars.refit(pool.hazard, self._spreads, self._quoted_recovery(pool))
+        hazard = self._pillars.refit(pool.hazard, self._spreads, pool._obligor_recovery())
         return pool.replace(hazard=hazard)
 
     def with_rates(self, shift: float) -> tuple[Pool, Terms]:
