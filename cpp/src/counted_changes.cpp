@@ -61,7 +61,8 @@ void CountedChanges::remove_names(bool upward) {
     const std::size_t names = below_.size() - 1;
     const auto within = std::lower_bound(caps_->begin(), caps_->end(), static_cast<double>(names));
     const std::size_t end = within == caps_->begin() ? 0 : static_cast<std::size_t>(within[-1]) + 1;
-    for (std::size_t step = 0; any && step < (upward ? end : names); ++step) {
+    const std::size_t steps = upward ? end : names;
+    for (std::size_t step = 0; any && step < steps; ++step) {
         const std::size_t k = upward ? step : names - 1 - step;
         if (kinds > 1000) {
             checkpoint();

@@ -18,7 +18,8 @@ namespace {
 
 struct Stopped : std::exception {};
 
-thread_local std::pair<Execution*, std::size_t> current{nullptr, 0};
+thread_local Execution* current = nullptr;
+thread_local std::size_t current_worker = 0;
 
 /// The calling thread has run out of tasks, but only it can hear of an interruption.
 void wait_for(const std::atomic<std::size_t>& busy) {
@@ -68,19 +69,22 @@ Execution::Execution(std::size_t threads, std::function<void(double)> poll)
       last_poll_(std::chrono::steady_clock::now()) {}
 
 Execution::Membership::Membership(Execution* execution, std::size_t worker)
-    : before_(std::exchange(current, {execution, worker})) {}
+    : before_(std::exchange(current, execution), std::exchange(current_worker, worker)) {}
 
-Execution::Membership::~Membership() { current = before_; }
+Execution::Membership::~Membership() {
+    current = before_.first;
+    current_worker = before_.second;
+}
 
 void checkpoint() {
-    const auto [execution, worker] = current;
+    Execution* const execution = current;
     if (execution == nullptr) {
         return;
     }
     if (execution->stopped_.load(std::memory_order_relaxed)) {
         throw Stopped();
     }
-    if (worker == 0 && execution->poll_) {
+    if (current_worker == 0 && execution->poll_) {
         const auto now = std::chrono::steady_clock::now();
         if (now - execution->last_poll_ > std::chrono::milliseconds(50)) {
             execution->last_poll_ = now;

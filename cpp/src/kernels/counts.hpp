@@ -11,6 +11,10 @@ CDOCORE_INLINE simd::Lanes kept(simd::Lanes mass, simd::Lanes cutoff) {
     return mass < cutoff ? simd::Lanes{} : mass;
 }
 
+CDOCORE_INLINE simd::Lanes by_sign(simd::Lanes side, simd::Lanes positive, simd::Lanes otherwise) {
+    return side > simd::Lanes{} ? positive : otherwise;
+}
+
 static void group_distances(const Sensitivity* names, std::size_t count, const double* scales,
                             const double* factor, Group* out) {
     Group state[2];
@@ -32,8 +36,8 @@ static void count_defaults(const Group* distances, std::size_t names, const Grou
     Group tails[names_per_leaf]; // the chances of the rarer outcomes
     const auto* scores = reinterpret_cast<const double*>(distances);
     auto* chances = reinterpret_cast<double*>(tails);
-    for (std::size_t k = 0; k < (names < names_per_leaf ? names : names_per_leaf) * group_size;
-         ++k) {
+    const std::size_t present = names < names_per_leaf ? names : names_per_leaf;
+    for (std::size_t k = 0; k < present * group_size; ++k) {
         chances[k] = special::normal_tail(scores[k]);
     }
     for (std::size_t part = 0; part < simd::vectors_per_group; ++part) {
@@ -45,8 +49,8 @@ static void count_defaults(const Group* distances, std::size_t names, const Grou
         for (std::size_t i = 0; i < names_per_leaf; ++i) {
             const simd::Lanes rare = i < names ? kept(tail[i], 1e-9 * cutoff) : simd::Lanes{};
             const simd::Lanes side = i < names ? distance[i] : simd::Lanes{};
-            const simd::Lanes lost = side > simd::Lanes{} ? 1.0 - rare : rare;
-            const simd::Lanes safe = side > simd::Lanes{} ? rare : 1.0 - rare;
+            const simd::Lanes lost = by_sign(side, 1.0 - rare, rare);
+            const simd::Lanes safe = by_sign(side, rare, 1.0 - rare);
             CDOCORE_UNROLL
             for (std::size_t k = i + 1; k > 0; --k) {
                 law[k] = law[k] * safe + law[k - 1] * lost;
