@@ -32,9 +32,10 @@ file(GLOB sources CONFIGURE_DEPENDS cpp/src/*.cpp)
 file(GLOB bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)
 if(CDOCORE_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
-  add_compile_options(${sanitizers} -O1 -g1 -D_GLIBCXX_ASSERTIONS)
+  add_compile_options(${sanitizers} -g1 -D_GLIBCXX_ASSERTIONS)
   add_link_options(${sanitizers})
-  set_source_files_properties(${bindings} PROPERTIES COMPILE_OPTIONS -O0) # it compiles faster
+  # The bindings compile faster unoptimised, and options of their own would split their one unit.
+  set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS -O1)
 endif()
 
 pybind11_add_module(_core ${sources} ${bindings})
@@ -55,6 +56,8 @@ function(add_kernels isa)
     # Checks for undefined behaviour stop vectorising, and the tests would take hours. The baseline
     # has them on the same source, and test_every_instruction_set passes through all of it.
     target_compile_options(kernels_${isa} PRIVATE -O3 -fno-sanitize=undefined,float-cast-overflow)
+  elseif(CDOCORE_SANITIZE)
+    target_compile_options(kernels_${isa} PRIVATE -O1)
   endif()
   target_link_libraries(_core PRIVATE kernels_${isa})
 endfunction()

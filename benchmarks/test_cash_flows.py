@@ -12,7 +12,7 @@ import numpy_waterfall
 CLO = cdo.read_deal(Path(__file__).parents[1] / "examples" / "clo.toml")
 CASE = "Example CLO"
 
-pytestmark = pytest.mark.filterwarnings("ignore:too few")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:too few")]
 
 
 def assert_match(risk, losses, misses, equity):

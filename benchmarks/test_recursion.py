@@ -19,7 +19,9 @@ POOLS = {
 }
 
 
-@pytest.mark.parametrize("name", POOLS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * n.startswith("3,000")) for n in POOLS]
+)
 def test_analyze(timed, name):
     pool, market = POOLS[name], cdo.Market(rate=0.04, sharpe_ratio=0.4)
     result = timed(

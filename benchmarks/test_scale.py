@@ -9,6 +9,8 @@ import pytest
 import cdocore as cdo
 from test_simulation import STACK, differing_names
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("loans", [100_000, 1_000_000])
 def test_many_loans(timed, benchmark, loans):

@@ -85,7 +85,9 @@ def numba_simulation():
 
 
 @pytest.mark.parametrize("contender", ["NumPy", "cdocore, 1 thread", "cdocore, 2 threads"])
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(c, marks=[pytest.mark.slow] * (not c.startswith("125"))) for c in CASES]
+)
 def test_simulation(timed, case, contender):
     pool, paths, target = CASES[case]
     if contender == "NumPy":
@@ -125,6 +127,7 @@ def test_the_bare_generator(timed):
     assert word == cdo._core.philox(0, 0, blocks - 1, 0)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["Gaussian", "Student t", "beta recovery", "default times"])
 def test_richer_models(timed, model):
     pool, method = CASES[LARGE][0], cdo.MonteCarlo(500_000, threads=2)

@@ -35,6 +35,11 @@ COPULAS_T_SLOW = [COPULAS[0], pytest.param(COPULAS[1], marks=slow), COPULAS[2]]
 few_hits_allowed = pytest.mark.filterwarnings("ignore:too few:cdocore.AccuracyWarning")
 
 
+def slow_after(count, cases):
+    """The cases of one parameter, of which the first so many run by default."""
+    return [pytest.param(case, marks=[slow] * (k >= count)) for k, case in enumerate(cases)]
+
+
 def label(value):
     """A short test id."""
     return type(value).__name__ + "-importance" * getattr(value, "importance_sampling", False)

@@ -7,13 +7,14 @@ from numpy.testing import assert_allclose
 import cdocore as cdo
 from cdocore.synthetic import Schedule, nth_to_default, price_names
 from helpers import (
-    COPULAS,
+    COPULAS_T_SLOW,
     SYNTHETIC,
     assert_samples_agree,
     assert_within_errors,
     label,
     mid_period_legs,
     sampled_default_times,
+    slow_after,
     small_pool,
 )
 
@@ -40,7 +41,7 @@ def test_the_first_of_independent_names_is_one_name_with_all_their_hazard():
         assert nth_to_default(pool, **terms).par_spread[0] == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.parametrize("maturity", [None, [5, 5, 1.1, 5, 3, 5]])
+@pytest.mark.parametrize("maturity", slow_after(1, [[5, 5, 1.1, 5, 3, 5], None]))
 def test_every_rank_against_simulated_default_times(maturity):
     pool = small_pool(maturity=maturity)
     times = sampled_default_times(pool, 300_000)
@@ -54,7 +55,7 @@ def test_every_rank_against_simulated_default_times(maturity):
     assert_samples_agree(found, "annuity", annuity)
 
 
-@pytest.mark.parametrize("copula", COPULAS, ids=label)
+@pytest.mark.parametrize("copula", COPULAS_T_SLOW, ids=label)
 def test_all_ranks_together_pay_every_default(copula):
     pool, terms = small_pool(), TERMS | {"payments_per_year": 1}
     found = nth_to_default(pool, **terms, copula=copula)

@@ -25,6 +25,7 @@ from helpers import (
     label,
     mixed_pool,
     sampled_default_times,
+    slow_after,
 )
 
 CLO = cdo.read_deal(ROOT / "examples" / "clo.toml")
@@ -187,7 +188,7 @@ def rate_of_return(cash, invested, per_year):
 
 
 @few_hits_allowed
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", slow_after(3, range(8)))
 def test_a_simulation_is_the_mean_of_its_paths(seed):
     """So the invariants of single paths hold for all simulated ones."""
     pool, deal = random_deal(seed)

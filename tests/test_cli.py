@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import cdocore as cdo
 from cdocore.cli.main import app
-from helpers import EXACT, ROOT
+from helpers import EXACT, ROOT, slow
 
 LOANS = ROOT / "examples" / "loans.csv"
 POOL = cdo.read_pool(LOANS, horizon=5)
@@ -73,8 +73,10 @@ REGIONS = {
             {"copula": cdo.StudentT(6), "method": cdo.MonteCarlo(9000)},
         ),
         ("--copula double-t --df 4 --name-df 7", {}, {"copula": cdo.DoubleT(4, 7)}),
-        ("", {"recovery_std": 0.2, "recovery_correlation": 0.3, "maturity": 3}, {}),
-        ("", SECTORS, {}),
+        pytest.param(
+            "", {"recovery_std": 0.2, "recovery_correlation": 0.3, "maturity": 3}, {}, marks=slow
+        ),
+        pytest.param("", SECTORS, {}, marks=slow),
         ("", SECTORS | REGIONS, {}),
     ],
 )

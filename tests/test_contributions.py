@@ -11,6 +11,7 @@ from helpers import (
     brute_force,
     label,
     mixed_pool,
+    slow_after,
     tail_figures,
     tranche_losses,
 )
@@ -74,7 +75,7 @@ def test_value_at_risk_of_a_smooth_pool_against_its_derivative():
     assert abs(result.value_at_risk[0] - derivative) < 4 * result.standard_error.value_at_risk[0]
 
 
-@pytest.mark.parametrize("copula", COPULAS, ids=label)
+@pytest.mark.parametrize("copula", slow_after(2, COPULAS), ids=label)
 def test_they_add_up_to_the_totals(copula):
     obligor = np.arange(300) % 170
     pool = cdo.Pool.from_sectors(

@@ -16,6 +16,7 @@ from helpers import (
     mixed_pool,
     normal_nodes,
     slow,
+    slow_after,
     statistics,
     tranche_losses,
     widths,
@@ -40,7 +41,7 @@ def double_t_threshold(pd, correlation, factor, noise):
     return optimize.brentq(lambda x: cdf(x) - pd, -10, 10, xtol=1e-13)
 
 
-@pytest.mark.parametrize("copula", FAT, ids=repr)
+@pytest.mark.parametrize("copula", slow_after(2, FAT), ids=repr)
 @pytest.mark.parametrize("correlation", [0, 1e-4, 0.3, 0.999, 1])
 def test_each_name_keeps_its_default_probability(copula, correlation):
     for pd in (1e-9, 0.03, 0.5, 0.9):

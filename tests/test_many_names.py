@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import cdocore as cdo
-from helpers import COPULAS, MARKET, assert_within_errors
+from helpers import COPULAS, MARKET, assert_within_errors, slow_after
 
 STACK = cdo.tranches([0, 0.03, 0.07, 0.15, 1])
 
@@ -59,7 +59,7 @@ def many_loans(count, **more):
     return cdo.Pool(**(sizes | {"recovery": 0.4, "correlation": 0.2, "horizon": 5} | more))
 
 
-@pytest.mark.parametrize("copula", [cdo.Gaussian(), cdo.DoubleT(5, 5)])
+@pytest.mark.parametrize("copula", slow_after(1, [cdo.Gaussian(), cdo.DoubleT(5, 5)]))
 def test_granular_against_the_recursion(copula):
     counts = [3000, 2000, 500]
     pool = many_loans(
@@ -115,7 +115,7 @@ def test_it_is_chosen_only_for_many_small_loans():
     assert not cdo.Granular()._is_accurate(cdo.methods.seam.Model.of(lumpy, None))
 
 
-@pytest.mark.parametrize("pd", [0, 1])
+@pytest.mark.parametrize("pd", slow_after(1, [0, 1]))
 def test_granular_on_certain_losses(pd):
     pool = many_loans(100, pd=pd)
     found = cdo.tranche_risk(pool, STACK, method=cdo.Granular())

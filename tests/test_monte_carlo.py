@@ -15,6 +15,7 @@ from helpers import (
     mixed_pool,
     reference_case,
     slow,
+    slow_after,
     statistics,
 )
 
@@ -22,7 +23,7 @@ SEEDS = 200
 
 
 @few_hits_allowed
-@pytest.mark.parametrize("name", EXACT)
+@pytest.mark.parametrize("name", slow_after(3, EXACT))
 def test_the_papers_pools(name):
     pool, stack, expected = reference_case(name)
     result = cdo.analyze(pool, stack, MARKET, method=cdo.MonteCarlo(100_000, seed=3))
@@ -156,7 +157,7 @@ def test_a_quantile_beyond_the_sample_says_so():
     assert abs(found - cdo.loss_distribution(HAMERLE).value_at_risk(0.9999)) < 2 * error
 
 
-@pytest.mark.parametrize("importance_sampling", [False, True])
+@pytest.mark.parametrize("importance_sampling", slow_after(1, [False, True]))
 def test_running_to_a_tolerance(importance_sampling):
     method = cdo.MonteCarlo(
         tolerance=0.02 / (1 + 5 * importance_sampling), importance_sampling=importance_sampling

@@ -7,7 +7,16 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import cdocore as cdo
-from helpers import COPULAS, INDEX_STACK, MARKET, METHODS, few_hits_allowed, label, widths
+from helpers import (
+    COPULAS,
+    INDEX_STACK,
+    MARKET,
+    METHODS,
+    few_hits_allowed,
+    label,
+    slow_after,
+    widths,
+)
 
 fractions = st.sampled_from([0.0, 1.0, 1e-9, 0.5]) | st.floats(0.001, 0.999)
 amounts = st.sampled_from([1.0, 2.0]) | st.floats(0.01, 100)
@@ -80,7 +89,7 @@ def random_case(seed):
 
 
 @few_hits_allowed
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", slow_after(6, range(30)))
 def test_random_pools_under_every_method(seed):
     pool, stack, copula = random_case(seed)
     ends = np.minimum(pool.horizon, np.inf if pool.maturity is None else pool.maturity)

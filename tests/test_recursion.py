@@ -15,6 +15,7 @@ from helpers import (
     normal_nodes,
     reference_case,
     slow,
+    slow_after,
     statistics,
     widths,
 )
@@ -88,7 +89,7 @@ def test_a_large_pool_against_the_binomial_law():
     assert_allclose(cdo.loss_distribution(pool).probabilities[counts], expected, rtol=1e-8)
 
 
-@pytest.mark.parametrize("names", [20, 60])
+@pytest.mark.parametrize("names", slow_after(1, [20, 60]))
 @pytest.mark.parametrize("on_lattice", [True, False])
 def test_order_and_unit_of_money_do_not_matter(names, on_lattice):
     lattice = {"notional": 1 + np.arange(names) % 3, "recovery": 0.4} if on_lattice else {}
@@ -120,7 +121,7 @@ def test_small_mixed_pools_against_enumeration(seed, on_lattice):
     assert_allclose(risk.unexpected_loss, np.minimum(risk.expected_loss + risk.loss_std, 1))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", slow_after(1, range(3)))
 @pytest.mark.parametrize("tolerance", [1e-2, None])
 def test_off_the_lattice_the_error_is_reported(seed, tolerance):
     pool = mixed_pool(18, seed)  # one name too many to list all outcomes
@@ -145,7 +146,7 @@ def test_a_point_mass_on_the_attachment_point_shows_in_the_error():
     assert abs(risk.hit_probability - exact) <= 2 * risk.numerical_error.hit_probability
 
 
-@pytest.mark.parametrize("correlation", [0, 0.3, 0.99, 1])
+@pytest.mark.parametrize("correlation", slow_after(2, [0.3, 1, 0, 0.99]))
 def test_off_the_lattice_the_mean_and_the_range_are_kept(correlation):
     pool = mixed_pool(40, correlation=correlation, notional=np.geomspace(1e-7, 1, 40))
     largest = (pool.notional * (1 - pool.recovery)).sum() / pool.notional.sum()

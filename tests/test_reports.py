@@ -115,14 +115,14 @@ def test_the_page_in_a_browser(browser, tmp_path, count):
 
 
 COMMANDS = [
-    "analyze deal.toml --paths 20000 --importance-sampling",
+    pytest.param("analyze deal.toml --paths 20000 --importance-sampling", marks=slow),
     "distribution deal.toml --times 1,5",
     "contributions deal.toml --paths 10000",
     "price index.toml --deltas --sensitivities --correlations 0.1,0.5 --coupon 0.01",
     "price index.csv --basket --maturity 1 --rate 0 --correlation 0.3",
     "calibrate index.toml",
     "cashflow clo.toml --paths 10000 --ledger",
-    "cashflow clo.toml --default-rate 0.1",
+    pytest.param("cashflow clo.toml --default-rate 0.1", marks=slow),
     "structural --volatility 0.2,0.3 --debt 70 --senior 50 --maturity 1,5,10 --rate 0.04",
     "structural --volatility 0.2 --ratings Aaa,Ba2 --maturity 5 --rate 0.04 --reference-volatility "
     "0.25 --reference-beta 1",
@@ -157,7 +157,7 @@ def test_the_findings_state_hamerles_figures():
     "pool",
     [
         HAMERLE.replace(pd=0),
-        HAMERLE.replace(pd=1, horizon=0.5),
+        pytest.param(HAMERLE.replace(pd=1, horizon=0.5), marks=slow),
         cdo.Pool(pd=0.1, horizon=5, recovery=0.4, correlation=1, recovery_std=0.48),
         cdo.SecondLayer([cdo.Holding(HAMERLE, HAMERLE_STACK[1], 1)] * 3),
     ],

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cdocore as cdo
-from helpers import COPULAS, HAMERLE, INDEX_STACK, few_hits_allowed, mixed_pool, slow
+from helpers import COPULAS, HAMERLE, INDEX_STACK, few_hits_allowed, mixed_pool, slow, slow_after
 from test_cash_flows import random_deal
 
 pytestmark = few_hits_allowed
@@ -92,8 +92,9 @@ def test_any_number_of_threads(expected):
     assert fingerprint(5) == expected
 
 
-@pytest.mark.parametrize("name", cdo.build_info()["instruction_sets"])
+@pytest.mark.parametrize("name", slow_after(2, cdo.build_info()["instruction_sets"]))
 def test_every_instruction_set(expected, name):
+    """The expected digest is the widest set's, on one thread."""
     code = f"import {__name__} as t; print(t.cdo.build_info()['instruction_set'], t.fingerprint(2))"
     done = run_python(code, name)
     assert done.stdout.split() == [name, expected], done.stderr

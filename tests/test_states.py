@@ -20,6 +20,7 @@ from helpers import (
     label,
     mixed_pool,
     normal_nodes,
+    slow_after,
     statistics,
     widths,
 )
@@ -74,7 +75,7 @@ def test_states_under_other_copulas(copula):
 
 
 @pytest.mark.parametrize("rated_by", ["default_probability", "expected_loss"])
-@pytest.mark.parametrize("correlation", [0.15, 0.95])
+@pytest.mark.parametrize("correlation", slow_after(1, [0.15, 0.95]))
 def test_equally_rated_bonds(rated_by, correlation):
     result = cdo.losses_by_state(
         HAMERLE, HAMERLE_STACK, states=STATES, rated_by=rated_by, reference_correlation=correlation

@@ -23,6 +23,7 @@ from cdocore.structural import (
     survival,
     to_pool,
 )
+from helpers import slow_after
 
 MARKET = cdo.Market(rate=0.04, risk_premium=0.06)
 FIRM = Firm(100, 0.25, 0.8, debt=80, payout=0.02)
@@ -157,7 +158,9 @@ def assert_mean(found, samples):
 
 
 @pytest.mark.parametrize(
-    "model", [*MODELS[1:], BlackCox(0.95, growth=-0.02), BlackCox(0.9, growth=0.15)], ids=repr
+    "model",
+    slow_after(1, [BlackCox(0.9, growth=0.15), BlackCox(0.95, growth=-0.02), *MODELS[1:]]),
+    ids=repr,
 )
 @pytest.mark.parametrize("priced", [False, True])
 def test_black_cox_agrees_with_simulated_paths(model, priced):
