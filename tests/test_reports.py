@@ -273,6 +273,13 @@ def test_every_result_has_a_chart_a_workbook_and_a_page(browser, tmp_path, in_br
             opened(browser, path).close()
 
 
+@pytest.mark.filterwarnings("ignore:too few")
+def test_a_note_that_no_path_hit_is_not_called_riskless():
+    deal = cashflow.Deal([cashflow.Note("A", 50)], 5)
+    text = cashflow.simulate(HAMERLE, deal, method=cdo.MonteCarlo(1000)).to_html()
+    assert "misses a payment on too few paths to tell how often" in text
+
+
 def test_python_writes_the_tables_of_the_commands():
     def tables(path):
         sheets = openpyxl.load_workbook(path).worksheets[1:]

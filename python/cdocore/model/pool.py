@@ -281,7 +281,8 @@ class Pool(ReadOnlyArrays):
 
     def _summary(self) -> tuple[str, str]:
         def count(number: float, noun: str) -> str:
-            return f"{number:,.10g} {noun}{'s' * (number != 1)}"
+            digits = "," if isinstance(number, int) else ",.4g"
+            return f"{number:{digits}} {noun}{'s' * (number != 1)}"
 
         names, factor_count = count(len(self), "name"), count(self.loadings.shape[1], "factor")
         return (

@@ -190,9 +190,14 @@ def _findings(risk: NoteRisk, sharpe_ratio: float) -> Blocks:
             if limit
             else "It misses one even without defaults"
         )
+        misses = (
+            f"with a probability of {share(risk.hit_probability[k])}"
+            if risk.reliable[k]
+            else "on too few paths to tell how often"
+        )
         yield Finding(
-            f"Note {risk.tranches[k]}, rated {risk.rating[k]}, misses a payment with a "
-            f"probability of {share(risk.hit_probability[k])}. {bears}, and is worth "
+            f"Note {risk.tranches[k]}, rated {risk.rating[k]}, misses a payment {misses}. "
+            f"{bears}, and is worth "
             f"{risk.price[k]:.2f} per 100 at a Sharpe ratio of {sharpe_ratio:g}."
         )
     if len(risk.returns.claims) > len(risk.tranches):

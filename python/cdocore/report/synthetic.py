@@ -173,7 +173,8 @@ def price_tables(notional: Any, results: dict[str, Any]) -> Blocks:
         headings |= {"recovery": "Recovery\n+0.01", "rate": "Rates\n+1 bp", "theta": "One\nday"}
         headings["index_hedge"] = "Index\nhedge"
         columns = [field(found, heading, name, money) for name, heading in headings.items()]
-        yield Section("Sensitivities")
+        if len(results) > 1:
+            yield Section("Sensitivities")
         yield Table("Gains from market moves, in money", "Tranche", _labels(found), columns)
         yield Line("The hedge is index protection to buy against spreads; negative to sell.")
     if (found := results.get("correlations")) is not None:
@@ -222,4 +223,4 @@ def calibration_tables(result: Calibration) -> Blocks:
     yield Table("Implied correlations", "Tranche", list(map(str, result.tranches)), columns)
     for reason in result.explanation[~result.fitted][:1]:
         yield Line(f"{reason[0].upper()}{reason[1:]}.")
-    yield chart_of("Implied correlations", result)
+    yield chart_of("The skew", result)
