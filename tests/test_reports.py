@@ -55,8 +55,9 @@ def browser():
     with sync_playwright() as playwright:
         names = ("chromium", "chromium-browser", "google-chrome")
         found = next(filter(None, map(shutil.which, names)), None)
+        plain = os.environ | {"LD_PRELOAD": ""}  # Chromium hangs under the sanitizers' runtime
         try:
-            yield playwright.chromium.launch(executable_path=found)
+            yield playwright.chromium.launch(executable_path=found, env=plain)
         except Error:
             if os.environ.get("CI"):
                 raise
