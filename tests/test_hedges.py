@@ -194,7 +194,7 @@ def test_the_hedges_of_a_whole_stack_are_the_names_themselves():
     )
 
 
-@pytest.mark.parametrize("method", [cdo.Recursion(), cdo.MonteCarlo(70_000)], ids=label)
+@pytest.mark.parametrize("method", [cdo.Recursion(), cdo.MonteCarlo(300_000)], ids=label)
 def test_deltas_do_not_depend_on_the_threads(method):
     pool, stack = mixed_pool(150, notional=1, recovery=0.4), cdo.tranches([0, 0.03, 0.1])
     one, two = (

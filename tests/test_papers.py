@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import cdocore as cdo
 from compare import compare
-from helpers import ROOT, slow
+from helpers import ROOT
 
 PAPERS = {
     "hamerle_2009": 9,
@@ -34,9 +34,7 @@ def test_every_figure_agrees_or_is_a_known_difference(paper):
                 assert agrees or cell.published in VALIDATION, f"{cell} has no explanation"
 
 
-@pytest.mark.parametrize(
-    "paper", [pytest.param(p, marks=[slow] * ("krahnen" in p)) for p in PAPERS]
-)
+@pytest.mark.parametrize("paper", PAPERS)
 def test_the_script_runs_on_the_public_names(paper):
     script = ROOT / "examples" / "papers" / f"{paper}.py"
     assert set(re.findall(r"\bcdo\.(\w+)", script.read_text())) <= set(cdo.__all__)
