@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from cdocore.model import limits
 from cdocore.model.arrays import Integers
@@ -11,15 +13,24 @@ from cdocore.model.errors import InputError
 TITLE_ROWS = 100
 
 
+class Marked(NamedTuple):
+    """A number that a workbook shows with a unit or a currency."""
+
+    value: float  # what it means: 0.02 for a cell that shows 2% or 200 bp
+    mark: str  # "%", "bp", or a currency's sign or code
+
+
 @dataclass(frozen=True)
 class Body:
     """Columns are lists, arrays of numbers, or `Lines`. Cells are text, or in a typed source also
-    numbers, dates, truth values and None."""
+    numbers, `Marked` numbers, dates, truth values and None."""
 
     columns: list[Any]
     rows: Integers  # their numbers in the source
     #: For rows that have fewer cells than were asked for, or more that hold something: how many.
     uneven: dict[int, int] = field(default_factory=dict)
+    #: By column, the numbers of the rows whose cell is merged with the one above, and repeats it.
+    merged: dict[int, list[int]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -31,13 +42,18 @@ class Sheet:
     noun: str = "row"
     delimiter: str = ""
     name: str | None = None  # in a workbook
+    hidden: bool = False
+    hidden_rows: tuple[int, ...] = ()  # by their numbers
 
 
 def as_text(cell: Any) -> str:
     """Whole numbers have no decimals, and what is absent is empty."""
     if isinstance(cell, str):
         return cell.strip()
-    if isinstance(cell, float):
+    if isinstance(cell, Marked):
+        return f"{cell.value * {'%': 100, 'bp': 10_000}.get(cell.mark, 1):.15g}{cell.mark}"
+    if isinstance(cell, float | np.floating):
+        cell = float(cell)
         return "" if cell != cell else f"{cell:.0f}" if cell.is_integer() else repr(cell)
     return "" if cell is None else str(cell)
 
