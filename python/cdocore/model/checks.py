@@ -3,7 +3,6 @@
 import difflib
 import math
 import numbers
-import re
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,10 +13,10 @@ import numpy as np
 from cdocore.model import limits
 from cdocore.model.arrays import Flags, Floats, Integers, Labels
 from cdocore.model.errors import InputError
+from cdocore.model.tenors import tenor_years
 from cdocore.model.waiting import interruptible
 
 T = TypeVar("T")
-_TENOR = re.compile(r"(\d+(?:\.\d+)?) ?([my]?)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -105,8 +104,8 @@ def number(name: str, value: object, allowed: Range) -> float:
 
 def years(name: str, value: object) -> float:
     """From a number of years, or a tenor such as 6M or 5Y."""
-    if isinstance(value, str) and (match := _TENOR.fullmatch(value.strip())):
-        value = float(match[1]) / (12 if match[2].upper() == "M" else 1)
+    if isinstance(value, str) and (length := tenor_years(value)) is not None:
+        value = length
     return number(name, value, replace(YEARS, words=f"{YEARS.words}, or a tenor such as 6M or 5Y"))
 
 

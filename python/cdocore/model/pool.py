@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from cdocore.model import checks, factors, limits
 from cdocore.model.arrays import Flags, Floats, Integers, Labels, ReadOnlyArrays, distinct, ratio
 from cdocore.model.curves import HazardCurve
-from cdocore.model.errors import InputError
+from cdocore.model.errors import InputError, InputWarning, warn
 from cdocore.model.factors import BySector
 from cdocore.model.pool_fields import LOAN_TERMS, pool_fields
 from cdocore.model.ratings import Scale, as_scale
@@ -119,7 +119,10 @@ class Pool(ReadOnlyArrays):
         arguments["labels"] = {"rating": names, **(arguments.get("labels") or {})}
         each = checks.one_each("recovery", recovery, checks.FRACTION, len(names), "rating")
         pool = cls(pd=np.zeros(len(names)), horizon=horizon, recovery=each, **arguments)
-        return pool.replace(hazard=chosen._hazard(names, pool._obligor_recovery(), pool.horizon))
+        hazard = chosen._hazard(names, pool._obligor_recovery(), pool.horizon)
+        if distortion := chosen._distortion(pool._obligor_recovery()):
+            warn(distortion, InputWarning)
+        return pool.replace(hazard=hazard)
 
     @classmethod
     def from_sectors(

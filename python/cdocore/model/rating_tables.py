@@ -1,5 +1,6 @@
-"""The bundled rating scales: cumulative rates in percent, by maturity in years, as published."""
+"""The bundled rating scales: cumulative rates in percent, by maturity in years."""
 
+from collections.abc import Sequence
 from typing import Any
 
 _SP = "Standard & Poor's (2005), "
@@ -138,3 +139,55 @@ TABLES: dict[str, dict[str, Any]] = {
         },
     },
 }
+
+#: Moody's idealized losses are its idealized default rates times this loss given default.
+MOODYS_LGD = 0.55
+_LONGEST = 30
+_CONTINUED = "; past the table, each rating goes on at the hazard of its last year"
+_SP_2024 = {
+    "AAA": "0.0 0.03 0.13 0.23 0.34 0.44 0.49 0.57 0.62 0.67 0.7 0.73 0.75 0.81 0.86",
+    "AA": "0.02 0.05 0.11 0.19 0.28 0.37 0.45 0.52 0.59 0.65 0.71 0.76 0.81 0.86 0.9",
+    "A": "0.05 0.11 0.19 0.29 0.39 0.51 0.65 0.78 0.9 1.03 1.14 1.25 1.35 1.45 1.56",
+    "BBB": "0.14 0.38 0.67 1.01 1.36 1.71 2.0 2.3 2.58 2.86 3.13 3.35 3.56 3.78 4.01",
+    "BB": "0.56 1.76 3.12 4.48 5.75 6.93 7.94 8.86 9.68 10.44 11.06 11.65 12.17 12.6 13.05",
+    "B": "2.93 6.93 10.46 13.31 15.6 17.45 18.9 20.06 21.08 22.02 22.82 23.43 24.02 24.57 25.11",
+    "CCC/C": "26.12 35.92 41.32 44.35 46.53 47.57 48.61 49.29 49.89 50.43 50.85 51.32 51.86 52.26 52.3",
+}
+
+
+def _continued(percent: Sequence[float]) -> tuple[float, ...]:
+    """Yearly figures, and after them those at which what is left of 100% goes on shrinking by
+    the factor of their last year."""
+    left, factor = 100 - percent[-1], (100 - percent[-1]) / (100 - percent[-2])
+    return (*percent, *(100 - left * factor**k for k in range(1, _LONGEST - len(percent) + 1)))
+
+
+def _long_table(
+    measure: str, source: str, year: int, percent: dict[str, Sequence[float]]
+) -> dict[str, Any]:
+    return {
+        "measure": measure,
+        "source": source + _CONTINUED,
+        "year": year,
+        "maturities": range(1, _LONGEST + 1),
+        "percent": {rating: _continued(row) for rating, row in percent.items()},
+    }
+
+
+_MOODYS = TABLES["moodys-loss"]
+TABLES["moodys-loss-30y"] = _long_table(
+    "expected_loss", _MOODYS["source"], 2003, _MOODYS["percent"]
+)
+TABLES["moodys-idealized"] = _long_table(
+    "default_probability",
+    "Moody's idealized cumulative default rates (2003), which are its idealized losses over 0.55",
+    2003,
+    {rating: [x / MOODYS_LGD for x in row] for rating, row in _MOODYS["percent"].items()},
+)
+TABLES["sp-2024"] = _long_table(
+    "default_probability",
+    "S&P Global Ratings, average cumulative default rates of global corporate issuers from 1981 "
+    "to 2024, Table 24 of its study of 2024, from four agreeing third-party transcriptions",
+    2024,
+    {rating: [*map(float, row.split())] for rating, row in _SP_2024.items()},
+)

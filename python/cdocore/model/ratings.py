@@ -10,7 +10,7 @@ from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, Integers, Labels, ReadOnlyArrays, floats, ratio
 from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
-from cdocore.model.rating_tables import TABLES
+from cdocore.model.rating_tables import MOODYS_LGD, TABLES
 
 Measure: TypeAlias = Literal["default_probability", "expected_loss"]
 Rule: TypeAlias = Literal["ceiling", "nearest"]
@@ -29,7 +29,9 @@ class RatingScale(ReadOnlyArrays):
     Args:
         ratings: Their names.
         maturities: In years. Between them values are interpolated linearly; beyond them, never.
-        values: Ratings x maturities: cumulative default probabilities or expected losses.
+        values: Ratings x maturities: cumulative default probabilities or expected losses. As in
+            historical tables, a rating may lie below a better one at some maturities. No tranche
+            earns it there.
         measure: Which of the two the values are. A tranche's default probability is its hit
             probability.
         rule: ``"ceiling"`` gives the best rating whose value is not exceeded. ``"nearest"`` gives
@@ -68,16 +70,25 @@ class RatingScale(ReadOnlyArrays):
                 f"values has shape {table.shape}; it must have a row for each of {len(names)} "
                 f"ratings and a column for each of {len(times)} maturities"
             )
-        for axis, before in enumerate(("better rating", "shorter maturity")):
-            rises = np.diff(table, axis=axis, prepend=0) >= 0
-            checks.require("values", table, rises, f"at least that of the {before} before it")
+        for row, k in np.argwhere(np.diff(table) < 0)[:1]:
+            raise InputError(
+                f"{str(names[row])!r} has {table[row, k + 1]:g} at {times[k + 1]:g} years; it must "
+                f"be at least that of the shorter maturity before it, {table[row, k]:g}"
+            )
+        for row in np.flatnonzero((np.diff(table, axis=0) < 0).all(axis=1))[:1]:
+            raise InputError(
+                f"{str(names[row + 1])!r} has {table[row + 1, -1]:g} at {times[-1]:g} years; it "
+                f"must be at least that of the better rating before it, {str(names[row])!r}, "
+                "at some maturity"
+            )
         self._assign(ratings=names, maturities=times, values=table, measure=check_measure(measure))
         self._assign(rule=checks.choice("rule", rule, get_args(Rule)))
         self._assign(name=str(name), source=str(source), year=year)
 
     @classmethod
     def bundled(cls, name: str, *, rule: Rule = "ceiling") -> Self:
-        """One of moodys-loss, moodys-default, sp-corporate, sp-cdo and sp-notched.
+        """One of moodys-loss, moodys-loss-30y, moodys-idealized, moodys-default, sp-2024,
+        sp-corporate, sp-cdo and sp-notched.
 
         Wherever a scale is asked for, its name will do.
         """
@@ -93,7 +104,9 @@ class RatingScale(ReadOnlyArrays):
         """Each rating's value at this maturity."""
         maturity = checks.number("maturity", maturity, checks.YEARS)
         if not self.covers(maturity):
-            raise self._not_covered(maturity, "use another scale")
+            longer = "moodys-loss-30y" if self.measure == "expected_loss" else "moodys-idealized"
+            advice = f", such as {longer}" * (1 <= maturity <= TABLES[longer]["maturities"][-1])
+            raise self._not_covered(maturity, f"use another scale{advice}")
         return np.array([np.interp(maturity, self.maturities, row) for row in self.values])
 
     def _not_covered(self, maturity: float, advice: str) -> InputError:
@@ -110,12 +123,22 @@ class RatingScale(ReadOnlyArrays):
 
     def _bounds(self, maturity: float) -> Floats:
         """The most that each rating allows."""
-        values = self.at(maturity)
+        values = np.maximum.accumulate(self.at(maturity))
         if self.rule == "ceiling" or len(values) == 1:
             return values
         # Past the last rating the table is taken to go on as it ended, by one step.
         beyond = values[-1:] * np.maximum(ratio(values[-1:], values[-2:-1]), 1)
         return floats(np.minimum(np.sqrt(values * np.append(values[1:], beyond)), 1.0))
+
+    def _require_earned(self, notches: Integers, maturity: float) -> None:
+        """No tranche can be sized to a rating whose figure lies below that of a better one."""
+        values = self.at(maturity)
+        for notch in notches[(values < np.maximum.accumulate(values))[notches]][:1]:
+            better = self.ratings[np.argmax(values[:notch])]
+            raise InputError(
+                f"on the scale {self.name!r}, {self.ratings[notch]} lies below {better} at "
+                f"{maturity:g} years, so no tranche earns it there; choose another rating or scale"
+            )
 
     def _notches(self, values: Floats, maturity: float) -> Integers:
         """0 for the best rating. A bound that is met up to rounding is met."""
@@ -145,10 +168,15 @@ class RatingScale(ReadOnlyArrays):
 
     def _hazard(self, ratings: ArrayLike, recovery: Floats, horizon: float) -> HazardCurve:
         """What gives names of these ratings the scale's figures, at the horizon and at all of its
-        maturities. The recovery is one for each name."""
-        if not self.covers(horizon):
-            raise self._not_covered(horizon, "choose a horizon that it covers, or another scale")
-        times, places = np.union1d(self.maturities, horizon), self._places("ratings", ratings)
+        maturities. The recovery is one for each name. Outside a table of default probabilities,
+        its first or its last hazard holds."""
+        times, places = self.maturities, self._places("ratings", ratings)
+        if self.covers(horizon):
+            times = np.union1d(times, horizon)
+        elif self.measure == "expected_loss":
+            raise self._not_covered(
+                horizon, "choose a horizon that it covers, or a scale of default probabilities"
+            )
         limits.NAME_DATES.check(len(places) * len(times))
         values = np.column_stack([self.at(time) for time in times])[places]
         if self.measure == "expected_loss":
@@ -157,6 +185,19 @@ class RatingScale(ReadOnlyArrays):
             values = ratio(values, 1 - recovery[:, None])
         below_one = np.minimum(np.maximum.accumulate(values, axis=1), np.nextafter(1, 0))
         return HazardCurve.from_default_probabilities(times, below_one)
+
+    def _distortion(self, recovery: Floats) -> str | None:
+        """Says so if Moody's table of losses gives names default probabilities that are more than
+        a fifth away from Moody's own."""
+        factors = ratio(np.array(MOODYS_LGD), 1 - recovery)
+        worst = np.argmax(abs(factors - 1))
+        if not self.name.startswith("moodys-loss") or abs(factors[worst] - 1) <= 0.2:
+            return None
+        return (
+            f"the scale {self.name} fixes expected losses, so a recovery of {recovery[worst]:.3g} "
+            f"makes a default probability {factors[worst]:.2f} times Moody's own, and a change in "
+            "recovery changes no loss; for Moody's default rates, use the scale moodys-idealized"
+        )
 
     def __repr__(self) -> str:
         by = self.measure.replace("_", " ")

@@ -189,6 +189,7 @@ def size_tranches(
         notches = np.sort(
             chosen._places("ratings", np.atleast_1d(np.asarray(ratings, dtype=object)))
         )
+        chosen._require_earned(notches, pool.horizon)
         measure, names = chosen.measure, chosen._names(notches)
         targets = chosen._bounds(pool.horizon)[notches]
         if not len(targets):
