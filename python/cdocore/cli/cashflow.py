@@ -1,14 +1,11 @@
 """The command on a cash-flow deal."""
 
-from pathlib import Path
 from typing import Annotated, Any
-
-import typer
 
 import cdocore as cdo
 from cdocore.cli.flags import one_or_each
 from cdocore.cli.job import job_of
-from cdocore.cli.options import ModelOptions, OutputOptions, option, with_shared_options
+from cdocore.cli.options import DealOptions, ModelOptions, OutputOptions, option, with_shared_options
 from cdocore.methods.choice import FOR_CASH_FLOWS
 from cdocore.report import cashflow as report
 from cdocore.report.blocks import Fact
@@ -17,9 +14,9 @@ from cdocore.report.context import pool_facts
 
 @with_shared_options
 def cashflow(
+    source: DealOptions,
     model: ModelOptions,
     output: OutputOptions,
-    file: Annotated[Path, typer.Argument(help="A TOML deal file.", metavar="DEAL")],
     default_rate: Annotated[
         str | None, option("One scenario's ledger: a yearly default rate, or one for each period.")
     ] = None,
@@ -30,13 +27,13 @@ def cashflow(
 ) -> None:
     """The risk and price of a deal's notes, from its waterfall on every simulated path.
 
-    Options for the model take the place of those in the file.
+    Options for the pool and the model take the place of those in the file.
 
     Example: cdocore cashflow clo.toml --paths 200000 --report clo.html
     """
     plain = {} if path is None else {"importance_sampling": model.importance_sampling or False}
     flags = vars(model) | plain | {"sharpe_ratio": sharpe_ratio}
-    with job_of(file, output, is_deal=True, model=flags) as job:
+    with job_of(source.pool, output, is_deal=True, pool=source.flags(), model=flags) as job:
         deal, pool, chosen = job.deal, job.pool, job.model(FOR_CASH_FLOWS)
         if default_rate is None and path is None:
             premium = job.market(deal.maturity).sharpe_ratio

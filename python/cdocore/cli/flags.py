@@ -56,22 +56,25 @@ def _base_correlation(flag: str, text: str) -> list[list[float]]:
 
 
 def _assignments(flag: str, items: list[str], example: str) -> list[tuple[str, str]]:
+    """A heading may hold "=" itself, and comes first only before a unit."""
     for item in items:
         if "=" not in item:
             raise InputError(f"{flag} is {item!r}; it must be a pair such as {example}")
-    return [(key, value) for key, _, value in (item.partition("=") for item in items)]
+    split = str.rpartition if flag == "--unit" else str.partition
+    return [(key, value) for key, _, value in (split(item, "=") for item in items)]
 
 
-def _columns(flag: str, items: list[str]) -> dict[str, list[str]]:
-    pairs = _assignments(flag, items, "notional=Drawn")
-    return {role: [heading for key, heading in pairs if key == role] for role, _ in pairs}
+def _grouped(flag: str, items: list[str]) -> dict[str, list[str]]:
+    pairs = _assignments(flag, items, "Fund=Alpha" if flag == "--where" else "notional=Drawn")
+    return {name: [value for key, value in pairs if key == name] for name, _ in pairs}
 
 
 #: For each flag that differs from its key: the section if not the command's own, the key, and how
 #: to read the text.
 _FLAGS: dict[str, tuple[str | None, str, Callable[[str, Any], Any] | None]] = {
     "horizon": ("pool", "horizon", None),
-    "column": ("pool", "columns", _columns),
+    "column": ("pool", "columns", _grouped),
+    "where": ("pool", "where", _grouped),
     "unit": ("pool", "units", lambda flag, items: dict(_assignments(flag, items, "pd=%"))),
     "tranches": ("tranches", "points", number_list),
     "ratings": ("tranches", "ratings", _words),

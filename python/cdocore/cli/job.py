@@ -5,7 +5,7 @@ import hashlib
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,8 @@ from cdocore.cli.progress_bar import progress_bar
 from cdocore.io.document import Document
 from cdocore.io.inputs import Inputs
 from cdocore.io.notes import Notes
-from cdocore.io.text import is_file
+from cdocore.io.pool_check import USUAL_HORIZON
+from cdocore.io.text import is_file, naming
 from cdocore.methods.choice import choose
 from cdocore.methods.monte_carlo import MonteCarlo
 from cdocore.methods.seam import Method, Model
@@ -68,9 +69,9 @@ class Job(Inputs):
         self._said: set[str] = set()
         self.bar, self.connections = ExitStack(), ExitStack()
         self.scheduler: str | None = None
-        named = (value for section in document.sections.values() for value in section.values())
-        paths = (document.file("", value) for value in named if isinstance(value, str | Path))
-        self._files = [path for path in (document.path, *paths) if path and is_file(path)]
+        with naming(document.path) if document.path else nullcontext():
+            paths = [document.path, *self.files.paths()]
+        self._files = [path for path in dict.fromkeys(paths) if path and is_file(path)]
         for flag, path in (("--report", output.report), ("--output", output.output)):
             if path is not None and path.suffix.lower() not in _ENDINGS[flag]:
                 raise InputError(
@@ -83,8 +84,25 @@ class Job(Inputs):
             ):
                 raise InputError(f"{flag} is {str(path)!r}, which is an input; choose another name")
 
+    def require(self, needs: Sequence[str] = ()) -> None:
+        """Tells at once all that a pool file lacks, and any other `needs` of the command."""
+        document = self.document
+        if document.path is None and "swap" not in document.sections:
+            example = f"--horizon {USUAL_HORIZON:g}"
+            needs = [f"give --horizon, the years over which losses count, as in {example}"] * ("horizon" not in document["pool"]) + [*needs]
+        if not needs or document.path is not None:
+            return
+        pool = {"horizon": USUAL_HORIZON} | document["pool"]
+        trial = Inputs(replace(document, sections=document.sections | {"pool": pool}), Notes())
+        try:
+            _ = trial.pool
+        except InputError as error:
+            raise InputError("\n".join([str(error), *needs])) from None
+        raise InputError("\n".join([*needs, *(f"also, {text}" for text in trial.notes.cautions)]))
+
     def model(self, default: Method | None = None, dates: int = 1) -> dict[str, Any]:
         """The keywords copula and method."""
+        self.require()
         pool = self.pool
         method = self.method(
             lambda: default or choose(Model.of(pool, self.copula), None, dates=dates),
@@ -175,6 +193,12 @@ def _client(address: str) -> Any:
         raise InputError(f"--scheduler {address!r} cannot be reached: {error}") from None
 
 
+def _by_name(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_by_name, value))
+    return value.name if isinstance(value, Path) else value
+
+
 def _settings(name: str, section: dict[str, Any]) -> Blocks:
     """A file goes by its name alone, as a page may be handed on."""
     nested = {
@@ -182,7 +206,7 @@ def _settings(name: str, section: dict[str, Any]) -> Blocks:
         for k, v in section.items()
         if isinstance(v, list) and v and all(isinstance(x, dict) for x in v)
     }
-    plain = {k: v.name if isinstance(v, Path) else v for k, v in section.items() if k not in nested}
+    plain = {k: _by_name(v) for k, v in section.items() if k not in nested}
     yield Fact(f"[{name}]", shortened("; ".join(f"{k} = {v}" for k, v in plain.items()), 4000))
     for key, tables in nested.items():
         for table in tables:

@@ -46,25 +46,52 @@ class PoolOptions:
             metavar="COLUMN=UNIT",
         ),
     ] = None
-    decimal: Annotated[str | None, option("The decimal mark, if the file leaves it open.")] = None
-    encoding: Annotated[str | None, option("Of a text file, such as cp1250.")] = None
-    sheet: Annotated[str | None, option("Of a workbook with several tables.")] = None
+    where: Annotated[
+        list[str] | None,
+        option(
+            "The rows to keep, such as Fund=Alpha or Status!=Repaid; repeat it for more.",
+            metavar="HEADING=VALUE",
+        ),
+    ] = None
+    skip_bad_rows: Annotated[
+        bool | None,
+        option("Leave out rows that cannot be read, and count them.", "--skip-bad-rows"),
+    ] = None
+    lookup: Annotated[
+        list[Path] | None,
+        option(
+            "A table to join on a shared column, such as PD by grade; repeat it for more.",
+            metavar="FILE",
+        ),
+    ] = None
+    decimal: Annotated[list[str] | None, option("The decimal mark, if the file leaves it open.")] = None
+    encoding: Annotated[list[str] | None, option("Of a text file, such as cp1250.")] = None
+    sheet: Annotated[list[str] | None, option("Of a workbook with several tables.")] = None
     as_of: Annotated[
         str | None, option("The day from which maturity dates count.", metavar="YYYY-MM-DD")
     ] = None
-    recovery: Annotated[_Number, option("For a file without a recovery or LGD column.")] = None
+    pd: Annotated[_Number, option("The default probability by the horizon, where the file has none.")] = None
+    recovery: Annotated[_Number, option("Where the file has no recovery or LGD.")] = None
+    ccf: Annotated[_Number, option("The share of undrawn amounts that counts as notional.")] = None
     recovery_std: Annotated[_Number, option("Makes recoveries beta-distributed.")] = None
     recovery_correlation: Annotated[
         _Number, option("The market's share in the variance of recoveries.")
     ] = None
-    maturity: Annotated[_Number, option("In years, for a file without that column.")] = None
-    scale: Annotated[str | None, option(f"A rating scale: {', '.join(TABLES)} or a file.")] = None
+    maturity: Annotated[_Number, option("In years, where the file has none.")] = None
+    loan_scale: Annotated[
+        str | None,
+        option(
+            "The scale that turns the loans' ratings into default probabilities, such as "
+            "moodys-idealized, sp-2024 or a file of those; --scale by default."
+        ),
+    ] = None
+    scale: Annotated[str | None, option(f"The scale that rates the tranches: {', '.join(TABLES)} or a file.")] = None
     scale_measure: Annotated[
         str | None, option("Of a scale in a file: default-probability or expected-loss.")
     ] = None
     scale_rule: Annotated[str | None, option("ceiling (default) or nearest.")] = None
     correlation: Annotated[
-        _Number, option("The asset correlation, for a file without that column.")
+        _Number, option("The asset correlation, where the file has none.")
     ] = None
     sector: Annotated[str | None, option("The column of sectors.", metavar="COLUMN")] = None
     within_sector: Annotated[_Number, option("The correlation within a sector.")] = None
@@ -81,6 +108,11 @@ class PoolOptions:
 
     def flags(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "pool"}
+
+
+@dataclass(frozen=True)
+class DealOptions(PoolOptions):
+    pool: Annotated[Path, typer.Argument(help="A TOML deal file.", metavar="DEAL")]
 
 
 @dataclass(frozen=True)
@@ -125,7 +157,7 @@ class OutputOptions:
     ] = None
 
 
-_LAST = (OutputOptions, PoolOptions, ModelOptions)
+_LAST = (OutputOptions, PoolOptions, DealOptions, ModelOptions)
 
 
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -54,6 +54,7 @@ def analyze(
     own = {"tranches": tranches, "ratings": ratings, "step": step}
     own |= {"rate": rate, "sharpe_ratio": sharpe_ratio}
     with job_of(source.pool, output, pool=source.flags() | own, model=vars(model)) as job:
+        job.require(job.stack_needed())
         chosen = job.model()
         stack, market = job.stack(chosen["method"]), job.market(job.pool.horizon)
         premium = job.document.spell("sharpe_ratio")
@@ -100,6 +101,7 @@ def distribution(
     Example: cdocore distribution loans.csv --horizon 5 --times 1,3,5 --correlation 0.2
     """
     with job_of(source.pool, output, pool=source.flags(), model=vars(model)) as job:
+        job.require()
         dates = [job.pool.horizon] if times is None else number_list("--times", times)
         results = cdo.loss_distributions(job.pool, dates, confidence=confidence, **job.model())
         facts, document = job.header(results[-1].method)
@@ -153,7 +155,8 @@ def default_times(source: PoolOptions, model: ModelOptions) -> None:
     Example: cdocore default-times loans.csv --horizon 5 --correlation 0.2 --paths 1000
     """
     with job_of(source.pool, OutputOptions(), pool=source.flags(), model=vars(model)) as job:
-        result = cdo.default_times(job.pool, **job.model(cdo.MonteCarlo(10_000)))
+        chosen = job.model(cdo.MonteCarlo(10_000))
+        result = cdo.default_times(job.pool, **chosen)
         job.bar.close()
         names = np.array([as_text(name) for name in result.ids.tolist()])
         path, name = np.nonzero(np.isfinite(result.times))

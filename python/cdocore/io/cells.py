@@ -52,8 +52,9 @@ def as_text(cell: Any) -> str:
         return cell.strip()
     if isinstance(cell, Marked):
         return f"{cell.value * {'%': 100, 'bp': 10_000}.get(cell.mark, 1):.15g}{cell.mark}"
-    if isinstance(cell, float | np.floating):
-        cell = float(cell)
+    if isinstance(cell, np.floating):
+        cell = float(str(cell))  # the shortest digits, whatever its precision
+    if isinstance(cell, float):
         return "" if cell != cell else f"{cell:.0f}" if cell.is_integer() else repr(cell)
     return "" if cell is None else str(cell)
 

@@ -1,6 +1,7 @@
 """One column of a table, and what is wrong in its rows."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from itertools import compress
@@ -9,42 +10,60 @@ from typing import Any, Self
 import numpy as np
 
 from cdocore.io import numbers
-from cdocore.io.cells import as_text
+from cdocore.io.cells import Marked, as_text
 from cdocore.io.headings import Heading
 from cdocore.io.lines import Lines
-from cdocore.io.notes import option
+from cdocore.io.notes import Fault, Notes
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, Integers
 from cdocore.model.caching import cached_property
-from cdocore.model.errors import InputError
 
+#: A cell that a lookup table could not fill starts so, and goes on with what was sought.
+NOT_FOUND = "(no entry for "
+_MISSING = ("", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "-", "--", ".")
+_BROKEN = re.compile(r"#[A-Z/0]+[!?]?|=.*")  # a spreadsheet's error, or its uncalculated formula
 _QUOTED = 8
 _LISTED = 1000
-_UNIT_WORDS = {100.0: "percent", 10_000.0: "basis points"}
+_UNIT_WORDS = {"%": "percent", "bp": "basis points"}
+_NUMBER_TYPES = (int, float, Decimal, np.number, Marked)
 
 
-@dataclass
+@dataclass(frozen=True)
+class Reading:
+    """What has been found in one table so far."""
+
+    notes: Notes
+    faults: list[Fault] = field(default_factory=list)
+    #: By heading, for each column that was used: what as, and in which unit.
+    used: dict[str, tuple[str, str]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Rows:
-    """What the columns of a table share. Faults are gathered, so that all can be told at once."""
+    """What the columns of a table share."""
 
     numbers: Integers
     noun: str
+    reading: Reading
     decimal: str = "."
-    from_workbook: bool = False
-    faults: list[str] = field(default_factory=list)
-    letters: int = 0  # of the labels that were taken
 
     def listed(self, rows: Integers, cells: list[str]) -> str:
         """The first few with their cells, and the rest by number."""
         first = (f"{cells[k][:40]!r} on {self.noun} {self.numbers[k]}" for k in rows[:_QUOTED])
         rest = self.numbers[rows[_QUOTED:]]
-        runs = np.split(rest, np.flatnonzero(np.diff(rest) > 1) + 1) if len(rest) else []
+        return ", ".join(first) + f", and more on {self.spans(rest)}" * bool(len(rest))
+
+    def spans(self, numbers: Integers) -> str:
+        runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
         spans = [
             f"{r[0]}-{r[-1]}" if len(r) > 9 else ", ".join(map(str, r)) for r in runs[:_LISTED]
         ]
         more = sum(map(len, runs[_LISTED:]))
-        tail = f", and more on {self.noun}s {', '.join(spans)}" * bool(spans)
-        return ", ".join(first) + tail + f" and {more:,} others" * bool(more)
+        listed = ", ".join(spans) + f" and {more:,} others" * bool(more)
+        return f"{self.noun}{'s' * (len(numbers) > 1)} {listed}"
+
+    def count(self, rows: Flags) -> str:
+        return f"{rows.sum():,} of {len(rows):,} {self.noun}s"
 
 
 @dataclass(eq=False)
@@ -53,9 +72,15 @@ class Column:
     raw: Any  # see `Body`
     rows: Rows
     is_text: bool  # whether every cell is
-    #: Once it is used: what as, and in which unit.
-    reading: tuple[str, str] | None = None
     faulty: Flags | bool = False
+
+    @property
+    def name(self) -> str:
+        return self.heading.text
+
+    @property
+    def notes(self) -> Notes:
+        return self.rows.reading.notes
 
     @cached_property
     def cells(self) -> list[str]:
@@ -68,32 +93,43 @@ class Column:
         )
 
     @cached_property
+    def distinct(self) -> set[str]:
+        return set(self.cells)
+
+    def each(self, judge: Callable[[str], Any], kind: type = bool) -> Any:
+        """An array of what the function makes of each cell. It sees each text only once."""
+        judged = {text: judge(text) for text in self.distinct}
+        return np.fromiter(map(judged.__getitem__, self.cells), kind, len(self.cells))
+
+    @cached_property
     def empty(self) -> Flags:
         return ~np.fromiter(map(bool, self.cells), bool, len(self.cells))
+
+    @cached_property
+    def missing(self) -> Flags:
+        """The cells that are empty or say so. An error in a spreadsheet is no missing value."""
+        found = np.isnan(self._parsed[0])
+        if found.any():
+            found &= self.each(lambda text: text.lower() in _MISSING or text.startswith(NOT_FOUND))
+        return found
 
     @cached_property
     def typed(self) -> Flags:
         """Which cells the source itself holds as numbers."""
         if self.is_text or isinstance(self.raw, np.ndarray):
             return np.full(len(self.raw), not self.is_text)
-        return np.array(
-            [
-                isinstance(c, int | float | Decimal | np.number) and not isinstance(c, bool)
-                for c in self.raw
-            ]
-        )
+        kinds = list(map(type, self.raw))
+        judged = {kind: issubclass(kind, _NUMBER_TYPES) and kind is not bool for kind in set(kinds)}
+        return np.fromiter(map(judged.__getitem__, kinds), bool, len(kinds))
 
-    def keeping(self, kept: Flags) -> Self:
+    def keeping(self, kept: Flags, rows: Rows) -> Self:
         """Some of the rows. Leaving out only the last ones keeps what has been worked out."""
-        count = int(kept.sum())
+        count, raw = len(rows.numbers), self.raw
         if not kept[:count].all():
-            is_array = isinstance(self.raw, np.ndarray)
-            return replace(
-                self, raw=self.raw[kept] if is_array else list(compress(self.raw, kept.tolist()))
-            )
-        shorter = replace(
-            self, raw=self.raw.first(count) if isinstance(self.raw, Lines) else self.raw[:count]
-        )
+            raw = raw[kept] if isinstance(raw, np.ndarray) else list(compress(raw, kept.tolist()))
+            return replace(self, raw=raw, rows=rows, faulty=False)
+        raw = raw.first(count) if isinstance(raw, Lines) else raw[:count]
+        shorter = replace(self, raw=raw, rows=rows, faulty=False)
         if "cells" in vars(self):
             shorter.cells = self.cells[:count]
         if "_parsed" in vars(self) and len(self._parsed[2]) < 2:
@@ -123,77 +159,141 @@ class Column:
 
     @cached_property
     def _parsed(self) -> tuple[Floats, Floats, set[str]]:
+        """See `numbers.parse`. A `Marked` number is a fraction already, so its divisor is 1."""
         if self.is_text:
             return numbers.parse(self.text, self.rows.decimal)
         values, divisors = np.full((2, len(self.raw)), np.nan)
         if isinstance(self.raw, np.ndarray):
             return self.raw.astype(np.float64), divisors, set()
-        values[self.typed] = [float(self.cells[k] or "nan") for k in np.flatnonzero(self.typed)]
         currencies: set[str] = set()
         if not self.typed.all():
             values[~self.typed], divisors[~self.typed], currencies = numbers.parse(
                 self.text, self.rows.decimal
             )
+        cells = list(compress(self.raw, self.typed.tolist()))
+        values[self.typed] = [
+            c if type(c) is float else c.value if type(c) is Marked else float(as_text(c) or "nan")
+            for c in cells
+        ]
+        if marks := {cell.mark for cell in cells if type(cell) is Marked}:
+            divisors[[type(c) is Marked and c.mark in _UNIT_WORDS for c in self.raw]] = 1.0
+            currencies |= {numbers.SIGNS.get(mark, mark) for mark in marks - _UNIT_WORDS.keys()}
         return values, divisors, currencies
 
-    def numbers(self) -> tuple[Floats, Flags]:
-        """The values in the cells' or the heading's unit, and which of them have a unit."""
+    def numbers(self, unit: str | None = None) -> tuple[Floats, Flags]:
+        """The values in the cells' unit, the heading's or this one, and which have any of these."""
         values, divisors, _ = self._parsed
-        divisors = np.where(
-            np.isnan(divisors), numbers.UNITS.get(self.heading.unit or "", np.nan), divisors
-        )
+        own = numbers.UNITS.get(self.heading.unit or unit or "", np.nan)
+        divisors = np.where(np.isnan(divisors), own, divisors)
         stated = ~np.isnan(divisors)
         return np.where(stated, values / divisors, values), stated
 
+    def bare_sizes(self) -> Floats:
+        """The sizes of the numbers, but for zeros, if no unit is stated for any of them."""
+        values, stated = self.numbers()
+        return abs(values[np.isfinite(values) & (values != 0) & ~stated.any()])
+
+    @property
+    def used(self) -> tuple[str, str] | None:
+        return self.rows.reading.used.get(self.name)
+
     def use(self, unit: str = "", meaning: str = "") -> None:
-        self.reading = meaning or self.heading.meaning, unit
+        self.rows.reading.used[self.name] = meaning or self.heading.meaning, unit
 
     def in_unit(self, unit: str) -> str:
         """The option that gives the column this unit."""
-        return option("units", unit, self.heading.text)
+        return self.notes.option("units", unit, self._own_name, self.heading.origin)
 
-    def checked(self, allowed: checks.Range, empty: float | None = None) -> Floats:
-        """With the value for empty cells, if they may be. A bad cell gets a harmless value."""
-        (values, stated), (raw, own, currencies) = self.numbers(), self._parsed
-        if empty is not None:
-            values = np.where(self.empty, empty, values)
-        self.require(~np.isnan(values), f"a number, with {self.rows.decimal!r} as the decimal mark")
-        if stated.any():
-            self.require(
-                stated | (values == 0) | np.isnan(raw),
-                f"marked with % or bp, as other cells are, unless {self.in_unit('fraction')}",
-            )
+    def as_role(self, role: str) -> str:
+        """The option that gives the column this role."""
+        return self.notes.option("columns", self._own_name, role, self.heading.origin)
+
+    @property
+    def _own_name(self) -> str:
+        return self.name.removesuffix(f" ({self.heading.origin})")
+
+    def portable(self) -> list[Any]:
+        """Cells that mean the same under any heading and any decimal mark."""
+        values, stated = self.numbers()
+        mark = "bp" if self.heading.unit == "bp" else "%"
+        return [
+            cell if value != value else Marked(value, "bp" if "bp" in cell else mark) if unit else value
+            for cell, value, unit in zip(self.cells, values.tolist(), stated.tolist(), strict=True)
+        ]
+
+    def checked(
+        self,
+        allowed: checks.Range,
+        gaps: Flags | bool = False,
+        unit: str | None = None,
+        filler: str = "",
+    ) -> Floats:
+        """The numbers, and NaN for those that are missing in the rows where there may be `gaps`.
+
+        The `unit` is for numbers that state none. The `filler` is the option that would fill
+        gaps. A bad cell becomes a fault, and gets a harmless value so that reading can go on.
+        """
+        (values, stated), (raw, own, currencies) = self.numbers(unit), self._parsed
+        blank = np.isnan(values)
+        if (bad := blank & ~(self.missing & gaps)).any():
+            digits = any(re.search(r"\d[.,]", self.cells[k]) for k in np.flatnonzero(bad)[:100])
+            words = "a number" + f", with {self.rows.decimal!r} as the decimal mark" * digits
+            fill = f"; {filler} fills the gaps" * bool(filler and (bad & self.missing).any())
+            self.require(~bad, words + fill)
+        if stated.any() and not (plain := stated | blank | (values == 0)).all():
+            self._doubt_unmarked(plain, allowed.holds(values[~plain]).all())
         if len(currencies) > 1:
             mixed = " and ".join(sorted(currencies))
-            self.rows.faults.append(
-                f"column {self.heading.text!r} mixes {mixed}; convert it to one currency"
+            self.fault(f"column {self.name!r} mixes {mixed}; convert it to one currency")
+        if not (good := allowed.holds(values) | blank).all():
+            percent = allowed.highest <= 12 and not stated.any() and self._in_percent(raw[~blank])
+            self.require(
+                good,
+                allowed.words + f"; if all are percentages, say so with {self.in_unit('%')}" * percent,
+                alone=not percent,
             )
-        shown = raw[self.typed & ~np.isnan(raw)]
-        doubtful = self.rows.from_workbook and self.heading.unit == "%" and not self.heading.settled
-        if doubtful and shown.any() and abs(shown).max() <= 1:
-            raise InputError(
-                f"column {self.heading.text!r} holds numbers up to {shown.max():g}, which may be "
-                "percentages or fractions that are shown as such; say which: "
-                f"{self.in_unit('fraction')} or {self.in_unit('%')}"
-            )
-        words = allowed.words
-        if allowed.highest == 1 and (above := values[~stated] > 1).any():
-            mixes = "" if above.all() else "it mixes fractions with larger numbers, so "
-            words += f"; {mixes}if all are percentages, say so with {self.in_unit('%')}"
-        self.require(allowed.holds(values), words)
-        divisors = set(np.unique(own[~np.isnan(own)]).tolist()) or {
-            numbers.UNITS.get(self.heading.unit or "")
-        }
-        units = [_UNIT_WORDS[d] for d in divisors if d in _UNIT_WORDS] + sorted(currencies)
-        self.use(" and ".join(units) or ("fractions" if allowed.highest <= 12 else ""))
+        shown = (self.cells[k].lower() for k in np.flatnonzero(~np.isnan(own))[:1])
+        mark = next(("%" if "%" in cell else "bp" for cell in shown), self.heading.unit or unit)
+        units = [_UNIT_WORDS[mark]] if mark in _UNIT_WORDS else []
+        self.use(" and ".join(units + sorted(currencies)) or "fractions" * (allowed.highest <= 12))
         return np.where(self.faulty, np.clip(0.5, allowed.lowest, allowed.highest), values)
 
-    def require(self, good: Flags, words: str) -> None:
-        """A cell is named for its first fault only."""
+    def _doubt_unmarked(self, good: Flags, fit: bool) -> None:
+        """Some cells have % or bp and others have not. In a workbook, all hold fractions alike."""
+        advice = " or ".join(map(self.in_unit, ("fraction", "%") if fit else ("%",)))
+        if fit and self.typed[~np.isnan(self._parsed[0])].all():
+            self.notes.cautions.append(
+                f"column {self.name!r} shows only some cells with a unit, and the others were read "
+                f"as fractions; say what they are with {advice}"
+            )
+        else:
+            words = f"marked with % or bp, as other cells are, unless {advice} says what it is"
+            self.require(good, words, alone=False)
+
+    def _in_percent(self, values: Floats) -> bool:
+        """Whether the numbers above 1 look like the upper part of a column of percentages, and
+        not like a few wrong cells among fractions, which a new unit would divide by 100."""
+        sizes = abs(values[values != 0])
+        large, small = sizes[sizes > 1], sizes[sizes <= 1]
+        if not len(large) or large.max() > 100:
+            return False
+        share = len(large) / len(sizes)
+        # Probabilities, rates and upfronts in percent run on smoothly from below 1 to above it.
+        smooth = self.heading.role not in ("recovery", "lgd", "correlation", "ccf")
+        smooth &= bool(len(small)) and large.min() < 10 * small.max(initial=0)
+        return share >= 0.8 or (smooth and (share >= 0.5 or np.median(small) > 0.1))
+
+    def fault(self, text: str, rows: Integers | None = None) -> None:
+        blamed = self.rows.numbers[:0] if rows is None else self.rows.numbers[rows]
+        broken = rows is not None and any(_BROKEN.fullmatch(self.cells[k]) for k in rows)
+        self.rows.reading.faults.append(Fault(text, blamed, self.name, broken))
+
+    def require(self, good: Flags, words: str, alone: bool = True) -> None:
+        """A cell is named for its first fault only. The bad rows are `alone` to blame unless
+        their fault casts doubt on the others."""
         bad = np.flatnonzero(~(good | self.faulty))
         if len(bad):
             found = self.rows.listed(bad, self.cells)
-            self.rows.faults.append(
-                f"column {self.heading.text!r} has {found}; each must be {words}"
-            )
+            text = f"column {self.name!r} has {found}; each must be {words}"
+            self.fault(text, bad if alone else None)
             self.faulty = ~good | self.faulty

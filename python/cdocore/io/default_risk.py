@@ -1,224 +1,351 @@
 """A pool's default risk from a file's probabilities, hazards, spreads or ratings."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cdocore.io.column import Column
-from cdocore.io.headings import DEFAULT_RISK
-from cdocore.io.loan_terms import in_default
-from cdocore.io.notes import Notes, option
+from cdocore.io.filling import by_origin, filler, keyword, say_filled
+from cdocore.io.headings import WORDED
+from cdocore.io.overrides import TENORS
 from cdocore.io.rating_names import IN_DEFAULT, on_scale
+from cdocore.io.spreads import spreads_of
 from cdocore.io.table import Table
+from cdocore.io.vocabularies import POOLS
 from cdocore.model import checks
-from cdocore.model.arrays import Floats
-from cdocore.model.curves import HazardCurve
+from cdocore.model.arrays import Flags, Floats, distinct_rows
+from cdocore.model.curves import AT_ONCE, HazardCurve
 from cdocore.model.errors import InputError
-from cdocore.model.rating_tables import TABLES
-from cdocore.model.ratings import Scale, as_scale
+from cdocore.model.ratings import RatingScale
 from cdocore.synthetic.bootstrap import bootstrap_hazard
 from cdocore.synthetic.schedule import Maturity, Schedule
 
-#: The keywords of `read_pool` that say what a file's default risk means.
-RISK_KEYWORDS = ("scale", "rate", "trade_date", "holidays")
+#: Some of the rows, and for those either probabilities of default by the horizon, or curves.
+_Part = tuple[Flags, Floats | HazardCurve]
 
 
-def default_risk(
-    table: Table, horizon: float, recovery: Floats, given: dict[str, Any], notes: Notes
-) -> dict[str, Any]:
-    """The `Pool` argument. Loans of one obligor have its average recovery here."""
-    if "rate" not in given and {"trade_date", "holidays"} & given.keys():
-        raise InputError(
-            "trade_date and holidays are for bootstrapping spreads, which needs a rate"
-        )
-    present = [role for role in DEFAULT_RISK if table.with_role(role)]
-    role, *unused = sorted(present, key=lambda role: table.with_role(role)[0].heading.rank >= 0)
-    if unused := [other for other in unused if other != "rating"]:  # that one stays as a label
-        notes.remarks.append(
-            f"default risk comes from the {role}, not from the {' or '.join(unused)}"
-        )
-    if role == "rating":
-        return {"hazard": _rated(table, horizon, recovery, given.get("scale"), notes)}
-    columns = table.with_role(role)
-    if any(column.heading.tenor is None for column in columns):
-        table.only(role)
-        columns = columns[:1]
-    columns.sort(key=lambda column: column.heading.tenor or 0)
-    tenors = [column.heading.tenor or horizon for column in columns]
-    if columns[0].heading.tenor == 0:
-        raise InputError(f"column {columns[0].heading.text!r} has a tenor of zero; remove it")
-    if len(set(tenors)) < len(tenors):
-        raise InputError(f"two {role} columns have the same tenor; remove one")
+def agency_of(scale: RatingScale | None) -> str:
+    """The word in the headings of the agency whose scale it is."""
+    name = "" if scale is None else scale.name.lower()
+    return "moodys" if name.startswith("moody") else "sp" if name.startswith(("sp-", "sp_")) else ""
 
-    plain = columns[0].heading if columns[0].heading.tenor is None else None
-    if role == "pd" and plain and horizon != 1:
-        notes.remarks.append(
-            f"column {plain.text!r} was read as probabilities of default within {horizon:g} years; "
-            f"if they are for one year, use {option('columns', plain.text, 'pd 1y')}"
-        )
-    if role == "spread" and plain and plain.rank >= 0 and "rating" in present and "scale" in given:
-        notes.cautions.append(
-            f"default risk comes from {plain.text!r}, not from the ratings; if it holds the loans' "
-            f"margins, use {option('columns', plain.text, 'margin')}"
-        )
-    if role == "spread":
-        notes.from_spreads = True
-        columns[0].require(recovery < 1, "on a name with recovery below 1")
-        recovery = np.where(recovery < 1, recovery, 0.0)
-        paid = table.with_role("upfront")
-        if "rate" in given:
-            hazard = _bootstrapped(columns, _upfronts(paid, tenors), tenors, recovery, given, notes)
-            return {"hazard": hazard}
-        if paid:
+
+@dataclass(frozen=True)
+class DefaultRisk:
+    """Loans of one obligor have its average recovery here."""
+
+    table: Table
+    horizon: float
+    recovery: Floats
+    defaulted: Flags
+    given: dict[str, Any]
+
+    def argument(self) -> dict[str, Any]:
+        """The `Pool` argument. The best measure in the file comes first; for the rows that lack
+        it, the ratings on a scale, and then the keyword."""
+        table, given = self.table, self.given
+        if "rate" not in given and {"trade_date", "holidays"} & given.keys():
             raise InputError(
-                "has upfronts beside its spreads, which need a rate to bootstrap curves"
+                "trade_date and holidays are for bootstrapping spreads, which needs a rate"
             )
-        return {"hazard": _flat_hazard(columns, tenors, horizon, recovery, notes)}
-    allowed = checks.FRACTION if role == "pd" else checks.NOT_NEGATIVE
-    values = np.column_stack([column.checked(allowed) for column in columns])
-    if role == "hazard":
-        return {"hazard": HazardCurve(tenors, values)}
-    if tenors == [horizon]:
-        return {"pd": values[:, 0]}
-    for k, column in enumerate(columns):
-        column.require(
-            values[:, k] < 1,
-            "below 1 in a term structure; a column Defaulted marks those in default",
+        present = [role for role in POOLS.needed if table.with_role(role)]
+        role = min(present, key=lambda r: not table.with_role(r)[0].heading.chosen, default=None)
+        rated = "rating" in present and "scale" in given
+        groups = [] if role in (None, "rating") else by_origin(table, role or "")
+        parts: list[_Part] = []
+        lacking = ~self.defaulted
+        for group in groups:
+            more = rated or "pd" in given or group is not groups[-1]
+            parts += self._measured(self._by_tenor(group), lacking, more)
+            lacking = lacking & ~np.any([rows for rows, _ in parts], axis=0)
+        if rated and (lacking.any() or not groups):
+            parts += self._rated(lacking)
+            from_ratings = lacking & np.any([rows for rows, _ in parts], axis=0)
+            if groups and not groups[-1][0].heading.origin and from_ratings.any():
+                say_filled(table, role or "", from_ratings, "the rating")
+            lacking = lacking & ~from_ratings
+        if "pd" in given:
+            self._say_keyword(groups[0][0] if groups else None, rated, lacking)
+            parts.append((lacking, keyword(table, "pd", given["pd"])[lacking]))
+        elif not groups and not rated:
+            self._refuse()
+        elif lacking.any() and not table.faults:
+            groups[-1][0].require(~lacking, f"a number; {filler(table, 'pd')} fills the gaps")
+        return self._combined([*parts, (self.defaulted, np.ones(self.defaulted.sum()))])
+
+    def _say_keyword(self, column: Column | None, rated: bool, lacking: Flags) -> None:
+        table = self.table
+        rating = next(iter(table.with_role("rating")), None)
+        if (source := column or (rating if rated else None)) and lacking.any():
+            say_filled(table, "default risk", lacking, "the pd given")
+        elif source:
+            table.notes.cautions.append(
+                f"the file has its own default risk, so the pd given was not used; to use it, "
+                f"leave the column out with {source.as_role('label')}"
+            )
+        elif rating:
+            table.notes.cautions.append(
+                f"all names have the pd given, and {rating.name!r} was not used; to use it, give "
+                f"{self._scales()}, and otherwise {rating.as_role('label')}"
+            )
+
+    def _scales(self) -> str:
+        """Advice on a scale for each of the file's ratings, by their agency or their letters."""
+        moodys = [
+            c.heading.has("moodys") or any(text[1:2] == "a" or text[1:2].isdigit() for text in c.distinct)
+            for c in self.table.with_role("rating")
+        ]
+        names = dict.fromkeys("moodys-idealized" if is_moodys else "sp-2024" for is_moodys in sorted(moodys, reverse=True))
+        return " or ".join(self.table.notes.option("scale", name) for name in names)
+
+    def _refuse(self) -> None:
+        table, ratings = self.table, self.table.with_role("rating")
+        if any(on_scale(text, ["A", "BBB", "BB", "B"]) for c in ratings for text in c.distinct):
+            table.fault(f"has ratings but no PD; give their scale, such as {self._scales()}")
+            return
+        fitting = [
+            column
+            for column in table.columns
+            if column.name and column.heading.role in (None, "defaulted") and not column.used
+            and len(sizes := column.numbers()[0][~column.missing])
+            and (column.heading.near & {"pd"} or ((sizes > 0) & (sizes < 1)).all())
+        ]
+        fitting.sort(key=lambda column: "pd" not in column.heading.near)
+        ways = [f"if {c.name!r} is the PD, use {c.as_role('pd')}" for c in fitting[:1]]
+        ways += [f"{'or ' * len(ways)}give one for all names, as in {filler(table, 'pd')}"]
+        table.fault(
+            "has no PD column, nor any of hazards, spreads or agency ratings, among the headings "
+            f"{table.listed()}; {'; '.join(ways)}; or a lookup table of PD by grade"
         )
-        before = max(k - 1, 0)
-        rises = (values[:, k] >= values[:, before]) | columns[before].faulty
-        column.require(rises, "at least that of the tenor before")
-    return {"hazard": HazardCurve.from_default_probabilities(tenors, values)}
 
+    def _by_tenor(self, columns: list[Column]) -> list[Column]:
+        """One column without a tenor, or one for each tenor, shortest first."""
+        table = self.table
+        dated = [column for column in columns if column.heading.tenor is not None]
+        plain = [column for column in columns if column not in dated]
+        if plain and (best := table.best([c for c in columns if c in (*plain, *dated[:1])])) in plain:
+            return [best]
+        found = []
+        for tenor in sorted({column.heading.tenor or 0 for column in dated}):
+            same = [column for column in dated if column.heading.tenor == tenor]
+            if tenor == 0:
+                raise InputError(f"column {same[0].name!r} has a tenor of zero; remove it")
+            if len(same) > 1 and same[1].heading.rank < WORDED:
+                raise InputError(
+                    f"columns {same[0].name!r} and {same[1].name!r} have the same tenor; leave one "
+                    f"out, as in {same[1].as_role('label')}"
+                )
+            found.append(table.best(same) or same[0])
+        return found
 
-def _rated(
-    table: Table, horizon: float, recovery: Floats, scale: Scale | None, notes: Notes
-) -> HazardCurve:
-    column = table.only("rating")
-    assert column is not None
-    if scale is None:
-        raise InputError(f"has ratings but no PD; give their scale, one of {', '.join(TABLES)}")
-    chosen = as_scale(scale)
-    texts, place = np.unique(np.array(column.cells, dtype="U80"), return_inverse=True)
-    names = chosen.ratings.tolist()
-    matches = [on_scale(text, names) for text in texts.tolist()]
-    gone = np.array(
-        [m is None and text.upper() in IN_DEFAULT for m, text in zip(matches, texts, strict=True)]
-    )
-    known = np.array([match is not None for match in matches]) | gone
-    column.require(known[place], f"one of {', '.join(names)}, or D for a name in default")
-    column.use(f"on {chosen.name}")
-    notes.remarks.append(f"default probabilities come from the ratings, on the scale {chosen.name}")
-    changes: dict[str, list[str]] = {}
-    for text, match in zip(texts.tolist(), matches, strict=True):
-        if match and match[1]:
-            changes.setdefault(match[1], []).append(f"{text!r} as {match[0]}")
-    notes.remarks += [f"{what}: {', '.join(cases[:40])}" for what, cases in changes.items()]
-    ratings = np.array([match[0] if match else names[0] for match in matches])[place]
-    if chosen.measure == "expected_loss" and np.ptp(recovery) > 0:
+    def _measured(self, columns: list[Column], needed: Flags, more: bool) -> list[_Part]:
+        """For those of the needed rows that have a figure. There may be `more` sources."""
+        table, first = self.table, columns[0]
+        tenors = [column.heading.tenor or self.horizon for column in columns]
+        gaps, fill = ~needed | more | (len(columns) > 1), filler(table, "pd")
+        if not needed.any() and first.heading.origin:
+            table.notes.cautions.append(
+                f"the file has its own default risk, so {first.name!r} was not used"
+            )
+        if first.heading.role == "spread":
+            return self._from_spreads(columns, tenors, needed, gaps)
+        allowed = checks.FRACTION if first.heading.role == "pd" else checks.NOT_NEGATIVE
+        values = np.column_stack([c.checked(allowed, gaps, filler=fill) for c in columns])
+        if first.heading.role == "hazard":
+            return self._by_pattern(values, tenors, needed, lambda _, k, t: HazardCurve(t, values[_][:, k]))
+        if first.heading.tenor is None and self.horizon != 1:
+            table.notes.remarks.append(
+                f"column {first.name!r} was read as probabilities of default within "
+                f"{self.horizon:g} years; if they are for one year, use {first.as_role('pd 1y')}"
+            )
+        if tenors == [self.horizon]:
+            rows = needed & ~np.isnan(values[:, 0])
+            return [(rows, values[rows, 0])]
+        highest = np.zeros(len(table))
+        for column, own in zip(columns, values.T, strict=True):
+            column.require(~(own < highest), "at least that of the tenor before")
+            highest = np.where(column.faulty, highest, np.fmax(highest, own))
+        return self._by_pattern(values, tenors, needed, lambda rows, k, t: _through(t, values[rows][:, k]))
+
+    def _by_pattern(
+        self,
+        values: Floats,
+        tenors: list[float],
+        needed: Flags,
+        curves: Callable[[Flags, Flags, list[float]], HazardCurve],
+    ) -> list[_Part]:
+        """Each name gets a curve through the tenors that it has. `curves` takes the rows that
+        have the same ones, and those tenors, as flags and in years."""
+        known = ~np.isnan(values) & needed[:, None]
+        self._say_gaps(known)
+        firsts, member = distinct_rows(*known.T.astype(float))
+        return [
+            (member == k, curves(member == k, known[row], np.array(tenors)[known[row]].tolist()))
+            for k, row in enumerate(firsts)
+            if known[row].any()
+        ]
+
+    def _say_gaps(self, known: Flags) -> None:
+        rows = self.table.rows
+        if (short := known.any(axis=1) & ~known.all(axis=1)).any():
+            self.table.notes.remarks.append(
+                f"{rows.count(short)} lack a tenor, so their other tenors were used "
+                f"({rows.spans(rows.numbers[short][:20])}{', ...' * (short.sum() > 20)})"
+            )
+
+    def _rated(self, needed: Flags) -> list[_Part]:
+        table, scale = self.table, self.given["scale"]
+        notes, column = table.notes, table.only("rating", agency_of(scale))
+        assert column is not None
+        names = scale.ratings.tolist()
+        matches = {text: on_scale(text[:80], names) for text in sorted(column.distinct)}
+        known = column.each(matches.__getitem__)
+        gone = needed & ~known & column.each(lambda text: text.upper() in IN_DEFAULT)
+        if "pd" not in self.given:
+            column.require(
+                known | gone | ~needed,
+                f"one of {', '.join(names)}, or D for a name in default; give others a PD by the "
+                f"horizon, as in {filler(table, 'pd')}, or in a lookup table",
+            )
+        column.use(f"on {scale.name}")
         notes.remarks.append(
-            "that scale fixes expected losses, so a higher recovery gives a higher default "
-            "probability"
+            f"default probabilities come from {column.name!r}, on the scale {scale.name}"
         )
-    return in_default(chosen._hazard(ratings, recovery, horizon), gone[place])
+        changes: dict[str, list[str]] = {}
+        for text, match in matches.items():
+            if match and match[1]:
+                changes.setdefault(match[1], []).append(f"{text!r} as {match[0]}")
+        notes.remarks += [f"{what}: {', '.join(cases[:40])}" for what, cases in changes.items()]
+        rows, recovery = needed & known, self.recovery[needed & known]
+        if not rows.any():
+            return [(gone, np.ones(gone.sum()))]
+        if distortion := scale._distortion(recovery):
+            notes.cautions.append(f"{distortion}: {notes.option('scale', 'moodys-idealized')}")
+        elif scale.measure == "expected_loss" and np.ptp(recovery) > 0:
+            notes.remarks.append(
+                "that scale fixes expected losses, so a higher recovery gives a higher default "
+                "probability"
+            )
+        if not scale.covers(self.horizon):
+            notes.remarks.append("the horizon lies outside that scale, whose nearest hazard holds")
+        ratings = np.array(names)[column.each(lambda text: names.index((matches[text] or names[:1])[0]), int)]
+        return [(rows, scale._hazard(ratings[rows], recovery, self.horizon)), (gone, np.ones(gone.sum()))]
+
+    def _from_spreads(
+        self, columns: list[Column], tenors: list[float], needed: Flags, gaps: Flags
+    ) -> list[_Part]:
+        table, first = self.table, columns[0]
+        table.notes.from_spreads = True
+        first.require((self.recovery < 1) | ~needed, "on a name with recovery below 1")
+        recovery, paid = np.where(self.recovery < 1, self.recovery, 0.0), table.with_role("upfront")
+        if first.heading.bare and first.heading.unit == "%" and not first.heading.settled:
+            table.notes.cautions.append(
+                f"the percentages under {first.name!r} were read as spreads; say what they are with "
+                + " or ".join(table.notes.option("columns", TENORS, r) for r in ("pd", "spread"))
+            )
+        if "rate" not in self.given:
+            if paid:
+                raise InputError(
+                    "has upfronts beside its spreads, which need a rate to bootstrap curves"
+                )
+            return self._flat(columns, tenors, needed, gaps, recovery)
+        spreads = spreads_of(columns, gaps, filler(table, "pd"))
+        upfronts = _upfronts(paid, tenors, np.isnan(spreads))
+        ids = self.given["ids"]
+        if ids is None:
+            ids = np.char.add(f"{table.rows.noun} ", table.rows.numbers.astype(np.str_))
+
+        def curves(rows: Flags, quoted: Flags, years: list[float]) -> HazardCurve:
+            ends: Sequence[Maturity] = years
+            if "trade_date" in self.given:
+                day, holidays = self.given["trade_date"], self.given.get("holidays", ())
+                ends = [Schedule(day, tenor, holidays=holidays) for tenor in years]
+            return bootstrap_hazard(
+                ends,
+                spreads[rows][:, quoted],
+                upfront=upfronts[rows][:, quoted],
+                recovery=recovery[rows],
+                rate=self.given["rate"],
+                ids=ids[rows],
+            )
+
+        headings = ", ".join(dict.fromkeys(column.name for column in columns))
+        table.notes.remarks.append(
+            f"hazard curves were bootstrapped from the spreads{_unit(first)} under {headings}"
+        )
+        return self._by_pattern(spreads, tenors, needed, curves)
+
+    def _flat(
+        self, columns: list[Column], tenors: list[float], needed: Flags, gaps: Flags, recovery: Floats
+    ) -> list[_Part]:
+        """Without a rate, the spread at the horizon gives a flat hazard. A name that lacks that
+        one has its other spreads interpolated."""
+        table, several = self.table, len(columns) > 1
+        if several and self.horizon not in tenors:
+            raise InputError(
+                f"the spreads are for {', '.join(f'{t:g}' for t in tenors)} years; the horizon must "
+                f"be one of these, not {self.horizon:g}, unless a rate is given to bootstrap curves"
+            )
+        column = columns[tenors.index(self.horizon) if several else 0]
+        for other in columns:
+            other.use(meaning="label")
+        spreads = spreads_of([column], gaps, filler(table, "pd"))[:, 0]
+        if several and (lacking := np.isnan(spreads) & needed).any():
+            others = spreads_of(columns, True)
+            self._say_gaps(~np.isnan(others) & lacking[:, None])
+            for row in np.flatnonzero(lacking & ~np.isnan(others).all(axis=1)):
+                known = ~np.isnan(others[row])
+                spreads[row] = np.interp(self.horizon, np.array(tenors)[known], others[row, known])
+        table.notes.remarks.append(
+            f"column {column.name!r} was read as spreads{_unit(column)}, each giving a flat hazard "
+            "of spread / (1 - recovery)"
+            + "; with a rate, as for swaps, all tenors are bootstrapped" * several
+        )
+        rows = needed & ~np.isnan(spreads)
+        hazards = (spreads / (1 - recovery))[rows, None]
+        return [(rows, HazardCurve([self.horizon], hazards))] if rows.any() else []
+
+    def _combined(self, parts: list[_Part]) -> dict[str, Any]:
+        """Curves of different tenors are exact on the union of those."""
+        parts = [(rows, risk) for rows, risk in parts if rows.any()]
+        curves = [risk for _, risk in parts if isinstance(risk, HazardCurve)]
+        if not curves:
+            pd = np.zeros(len(self.table))
+            for rows, risk in parts:
+                pd[rows] = risk
+            return {"pd": pd}
+        times = np.unique(np.concatenate([curve.times for curve in curves]))
+        rates = np.zeros((len(self.table), len(times)))
+        for rows, risk in parts:
+            curve = risk if isinstance(risk, HazardCurve) else _through([self.horizon], risk[:, None])
+            rates[rows] = curve._rates_at(times)
+        return {"hazard": HazardCurve(times, rates)}
 
 
-def _upfronts(columns: list[Column], tenors: list[float]) -> Floats:
-    """Names x tenors, or zeros by tenor."""
-    upfronts = np.zeros((len(columns[0].cells), len(tenors)) if columns else len(tenors))
-    left = list(tenors)
+def _through(tenors: list[float], pd: Floats) -> HazardCurve:
+    """The curves through cumulative probabilities. A name defaults at once where its own is 1."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        steps = np.diff(-np.log1p(-pd), prepend=0.0) / np.diff(tenors, prepend=0.0)
+    return HazardCurve(tenors, np.where(pd == 1, AT_ONCE, steps))
+
+
+def _upfronts(columns: list[Column], tenors: list[float], unquoted: Flags) -> Floats:
+    """Names x tenors."""
+    upfronts, left = np.zeros(unquoted.shape), list(tenors)
     for column in columns:
         tenor = column.heading.tenor or (tenors[0] if len(tenors) == 1 else 0.0)
         if tenor not in left:
             raise InputError(
-                f"column {column.heading.text!r} must go with one spread column of its own; head "
-                "it with that tenor, as in 'Upfront 5Y'"
+                f"column {column.name!r} must go with one spread column of its own; head it with "
+                "that tenor, as in 'Upfront 5Y'"
             )
         left.remove(tenor)
-        upfronts[:, tenors.index(tenor)] = column.checked(checks.SIGNED_FRACTION)
+        k = tenors.index(tenor)
+        upfronts[:, k] = column.checked(checks.SIGNED_FRACTION, unquoted[:, k])
     return upfronts
 
 
-def _bootstrapped(
-    columns: list[Column],
-    upfronts: Floats,
-    tenors: list[float],
-    recovery: Floats,
-    given: dict[str, Any],
-    notes: Notes,
-) -> HazardCurve:
-    spreads = spreads_of(columns)
-    maturities: Sequence[Maturity] = tenors
-    if "trade_date" in given:
-        holidays = given.get("holidays", ())
-        maturities = [Schedule(given["trade_date"], tenor, holidays=holidays) for tenor in tenors]
-    rows, ids = columns[0].rows, given["ids"]
-    ids = np.char.add(f"{rows.noun} ", rows.numbers.astype(np.str_)) if ids is None else ids
-    curve = bootstrap_hazard(
-        maturities,
-        spreads,
-        upfront=upfronts,
-        recovery=recovery,
-        rate=given["rate"],
-        ids=ids,
-    )
-    headings = ", ".join(column.heading.text for column in columns)
-    notes.remarks.append(
-        f"hazard curves were bootstrapped from the spreads{_unit(columns[0])} under {headings}"
-    )
-    return curve
-
-
-def _flat_hazard(
-    columns: list[Column], tenors: list[float], horizon: float, recovery: Floats, notes: Notes
-) -> Floats:
-    if len(columns) > 1 and horizon not in tenors:
-        raise InputError(
-            f"the spreads are for {', '.join(f'{t:g}' for t in tenors)} years; the horizon must be "
-            f"one of these, not {horizon:g}, unless a rate is given to bootstrap curves"
-        )
-    column = columns[tenors.index(horizon) if len(columns) > 1 else 0]
-    spreads = spreads_of([column])
-    notes.remarks.append(
-        f"column {column.heading.text!r} was read as spreads{_unit(column)}, each giving a flat "
-        "hazard of spread / (1 - recovery)"
-        + "; with a rate, as for swaps, all tenors are bootstrapped"
-        * (len(columns) > 1)
-    )
-    return spreads[:, 0] / (1 - recovery)
-
-
 def _unit(column: Column) -> str:
-    return f" in {column.reading[1]}" if column.reading and column.reading[1] else ""
-
-
-def spreads_of(columns: list[Column], empty: float | None = None) -> Floats:
-    """Rows x columns. Those that state no unit share one."""
-    spreads = np.column_stack([column.checked(checks.NOT_NEGATIVE, empty) for column in columns])
-    bare = [k for k, column in enumerate(columns) if not column.numbers()[1].any()]
-    if bare:
-        sound = np.concatenate([np.where(columns[k].faulty, 0.0, spreads[:, k]) for k in bare])
-        divisor, unit = _unstated_unit(columns[bare[0]], sound[sound > 0])
-        spreads[:, bare] /= divisor
-        for k in bare:
-            columns[k].use(unit)
-    return spreads
-
-
-def _unstated_unit(column: Column, positive: Floats) -> tuple[float, str]:
-    """Only sizes that no other unit makes plausible settle it."""
-    if len(positive) and positive.max() > 20 and positive.min() >= 0.5:
-        return 10_000, "basis points"
-    if not len(positive) or (
-        positive.max() < 0.5 and np.median(positive) < 0.15 and not column.heading.bare
-    ):
-        return 1, "fractions"
-    text = column.heading.text
-    other = f", or if it holds probabilities, use {option('columns', text, f'pd {text}')}"
-    raise InputError(
-        f"the unit of column {text!r} is unclear, as it runs from {positive.min():g} to "
-        f"{positive.max():g}; give it as bp, % or fraction, as in {option('units', 'bp', 'spread')}"
-        + other
-        * column.heading.bare
-    )
+    return f" in {column.used[1]}" if column.used and column.used[1] else ""

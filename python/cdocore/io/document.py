@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
-from cdocore.io.notes import Notes
+from cdocore.io.notes import READER_FLAGS, Notes
 from cdocore.io.settings import MODEL_KEYS, SCALE_KEYS, as_flag
 from cdocore.io.text import decode, naming, read_bytes
 from cdocore.model import checks, limits
@@ -78,7 +78,12 @@ class Document:
             except (ValueError, RecursionError) as error:
                 raise InputError(f"is not valid TOML: {error}") from None
             version = content.get("format", FORMAT)
-            if type(version) is not int or version != FORMAT:
+            if type(version) is not int:
+                raise InputError(
+                    f"has format = {version!r}, which is no whole number; this version of cdocore "
+                    f"reads format {FORMAT}, so write format = {FORMAT}, without quotes"
+                )
+            if version != FORMAT:
                 raise InputError(
                     f"has format = {version!r}, but this version of cdocore reads format {FORMAT}"
                 )
@@ -94,9 +99,14 @@ class Document:
 
     def with_flags(self, flags: Mapping[str, Mapping[str, Any]]) -> Self:
         sections = dict(self.sections)
-        for name, given in flags.items():
+        for name, spelt in flags.items():
+            given = {key.removeprefix("loan_"): value for key, value in spelt.items()}
             gone = {other for key in given for other in _DISPLACES.get(key, ())}
-            sections[name] = {k: v for k, v in self[name].items() if k not in gone} | dict(given)
+            kept = {key: value for key, value in self[name].items() if key not in gone}
+            sections[name] = kept | {
+                key: _added(kept[key], value) if key in READER_FLAGS and key in kept else value
+                for key, value in given.items()
+            }
         return replace(self, sections=sections, flags=frozenset().union(*flags.values()))
 
     def spell(self, key: str) -> str:
@@ -110,6 +120,11 @@ class Document:
         return self[section][key]
 
     @property
+    def today(self) -> Any:
+        """The day that picks from a history of curves or quotes, if one is given."""
+        return self["swap"].get("trade_date", self["pool"].get("as_of"))
+
+    @property
     def folder(self) -> Path:
         return Path() if self.path is None else self.path.parent
 
@@ -118,6 +133,16 @@ class Document:
         if isinstance(value, Path):
             return value
         return self.folder / checks.instance(key, value, str, "the path of a file")
+
+
+def _added(old: Any, new: Any) -> Any:
+    """A flag that settles one column or one file leaves what the deal file says of the others."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        labels = [old["label"], new["label"]] if "label" in old and "label" in new else []
+        return old | new | ({"label": _added(*labels)} if labels else {})
+    if isinstance(new, dict):
+        return new
+    return [*(old if isinstance(old, list) else [old]), *new]
 
 
 def _flag(key: str) -> str:

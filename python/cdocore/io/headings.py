@@ -1,132 +1,156 @@
-"""What the headings of a file mean."""
+"""What a heading means: the role of its column, found from its words."""
 
 import re
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, replace
+from typing import Self
 
-# Within a role, earlier synonyms win where a choice is harmless.
-_SYNONYMS = {
-    "ids": "id, loan id, asset id, name id, facility id, ticker, isin, cusip, name, loan, asset, "
-    "loan name, asset name, security, reference entity, entity, company, number, loan number, loan "
-    "no",
-    "obligor": "obligor, obligor id, obligor name, borrower, borrower id, borrower name, issuer, "
-    "issuer id, issuer name",
-    "notional": "notional, notional amount, ead, exposure, exposure at default, balance, "
-    "current balance, par, par amount, principal, amount, face value, nominal, size, weight, "
-    "commitment, outstanding, principal balance, outstanding balance, par value, loan amount, "
-    "exposure amount, current par",
-    "pd": "pd, default probability, probability of default, default prob, prob default, "
-    "cumulative pd, cumulative default probability, prob of default",
-    "hazard": "hazard, hazard rate, intensity, default intensity",
-    "spread": "spread, cds, cds spread, credit spread, par spread",
-    "upfront": "upfront, points upfront, upfront points",
-    "rating": "rating, credit rating, sp rating, s p rating, moodys rating, fitch rating, "
-    "agency rating",
-    "recovery": "recovery, recovery rate, rr, recovery mean, mean recovery",
-    "lgd": "lgd, loss given default, severity",
-    "recovery_std": "recovery std, recovery sd, recovery stdev, lgd std, lgd sd, lgd stdev",
-    "recovery_correlation": "recovery correlation",
-    "correlation": "correlation, asset correlation, corr, rho",
-    "maturity": "maturity, maturity years, years to maturity, maturity date, remaining term, "
-    "months to maturity, maturity months",
-    "coupon": "coupon, coupon rate, interest rate",
-    "margin": "margin, floating margin",
-    "floating": "floating, rate type, coupon type, fixed floating, fixed or floating",
-    "amortization": "amortization, amortisation, amortization rate, amortisation rate",
-    "defaulted": "defaulted, in default",
-}
-_CURVES = {
-    "time": "tenor, maturity, term, time, years, year, maturity years, tenor years, months",
-    "rate": "zero rate, rate, zero, yield, spot rate",
-    "discount": "discount factor, df, discount",
-}
-_QUOTES = {
-    "attachment": "attachment, attachment point, attach, lower",
-    "detachment": "detachment, detachment point, detach, upper",
-    "tranche": "tranche",
-    "spread": "spread, running, running spread, coupon, premium",
-    "upfront": _SYNONYMS["upfront"],
-}
-Roles: TypeAlias = dict[str, tuple[str, int]]
+from cdocore.io.words import Dictionary, Words, word_set
+from cdocore.model.caching import cached_property
+from cdocore.model.tenors import PER_YEAR
 
-
-def _roles(synonyms: dict[str, str]) -> Roles:
-    return {
-        synonym.replace(" ", ""): (role, rank)
-        for role, listed in synonyms.items()
-        for rank, synonym in enumerate(listed.split(", "))
-    }
-
-
-POOLS, CURVES, QUOTES = map(_roles, (_SYNONYMS, _CURVES, _QUOTES))
+#: The ranks of a column that the user chose, and of one whose heading is no usual name.
+CHOSEN, WORDED = -1, 100
+CURRENCIES = word_set(
+    "usd eur gbp jpy chf cad aud nzd sek nok dkk pln czk huf cny hkd sgd inr krw brl mxn zar try"
+)
+AGENCIES = word_set("moodys sp fitch dbrs kbra")
+#: These words change the meaning of no heading.
+_NEUTRAL = CURRENCIES | AGENCIES | word_set("of the in at to per and total current latest value")
+_NEUTRAL |= word_set("k m mm mn bn 000 s thousand million billion")
+#: These make a heading say something about a figure, as in "PD model" or "Rating date".
+_ABOUT = word_set(
+    "type class category source model method approach band bucket range outlook watch duration "
+    "date currency change country sector industry region description comment lag floor"
+)
+_YEARLY = word_set("annual pa annum")
+_FILLERS = re.compile("annual|perannum|pa$|(in)?(usd|eur|gbp|jpy|chf)|in$")
+_LOADING = re.compile(r"\W*(factor[\W_]*)?loading(?![a-z])", re.IGNORECASE)
+#: Regulatory and accounting probabilities are for one year by definition.
+_ONE_YEAR = word_set("ttc pit irb airb basel regulatory cycle")
 BY_TENOR = ("pd", "hazard", "spread")
-DEFAULT_RISK = (*BY_TENOR, "rating")
-_UNITS = {"%": "%", "pct": "%", "percent": "%", "bp": "bp", "bps": "bp"}
-_FILLERS = {"in", "usd", "eur", "gbp", "jpy", "chf"}
-_TENOR = re.compile(r"(\d+(?:\.\d+)?)[ _-]?(y|yrs?|years?|m|months?)(?![a-z])")
+TIMES = ("maturity", "time", "tenor")
 
 
 @dataclass(frozen=True)
-class Heading:
-    text: str
+class Role:
+    """How a kind of column is headed. Phrases stand between commas.
+
+    A heading has the role if it holds the words of a phrase, in any order, and otherwise only
+    neutral words. With any other word it is merely near the role, and is not used unasked.
+    """
+
+    usual: str  # the usual names, which come before all other wordings; the first are the best
+    phrases: str = ""
+    neutral: str = ""
+    hints: str = ""  # words that bring a heading near the role, and no further
+
+    @cached_property
+    def bags(self) -> list[frozenset[str]]:
+        return [word_set(p) for p in f"{self.usual}, {self.phrases}".split(",") if p.strip()]
+
+    @cached_property
+    def harmless(self) -> frozenset[str]:
+        return word_set(self.neutral).union(_NEUTRAL, *(b for b in self.bags if len(b) == 1))
+
+
+@dataclass(frozen=True)
+class Heading(Words):
+    text: str = ""
     role: str | None = None  # None for a column of labels
-    rank: int = 0  # among the synonyms; below 0 if the user chose the column
-    unit: str | None = None
-    tenor: float | None = None  # in years
-    bare: bool = False  # a tenor and nothing else, as over CDS quotes
+    rank: int = WORDED
+    near: frozenset[str] = frozenset()  # the roles that some of its words point to
+    bare: bool = False  # it names no figure, only a tenor, a tranche or a side
     settled: bool = False  # whether the user gave the unit
+    origin: str = ""  # the lookup table that the column comes from
+
+    @property
+    def chosen(self) -> bool:
+        return self.rank == CHOSEN
 
     @property
     def meaning(self) -> str:
         words = {"pd": "default probability", "ids": "id", "lgd": "loss given default"}
+        words["ccf"] = "conversion factor"
         tenor = "" if self.tenor is None else f", {self.tenor:.4g}Y"
         return words.get(self.role or "", self.role or "label").replace("_", " ") + tenor
 
+    def with_role(self, role: str | None, rank: int) -> Self:
+        """Some words give a tenor or a unit only in some roles."""
+        yearly = self.words & (_YEARLY | _ONE_YEAR if role == "pd" else _YEARLY)
+        tenor = 1.0 if self.tenor is None and yearly and role in BY_TENOR else self.tenor
+        units = (unit for unit in PER_YEAR if unit.removesuffix("s") in self.words)
+        time = next(units, "months" if "m" in self.words else None) if role in TIMES else None
+        return replace(self, role=role, rank=rank, tenor=tenor, unit=self.unit or time)
 
-def _without_tenor(text: str) -> tuple[str, float | None]:
-    lowered = re.sub(r"\b(annual|one[ -]year|p\.a|per annum)\b", "1y", text.casefold())
-    if not (match := _TENOR.search(lowered)):
-        return lowered, None
-    return lowered.replace(match.group(), " "), float(match[1]) / (12 if match[2][0] == "m" else 1)
-
-
-def tenor_in(text: str) -> float | None:
-    return _without_tenor(text[:200])[1]
-
-
-def understand(text: str, roles: Roles = POOLS) -> Heading:
-    lowered, tenor = _without_tenor(text)
-    words = re.findall(r"[^\W_]+|%", lowered)
-    unit = next((_UNITS[word] for word in words if word in _UNITS), None)
-    unit = "months" if {"month", "months"} & set(words) else unit
-    words = [word for word in words if word not in _UNITS and word not in _FILLERS]
-    if tenor is not None and not words:
-        return Heading(text, "spread", 0, unit, tenor, bare=True)
-    if (words and re.fullmatch(r"(factor)?loading\d*", words[0])) or words[:2] == [
-        "factor",
-        "loading",
-    ]:
-        return Heading(text, "loadings", 0, unit)
-    role, rank = roles.get("".join(words), (None, 0))
-    if role is None and unit == "months":
-        role, rank = roles.get(
-            "".join(word for word in words if not word.startswith("month")), (None, 0)
-        )
-        role = role if role in ("maturity", "time") else None
-    if role is None or (tenor is not None and role not in (*BY_TENOR, "upfront")):
-        return Heading(text, unit=unit)
-    return Heading(text, role, rank, unit, tenor)
+    def has(self, words: str) -> bool:
+        """Whether any of the words is among its own."""
+        return not self.words.isdisjoint(word_set(words))
 
 
-def maturity_heading(text: str) -> Heading:
-    """A heading of a rating scale, where a plain number is a maturity in years."""
-    plain = r"^(?:year\s*)?(\d+)(?:[.,](\d+))?(?![\d.,]|\s*[ym])"
-    heading = understand(re.sub(plain, r"\1.\g<2>0y", text.casefold()))
-    role = "value" if heading.tenor is not None else "rating" if heading.role == "rating" else None
-    return Heading(text, role, 0, heading.unit, heading.tenor)
+@dataclass(frozen=True)
+class Vocabulary:
+    """The roles in one kind of file. Where two fit a heading equally well, the earlier wins."""
 
+    roles: dict[str, Role]
+    needed: tuple[str, ...]  # the row of headings is one that has any of these
+    by_tenor: tuple[str, ...]  # the roles that can have a column for each tenor
+    bare: str  # the role of a column that is headed by a tenor alone
+    sides: bool = False  # whether "Bid" alone has that role too
+    numbers: bool = False  # whether a plain number is a tenor in years
+    spans: bool = False  # whether headings can name tranches
 
-def suggested(text: str) -> set[str]:
-    """The roles that single words of a heading usually mean."""
-    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
-    return {POOLS[word][0] for word in words if word in POOLS}
+    @cached_property
+    def _usual(self) -> dict[str, tuple[str, int]]:
+        return {
+            name.replace(" ", ""): (role, rank)
+            for role, listed in self.roles.items()
+            for rank, name in enumerate(listed.usual.split(", "))
+            if name
+        }
+
+    @cached_property
+    def _known(self) -> set[str]:
+        words = (r.harmless.union(word_set(r.hints), *r.bags) for r in self.roles.values())
+        return set(_ABOUT.union(_ONE_YEAR, _YEARLY, *words))
+
+    @cached_property
+    def _dictionary(self) -> Dictionary:
+        return Dictionary(self._known)
+
+    def is_plain(self, heading: Heading) -> bool:
+        """Whether it has no word that is foreign to this kind of file."""
+        return heading.words <= self._known
+
+    def _by_words(self, words: frozenset[str]) -> tuple[str | None, frozenset[str]]:
+        """The role, and the roles that the words are near."""
+        best, size, near = None, 0, set()
+        for name, role in self.roles.items():
+            found = [bag for bag in role.bags if bag <= words]
+            for bag in found:
+                if len(bag) > size and words - bag <= role.harmless:
+                    best, size = name, len(bag)
+            hinted = found or words & word_set(role.hints)
+            if hinted and not (words & _ABOUT).difference(role.harmless, *found):
+                near.add(name)
+        return best, frozenset(near)
+
+    def understand(self, text: str) -> Heading:
+        spelt = text[:200]
+        if self.numbers:
+            spelt = re.sub(r"^\d+([.,]\d+)?(?=\s*(\(|%|$))", r"\g<0>y", spelt)
+            spelt = re.sub(r"(?i)^(o/?n|overnight)$", "1d", spelt)
+        found = Heading(**vars(self._dictionary.read(spelt, self.spans)), text=text)
+        words = found.words - _YEARLY - word_set("quote" * bool(found.side))
+        # In a loan tape, "90 days" counts arrears.
+        dated = found.tenor is not None and (self.numbers or not re.search(r"(?i)\d.?d", spelt))
+        placed = dated or found.span or (found.side and self.sides)
+        if placed and words <= _NEUTRAL | word_set(self.roles[self.bare].neutral):
+            return replace(found, role=self.bare, rank=0, bare=not words - _NEUTRAL or self.spans)
+        role, near = self._by_words(words)
+        usual = self._usual.get(found.joined) or self._usual.get(_FILLERS.sub("", found.joined))
+        role, rank = usual or (role, WORDED)
+        if "loadings" in self.roles and _LOADING.match(spelt):
+            role, rank = "loadings", 0
+        if role is not None and found.tenor is not None and role not in self.by_tenor:
+            return replace(found, near=near | {role})
+        return replace(found, near=near).with_role(role, rank)

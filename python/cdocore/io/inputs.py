@@ -5,18 +5,18 @@ import inspect
 import math
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from pathlib import Path
 from typing import Any, TypeVar
 
 from cdocore.cashflow.deal import Deal, Note, Reinvestment
+from cdocore.io.curve_file import curve_of
 from cdocore.io.document import Document, table
-from cdocore.io.market_files import read_discount_curve
-from cdocore.io.matrix_file import read_matrix
-from cdocore.io.notes import Notes
-from cdocore.io.pool_file import KEYWORDS, read_pool_noting
+from cdocore.io.job_files import JobFiles
+from cdocore.io.notes import READER_FLAGS, Notes
+from cdocore.io.pool_file import KEYWORDS, pool_of
+from cdocore.io.scale_file import scale_of
 from cdocore.io.settings import Settings
 from cdocore.io.swap_settings import SwapSettings
-from cdocore.io.text import names_a_file, naming
+from cdocore.io.text import naming
 from cdocore.methods.seam import Method
 from cdocore.model import checks
 from cdocore.model.caching import cached_property
@@ -25,14 +25,14 @@ from cdocore.model.discounting import DiscountCurve, Rate, as_curve
 from cdocore.model.errors import InputError
 from cdocore.model.market import Market
 from cdocore.model.pool import Pool
-from cdocore.model.ratings import RatingScale
+from cdocore.model.ratings import Measure, RatingScale, Rule
 from cdocore.model.tranche import Tranche, tranches
 from cdocore.risk.sizing import size_tranches
 
 T = TypeVar("T")
 _SIZING_STEP = 1e-4
 #: Keywords of `read_pool` that serve more than the pool.
-_ELSEWHERE = {"scale": "model", "rate": "market", "trade_date": "swap", "holidays": "swap"}
+_ELSEWHERE = {"rate": "market", "trade_date": "swap", "holidays": "swap"}
 
 
 def _named(build: Callable[..., T]) -> Callable[..., T]:
@@ -58,6 +58,7 @@ class Inputs:
 
     def __init__(self, document: Document, notes: Notes, spared: tuple[str, ...] = ()) -> None:
         self.document, self.notes, self.spared = document, notes, spared
+        self.files = JobFiles(document, notes)
         self._settings = Settings(document["model"], document.spell)
 
     @cached_property
@@ -68,9 +69,11 @@ class Inputs:
     @cached_property
     @_named
     def scale(self) -> RatingScale | None:
-        return self._settings.scale(
-            Path() if "scale" in self.document.flags else self.document.folder
-        )
+        return self._settings.scale(self.files.path("scale"), functools.partial(self._read_scale, "scale"))
+
+    def _read_scale(self, kind: str, measure: Measure, rule: Rule = "ceiling") -> RatingScale:
+        with self.files.table(kind) as found:
+            return scale_of(found, self.files.path(kind), measure, rule, ordered=kind == "scale")
 
     @_named
     def method(self, automatic: Callable[[], Method], sampled: bool = False) -> Method:
@@ -82,8 +85,9 @@ class Inputs:
         value, name = self.document["market"].get("rate", 0.0), self.document.spell("rate")
         if isinstance(value, dict):
             return DiscountCurve(list(value), list(value.values()))
-        if isinstance(value, Path) or (isinstance(value, str) and names_a_file(value)):
-            return read_discount_curve(self.document.file(name, value))
+        if self.files.path("curve"):
+            with self.files.table("curve") as found:
+                return curve_of(found, self.document.today)
         return float(as_curve(value, "rate in [market]" if name == "rate" else name).rates[0])
 
     @_named
@@ -98,7 +102,7 @@ class Inputs:
     @_named
     def swap(self) -> SwapSettings:
         self.document.need("market", "rate")
-        return SwapSettings(self.document, self.rate)
+        return SwapSettings(self.document, self.files, self.rate)
 
     @cached_property
     @_named
@@ -123,42 +127,54 @@ class Inputs:
 
     @cached_property
     @_named
-    def pool_file(self) -> Path | None:
-        values = self.document["pool"]
-        return self.document.file("file in [pool]", values["file"]) if "file" in values else None
-
-    @cached_property
-    @_named
     def pool(self) -> Pool:
         if "pool" not in self.document.sections:
             raise InputError("has no section [pool]")
-        values, headings = self.document["pool"] | {"horizon": self._horizon()}, {}
-        for key in ("correlation_matrix", "factor_correlation"):
-            if isinstance(values.get(key), str | Path):
-                values[key], headings[key] = read_matrix(self.document.file(key, values[key]))
-        pool = self._from_file(self.pool_file, values) if self.pool_file else self._inline(values)
-        order = headings.get("correlation_matrix", [])
-        if pool.ids is not None and set(order) == set(pool.ids) and order != list(pool.ids):
-            file = self.document["pool"]["correlation_matrix"]
-            raise InputError(f"{file} has the pool's names in another order")
+        values, order = self.document["pool"] | {"horizon": self._horizon()}, []
+        for kind, key in (("factors", "factor_correlation"), ("matrix", "correlation_matrix")):
+            if self.files.path(kind):
+                values[key], names = self.files.matrix(kind)
+                order = names if kind == "matrix" else []
+        pool = self._from_file(values) if self.files.pool_path else self._inline(values)
+        ids = [] if pool.ids is None else pool.ids.tolist()
+        listed = [name for name in order if name in set(ids)] if order else []
+        if set(listed) == set(ids) and len(listed) == len(ids) and listed != ids:
+            raise InputError(f"{self.files.path('matrix')} has the pool's names in another order")
         return self.swap.matched(pool, self.notes) if "swap" in self.document.sections else pool
 
-    def _from_file(self, path: Path, values: dict[str, Any]) -> Pool:
+    def _from_file(self, values: dict[str, Any]) -> Pool:
         for key in sorted(values.keys() & _ELSEWHERE):
             raise InputError(f"{key} goes under [{_ELSEWHERE[key]}], not under [pool]")
         own = sorted(KEYWORDS - _ELSEWHERE.keys())
-        keywords = table("[pool]", values, ["file", "horizon", *own])
-        keywords["scale"] = self.scale
+        keywords = table("[pool]", values, ["file", "horizon", *own]) | {"tranche_scale": self.scale}
+        if self.files.path("loan-scale"):
+            keywords["scale"] = self._read_scale("loan-scale", "default_probability")
         if "swap" in self.document.sections:
             keywords |= {"rate": self.rate} | self.swap.dates
         del keywords["file"]
-        return read_pool_noting(path, keywords.pop("horizon"), keywords, self.notes, self.spared)
+        found = self.files.pool()
+        with naming(self.files.pool_path):
+            return pool_of(found, keywords.pop("horizon"), keywords, self.spared)
 
     def _inline(self, values: dict[str, Any]) -> Pool:
+        """The options on reading are then for the job's other files."""
+        self.files.require_options_used()
+        values = {k: v for k, v in values.items() if k not in (*READER_FLAGS, "as_of")}
         if "correlation" in self.spared and not values.keys() & {"correlation", "loadings"}:
             values["correlation"] = 0.0
         arguments = _arguments("[pool]", values, Pool, "names", "file")
         return Pool.homogeneous(**arguments) if "names" in arguments else Pool(**arguments)
+
+    def stack_needed(self) -> list[str]:
+        """What to give for the tranches, if the settings leave them open."""
+        values, spell = self.document["tranches"].keys() - {"step"}, self.document.spell
+        if len(values) == 1 or (not values and "quotes" in self.document["swap"]):
+            return []
+        where = " under [tranches]" * (self.document.path is not None)
+        return [
+            f"give either {spell('points')}, such as 0,0.03,0.07,1, or {spell('ratings')}{where}, "
+            "such as Aaa,A2,Ba2"
+        ]
 
     @_named
     def stack(self, method: Method | None) -> Sequence[Tranche]:
@@ -166,14 +182,10 @@ class Inputs:
         step = values.pop("step", _SIZING_STEP) if "ratings" in values else _SIZING_STEP
         if "step" in values:
             raise InputError(f"{spell('step')} is for sizing, and needs {spell('ratings')}")
-        if not values and "quotes" in self.document["swap"]:
+        for need in self.stack_needed():
+            raise InputError(need)
+        if not values:
             return self.swap.quoted["stack"]
-        if len(values) != 1:
-            where = " under [tranches]" * (self.document.path is not None)
-            raise InputError(
-                f"give either {spell('points')}, such as 0,0.03,0.07,1, or "
-                f"{spell('ratings')}{where}"
-            )
         if "points" in values:
             return tranches(values["points"])
         return size_tranches(

@@ -2,18 +2,24 @@
 
 from itertools import dropwhile
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
 from cdocore.io import numbers
 from cdocore.io.cells import as_text
-from cdocore.io.column import Column, Rows
+from cdocore.io.column import Column, Reading, Rows
+from cdocore.io.header import named_sheets
 from cdocore.io.headings import Heading
 from cdocore.io.notes import Notes
+from cdocore.io.overrides import Overrides
 from cdocore.io.sheets import sheets_of
 from cdocore.io.text import naming
 from cdocore.model.arrays import Floats
 from cdocore.model.errors import InputError
+
+#: A square table of numbers, and its headings if it has any.
+Matrix: TypeAlias = tuple[Floats, list[str]]
 
 
 def _trimmed(row: list[str]) -> int:
@@ -25,15 +31,23 @@ def _splits(rows: list[list[str]]) -> bool:
     return all(_trimmed(row) != 1 for row in rows[-2:-1] or rows)
 
 
-def read_matrix(path: Path) -> tuple[Floats, list[str]]:
-    """A square table of numbers, and its headings, which may be on its top, its side, or absent."""
+def read_matrix(path: Path, kind: str, overrides: Overrides, noted: Notes) -> Matrix:
+    """The headings may be on its top, its side, or absent. Options for it start with its `kind`."""
+    notes = Notes(file=kind)
     with naming(path):
+        sheets = sheets_of(path, notes, overrides.single("encoding", kind))
+        sheets = named_sheets(sheets, overrides.single("sheet", kind))
+        sheets = sorted((s for s in sheets if any(map(any, s.start))), key=lambda s: s.hidden)
         # Between commas and semicolons that both split the rows, the commas are decimal.
-        sheets = [s for s in sheets_of(path, Notes()) if any(map(any, s.start))]
         split = [s for s in sheets if s.delimiter and _splits([row for row in s.start if any(row)])]
         if not sheets:
             raise InputError("is empty")
         sheet = split[-1] if split else sheets[0]
+        if sheet.name is not None and (sheet.hidden or sum(not s.hidden for s in sheets) > 1):
+            notes.cautions.append(
+                f"the {'hidden' if sheet.hidden else 'first'} sheet was read; choose one, as in "
+                f"{notes.option('sheet', sheet.name)}"
+            )
         body = sheet.body(-1, max(map(_trimmed, sheet.start)))
         lines = [
             (number, list(cells)) for number, *cells in zip(body.rows, *body.columns, strict=True)
@@ -45,14 +59,14 @@ def read_matrix(path: Path) -> tuple[Floats, list[str]]:
         ]
         if len(lines[-1][1]) > 1:  # titles have one cell
             lines = list(dropwhile(lambda line: len(line[1]) == 1, lines))
-        shared = Rows(body.rows, sheet.noun)
-        rows = [Column(Heading(""), cells, shared, bool(sheet.delimiter)) for _, cells in lines]
-        shared.decimal = numbers.decimal_mark(
-            (row.text.partition("\n")[2] for row in rows[1:]), sheet.delimiter
-        )
-        # A correlation matrix itself is square and starts with a one.
+        texts = ("\n".join(c for c in cells[1:] if isinstance(c, str)) for _, cells in lines[1:])
+        decimal = overrides.single("decimal", kind)
+        decimal = decimal or numbers.decimal_mark(texts, sheet.delimiter, notes)
+        shared = Rows(body.rows, sheet.noun, Reading(notes), decimal)
+        rows = [Column(Heading(), cells, shared, bool(sheet.delimiter)) for _, cells in lines]
+        # A correlation matrix itself is square and starts with a one, or in percent with 100.
         first = rows[0].numbers()[0][0]
-        headed = len(rows) > len(rows[-1].raw) or (first != 1 and len(rows[0].raw) <= len(rows))
+        headed = len(rows) > len(rows[-1].raw) or (first not in (1, 100) and len(rows[0].raw) <= len(rows))
         top, rows = (rows[0].cells, rows[1:]) if headed else ([], rows)
         size = len(rows)
         if not size:
@@ -71,4 +85,9 @@ def read_matrix(path: Path) -> tuple[Floats, list[str]]:
             raise InputError(
                 "has different headings on its top and its side; they must be in one order"
             )
-        return np.array([row.numbers()[0][-size:] for row in rows]), side or top[-size:]
+    matrix = np.array([row.numbers()[0][-size:] for row in rows])
+    if (matrix.diagonal() == 100).all():
+        notes.remarks.append("its diagonal is 100, so it was read as percentages")
+        matrix /= 100
+    noted.include(notes, path.name)
+    return matrix, side or top[-size:]

@@ -5,12 +5,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cdocore.io.notes import option
+from cdocore.io.notes import Notes
 from cdocore.model.arrays import Floats
 from cdocore.model.errors import InputError
+from cdocore.model.tenors import PER_YEAR
 
-TIME_UNITS = {"years": 1.0, "months": 12.0, "days": 365.0, "day-first": 1.0, "month-first": 1.0}
+TIME_UNITS = {**PER_YEAR, "day-first": 1.0, "month-first": 1.0}
 UNITS = {"fraction": 1.0, "%": 100.0, "bp": 10_000.0, **TIME_UNITS}
+SIGNS = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
 _CODES = ("USD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD")
 _CURRENCY = re.compile(rf"(?:US)?[$]|[€£¥]|{'|'.join(_CODES)}")
 _UNIT = re.compile(r"\s*(%|bps?)$", re.IGNORECASE)
@@ -34,7 +36,7 @@ _NUMBER = {mark: _pattern(mark) for mark in ".,"}
 _ZERO_FIRST = re.compile(rb"\n[+-]?0")
 
 
-def decimal_mark(columns: Iterable[str], delimiter: str) -> str:
+def decimal_mark(columns: Iterable[str], delimiter: str, notes: Notes) -> str:
     """The decimal mark, from the first number that can be read in only one way."""
     doubtful = None
     for text in columns:
@@ -47,9 +49,10 @@ def decimal_mark(columns: Iterable[str], delimiter: str) -> str:
         marked = r"\d+[.,]\d{3}" if delimiter == ";" else r"\d+,\d{3}"
         doubtful = doubtful or re.search(marked, text)
     if doubtful:
+        advice = " or ".join(notes.option("decimal", mark) for mark in ".,")
         raise InputError(
             f"nothing shows whether {doubtful.group()!r} has a decimal mark or a thousands "
-            f"separator; say which is the decimal mark, as in {option('decimal', '.')}"
+            f"separator; say which is the decimal mark, with {advice}"
         )
     return "."
 
@@ -91,7 +94,6 @@ def parse(lines: str, decimal: str) -> tuple[Floats, Floats, set[str]]:
     bad = divisors == _NO_NUMBER
     for row in np.flatnonzero(bad).tolist():
         bare[row] = b"nan"
-    signs = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
     found = (_CURRENCY.findall(shape.decode()) for shape, d in judged.items() if d != _NO_NUMBER)
-    currencies = {signs.get(sign, sign) for each in found for sign in each}
+    currencies = {SIGNS.get(sign, sign) for each in found for sign in each}
     return np.array(bare, dtype=np.float64), np.where(bad, np.nan, divisors), currencies

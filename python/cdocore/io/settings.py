@@ -5,8 +5,6 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, get_args
 
-from cdocore.io.scale_file import read_rating_scale
-from cdocore.io.text import is_file
 from cdocore.methods.granular import Granular
 from cdocore.methods.large_pool import LargePool
 from cdocore.methods.monte_carlo import MonteCarlo
@@ -15,8 +13,7 @@ from cdocore.methods.seam import Method
 from cdocore.model import checks
 from cdocore.model.copulas import Copula, DoubleT, Gaussian, StudentT
 from cdocore.model.errors import InputError
-from cdocore.model.rating_tables import TABLES
-from cdocore.model.ratings import DEFAULT_SCALE, RatingScale, Rule
+from cdocore.model.ratings import DEFAULT_SCALE, Measure, RatingScale, Rule
 
 METHOD_KEYS = ("method", "paths", "seed", "importance_sampling", "tolerance", "threads")
 MODEL_KEYS = ("copula", "df", "name_df", *METHOD_KEYS)
@@ -90,21 +87,18 @@ class Settings:
             given.setdefault("paths", None)
         return replace(method, **given)  # type: ignore[no-any-return]
 
-    def scale(self, folder: Path = Path()) -> RatingScale | None:
-        """A bundled one or one in a file; None if nothing asks for one."""
+    def scale(self, file: Path | None, read: Callable[[Measure, Rule], RatingScale]) -> RatingScale | None:
+        """A bundled one, or one to `read` from its `file`; None if nothing asks for one."""
         rule: Any = self._choice("scale_rule", get_args(Rule))
         name, spell = self.values.get("scale"), self.spell
-        in_file = name is not None and str(name) not in TABLES and is_file(folder / str(name))
-        if in_file != (self.values.get("scale_measure") is not None):
+        if (file is None) != (self.values.get("scale_measure") is None):
             raise InputError(
-                f"{spell('scale_measure')} goes with a {spell('scale')} that is a file, "
-                "and only with it"
+                f"{spell('scale_measure')} goes with a {spell('scale')} that is a file, and only "
+                "with it; it is default-probability or expected-loss"
             )
-        if in_file:
+        if file is not None:
             measure: Any = self._choice("scale_measure", ("default-probability", "expected-loss"))
-            return read_rating_scale(
-                folder / str(name), measure=measure.replace("-", "_"), rule=rule
-            )
+            return read(measure.replace("-", "_"), rule)
         if name is None and rule == "ceiling":
             return None
         return RatingScale.bundled(DEFAULT_SCALE if name is None else name, rule=rule)

@@ -15,17 +15,19 @@ from cdocore.io.lines import split_columns
 from cdocore.io.notes import Notes
 from cdocore.io.text import checked_path, decode, is_path, read_bytes
 from cdocore.io.workbooks import workbook_sheets
-from cdocore.model import limits
+from cdocore.model import checks, limits
 from cdocore.model.errors import InputError
 
 DELIMITERS = ",;\t|"
+_FRAME_TITLES = 20
+_START = 130_000  # letters, among which the headings are sought
 
 
 def _delimited(text: str, delimiter: str) -> Sheet:
     def reader(lines: Any, strict: bool) -> Any:
         return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
-    top = reader(io.StringIO(text[:130_000]), strict=False)
+    top = reader(io.StringIO(text[:_START]), strict=False)
     start = [([cell.strip() for cell in row], top.line_num) for row in islice(top, TITLE_ROWS)]
 
     def body(position: int, width: int) -> Body:
@@ -53,8 +55,22 @@ def _delimited(text: str, delimiter: str) -> Sheet:
 
 
 def _of_columns(headings: Sequence[Any], columns: list[Any], noun: str) -> Sheet:
+    """Titles and units may have ended up among the first rows, as in a workbook read by pandas."""
     rows = 1 + np.arange(len(columns[0]) if columns else 0)
-    return Sheet([list(map(as_text, headings))], lambda _, width: Body(columns[:width], rows), noun)
+    start = [headings, *zip(*(column[:_FRAME_TITLES] for column in columns), strict=True)]
+    return Sheet(
+        [list(map(as_text, row)) for row in start],
+        lambda above, width: Body([c[max(above, 0) :] for c in columns[:width]], rows[max(above, 0) :]),
+        noun,
+    )
+
+
+def _frame_column(values: Any) -> Any:
+    if re.match(r"float(16|32)?\[|float(16|32)|halffloat", str(values.dtype).lower()):
+        return checks.as_written(values.to_numpy(np.float32, na_value=np.nan))
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
+        return values.to_numpy()
+    return values.astype(object).where(values.notna(), None).tolist()
 
 
 def _frame(frame: Any) -> Sheet:
@@ -62,17 +78,17 @@ def _frame(frame: Any) -> Sheet:
 
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"is a {type(frame).__name__}; it must be a path or a pandas DataFrame")
-    if any(frame.index.names) or frame.index.inferred_type == "string":
-        names = [name or "name" for name in frame.index.names]
+    dated = frame.index.inferred_type in ("date", "datetime", "datetime64")
+    if any(frame.index.names) or dated or frame.index.inferred_type == "string":
+        names = [name or ("date" if dated else "name") for name in frame.index.names]
         frame = frame.reset_index(names=names, allow_duplicates=True)
-    columns = [
-        values.to_numpy()
-        if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf"
-        else values.astype(object).where(values.notna(), None).tolist()
-        for _, values in frame.items()
+    headings = [
+        " ".join(str(part) for part in h if not str(part).startswith("Unnamed:"))
+        if isinstance(h, tuple)
+        else h
+        for h in frame.columns
     ]
-    headings = [" ".join(map(str, h)) if isinstance(h, tuple) else h for h in frame.columns]
-    return _of_columns(headings, columns, "row")
+    return _of_columns(headings, [_frame_column(values) for _, values in frame.items()], "row")
 
 
 def _parquet(data: bytes) -> Sheet:
@@ -147,4 +163,5 @@ def sheets_of(source: object, notes: Notes, encoding: str | None = None) -> list
         raise InputError("is empty")
     if re.match(r'\s*(\[\s*[{\[\]]|\{\s*["}])', text):
         return [_records(text)]
-    return [_delimited(text, delimiter) for delimiter in DELIMITERS]
+    present = [mark for mark in DELIMITERS if mark in ",;" or text.find(mark, 0, _START) >= 0]
+    return [_delimited(text, delimiter) for delimiter in present]

@@ -7,12 +7,14 @@ import numpy as np
 
 from cdocore.io.cells import as_text
 from cdocore.io.column import Column
+from cdocore.io.headings import TIMES
 from cdocore.io.lines import Lines
-from cdocore.io.notes import Notes
+from cdocore.io.notes import Fault, Notes
 from cdocore.model.arrays import Flags, Floats, ratio
 
-#: A maturity may be a date.
-NOT_NUMBERS = (None, "ids", "obligor", "rating", "floating", "defaulted", "tranche", "maturity")
+#: The roles of columns that may hold words or dates.
+NOT_NUMBERS: tuple[str | None, ...] = (None, "ids", "obligor", "rating", "floating", "defaulted", "status", "currency")
+NOT_NUMBERS += ("date", "tranche", "kind", *TIMES)
 _TOTAL = re.compile(
     r"(^sum(me)?|\b(sub-?)?totals?|^gesamt|^(weighted )?(average|avg\.?)):?$", re.IGNORECASE
 )
@@ -94,7 +96,8 @@ def row_of_totals(columns: list[Column], notes: Notes) -> int | None:
     rows = columns[0].rows
     last = len(rows.numbers) - 1
     words = [c for c in columns if c.heading.role in NOT_NUMBERS and not c.typed.all()]
-    sizes = next((column for column in columns if column.heading.role == "notional"), None)
+    amounts_in = (column for column in columns if column.heading.role == "notional")
+    sizes = min(amounts_in, key=lambda column: column.heading.rank, default=None)
     found = None if sizes is None else _summing_row(words, sizes, notes)
     if sizes is None and any(_TOTAL.search(as_text(column.raw[-1])) for column in words):
         # Amounts under a heading that is not known bear a total out as well.
@@ -115,8 +118,9 @@ def row_of_totals(columns: list[Column], notes: Notes) -> int | None:
             sums = np.cumsum(amounts[:row][::-1])[1:]
             borne_out = largest or any(abs(ratio(sums, np.array(amounts[row])) - 1) < 0.05)
         if cell.casefold() != "total" or borne_out:
-            rows.faults.append(
+            text = (
                 f"{rows.noun} {rows.numbers[row]}, {cell[:40]!r}, looks like a row of totals"
                 f"{more}; remove it, or if it is a name, write it out in full"
             )
+            rows.reading.faults.append(Fault(text, rows.numbers[row : row + 1]))
     return found

@@ -1,135 +1,266 @@
-"""Signs that a pool file, though it can be read, does not say what its author meant."""
+"""Signs that a pool file, though it can be read, does not say what its author meant.
 
-import re
+The main sign is a column that was not used, and that by its heading or its values could change the
+answer. Its warning names the option that settles it, and making the column a label always does.
+"""
+
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
+
+from cdocore.io import status
 from cdocore.io.column import Column
-from cdocore.io.headings import suggested
-from cdocore.io.notes import Notes, option
+from cdocore.io.dates import holds_dates
+from cdocore.io.default_risk import agency_of
+from cdocore.io.exposure import REPORTED
+from cdocore.io.headings import CURRENCIES
+from cdocore.io.row_filter import keeping_one, parting
 from cdocore.io.table import Table
-from cdocore.model.errors import InputError
+from cdocore.model.arrays import Flags
 
-#: Roles, and the argument of `Pool` that each fills.
-_FILLS = {
-    "recovery": "recovery",
-    "lgd": "recovery",
-    "correlation": "correlation",
-    "maturity": "maturity",
+#: For the roles that hold figures: the argument of `Pool` that each fills, and its largest number.
+_FIGURES = {
+    "pd": ("risk", 100),
+    "hazard": ("risk", 100),
+    "spread": ("risk", 1e5),
+    "recovery": ("recovery", 100),
+    "lgd": ("recovery", 100),
+    "correlation": ("correlation", 100),
+    "maturity": ("maturity", np.inf),
+    "undrawn": ("undrawn", np.inf),
+    "notional": ("notional", np.inf),
+    "coupon": ("coupon", 1e4),
+    "margin": ("coupon", 1e4),
 }
-_BORROWER = re.compile("borrower|obligor|issuer|counterparty|customer|client|debtor", re.IGNORECASE)
+_FILLS = {role: name for role, (name, _) in _FIGURES.items()} | {"rating": "risk"}
+_FEW = 50  # a column of more different values than this holds no status and no currency
 
 
-def _unknown(table: Table) -> list[Column]:
-    """But for those made labels by hand."""
-    return [c for c in table.columns if c.heading.role is None and c.heading.rank >= 0]
+class Suspicions:
+    """`defaulted` has the names that are certain to default in the pool as it was read."""
 
+    def __init__(self, table: Table, given: dict[str, Any], defaulted: Flags) -> None:
+        self._table, self._given, self._defaulted = table, given, defaulted
+        used = [c for c in table.columns if c.used and c.used[0] != "label"]
+        #: The first column that was used, by role and by the argument that it fills.
+        self._used = {c.heading.role: c for c in reversed(used)}
+        self._fills = {_FILLS.get(c.heading.role or ""): c for c in reversed(used)}
+        self._unused = [c for c in table.columns if c.name and not c.used and not c.heading.chosen]
 
-def of_repeats(ids: Column, notes: Notes) -> None:
-    for name in [name for name, count in Counter(ids.cells).items() if name and count > 1][:1]:
-        notes.cautions.append(
-            f"{name!r} is on several rows, which default separately; if they are loans to one "
-            f"borrower, use {option('columns', ids.heading.text, 'obligor')}"
+    def found(self) -> Iterator[str]:
+        yield from self._of_repeats()
+        for column in self._table.columns:
+            if column in self._unused:
+                checks = (self._of_status, self._of_figure, self._of_currency, self._of_borrower)
+                yield from [text for check in checks if (text := check(column))][:1]
+            elif column.used and column.used[0] != "label" and (text := self._of_used(column)):
+                yield text
+        if "notional" not in self._fills and "notional" not in self._given:
+            yield from self._of_equal_names()
+
+    def _of_figure(self, column: Column) -> str | None:
+        """A rival to a column that was used, or what may be a figure that the pool lacks."""
+        heading = column.heading
+        if heading.role == "rating" or (heading.role is None and "rating" in heading.near):
+            return self._of_rating(column)
+        roles = [heading.role] if heading.role in _FIGURES else [r for r in _FIGURES if r in heading.near]
+        for role in (role for role in roles if role and _fits(column, role)):
+            used, label = self._fills.get(_FILLS[role]), column.as_role("label")
+            if used is None:
+                needed = role not in ("pd", "notional", "spread") or "pd" in self._given
+                if needed and role != "notional" and (role not in ("coupon", "margin") or heading.role):
+                    return (
+                        f"column {column.name!r} was not used; if it is the {role}, use "
+                        f"{column.as_role(role)}, and otherwise {label}"
+                    )
+            elif not used.heading.chosen and self._is_rival(column, role, used):
+                margin = f"; if it holds the loans' margins, {column.as_role('margin')}"
+                return (
+                    f"{used.name!r} was used, and {column.name!r} was not; if that is right, use "
+                    f"{label}; if it is the {role}, {column.as_role(role)}"
+                    + margin * (role == "spread" and heading.tenor is None)
+                )
+        return None
+
+    def _is_rival(self, column: Column, role: str, used: Column) -> bool:
+        if column.heading.role != role:  # only near it, as an original balance is
+            return role in ("pd", "hazard") or used.heading.has("commitment")
+        if role == "notional":  # a weight or another currency tells the same story
+            ours, theirs = used.numbers()[0], column.numbers()[0]
+            return not np.allclose(ours * theirs.sum(), theirs * ours.sum(), rtol=0.01)
+        if role == "spread":  # one warning serves for a whole curve
+            return column is next(c for c in self._unused if c.heading.role == "spread")
+        agency = agency_of(self._given.get("scale"))
+        return column.cells != used.cells and not used.heading.has(agency)
+
+    def _of_rating(self, column: Column) -> str | None:
+        """Ratings often stand beside PDs as mere labels. Beside loan margins they are the better
+        measure, and beside other ratings a rival."""
+        used, scale = self._fills.get("risk"), self._given.get("scale")
+        if used is None or used.heading.chosen or column.heading.role is None:
+            return None
+        if used.heading.role == "rating":
+            if used.heading.has(agency_of(scale)) or used.cells == column.cells:
+                return None
+            return (
+                f"{used.name!r} was used, and {column.name!r} was not; choose with "
+                f"{used.as_role('rating')} or {column.as_role('rating')}"
+            )
+        if used.heading.role == "spread" and not used.heading.tenor and not used.heading.has("cds"):
+            return (
+                f"default risk comes from {used.name!r}, not from the ratings; if it holds the "
+                f"loans' margins, use {used.as_role('margin')}, and otherwise "
+                f"{used.as_role('spread')}"
+            )
+        if scale is not self._given.get("tranche_scale") and not used.heading.origin:
+            return (
+                f"default risk comes from {used.name!r}, so the scale was not used; to use it, "
+                f"give {column.as_role('rating')}"
+            )
+        return None
+
+    def _of_status(self, column: Column) -> str | None:
+        """Loans that it marks as defaulted or repaid, and that were read as running."""
+        heading, rows = column.heading, self._table.rows
+        roles = {heading.role, *heading.near}
+        counted = heading.role == "status" and heading.has("dpd due arrears overdue date")
+        if not counted and (heading.role not in (None, "status", "defaulted", "rating") or len(column.distinct) > _FEW):
+            return None
+        if heading.role == "rating" or ("status" in roles and heading.role) or "defaulted" in roles:
+            marked = status.in_default(column) & (not _fits(column, "pd") or counted or heading.has("stage"))
+        elif any(map(status.says_default, column.distinct)):
+            marked = column.each(status.says_default)
+        else:
+            marked = np.zeros(len(self._defaulted), dtype=bool)
+        settled = "defaulted" in self._used and self._used["defaulted"].heading.chosen
+        if (marked := marked & ~self._defaulted).any() and not settled:
+            return (
+                f"column {column.name!r} marks {rows.count(marked)} as in default, which were read "
+                f"as performing; to count them as defaulted, use {column.as_role('defaulted')}, "
+                f"and otherwise {column.as_role('label')}"
+            )
+        ended = sorted(text for text in column.distinct if status.ENDED.fullmatch(text[:80].lower()))
+        if ended and ("status" in roles or heading.has("state")):
+            return (
+                f"column {column.name!r} marks loans as {ended[0]!r}, which were read as running; "
+                f"leave them out with {self._table.notes.option('where', ended[0], f'{column.name}!')}"
+                f", or keep them with {column.as_role('label')}"
+            )
+        return None
+
+    def _of_currency(self, column: Column) -> str | None:
+        size = self._fills.get("notional")
+        if size is None or size.heading.words & CURRENCIES or len(column.distinct) > _FEW:
+            return None
+        kinds = {text.lower() for text in column.distinct} - {""}
+        if len(kinds) < 2 or not (column.heading.has("currency") or kinds <= CURRENCIES):
+            return None
+        return (
+            f"column {column.name!r} has {len(kinds)} currencies, but notionals were added as they "
+            f"are; convert them, or keep one with {keeping_one(column)}, or if they already are "
+            f"converted, use {column.as_role('label')}"
         )
 
+    def _of_borrower(self, column: Column) -> str | None:
+        """In a file without obligors. A column with few values holds kinds of borrower instead."""
+        if "obligor" in self._used or "obligor" not in column.heading.near:
+            return None
+        if not (~column.empty).sum() / 2 < len(column.distinct - {""}) < (~column.empty).sum():
+            return None
+        return (
+            f"some rows have the same {column.name!r}, but default separately; if they are loans "
+            f"to one borrower, use {column.as_role('obligor')}, and otherwise "
+            f"{column.as_role('label')}"
+        )
 
-def of_spellings(obligors: Column, notes: Notes) -> None:
-    spelt: dict[str, str] = {}
-    for name in dict.fromkeys(obligors.cells):
-        if (other := spelt.setdefault(" ".join(name.casefold().split()), name)) != name:
-            notes.cautions.append(
-                f"{other!r} and {name!r} count as two obligors; if they are one, spell them alike"
-            )
-            return
-
-
-def of_borrowers(table: Table, notes: Notes) -> None:
-    """In a file without obligors. A column with few values holds kinds of borrower instead."""
-    for column in _unknown(table):
-        if _BORROWER.search(text := column.heading.text):
-            names = [name for name in column.cells if name]
-            if len(names) / 2 < len(set(names)) < len(names):
-                notes.cautions.append(
-                    f"some rows have the same {text!r}, but default separately; if they are loans "
-                    f"to one borrower, use {option('columns', text, 'obligor')}"
+    def _of_repeats(self) -> Iterator[str]:
+        """Rows that may be one loan twice: on several dates, in several funds, or by mistake."""
+        ids, obligor = self._used.get("ids"), self._used.get("obligor")
+        for column in (c for c in self._unused if c.heading.role == "date"):
+            count = len(column.distinct - {""})
+            repeats = ids is None and holds_dates(column) and 2 * count <= len(self._table)
+            if count > 1 and (column.heading.has(REPORTED) or repeats):
+                yield (
+                    f"column {column.name!r} has {count:,} dates, whose rows were all added up; "
+                    f"keep one with {keeping_one(column)}, or all with {column.as_role('label')}"
                 )
+                return
+        if ids is None or len(ids.distinct) == len(self._table):
+            return
+        keys: list[Any] = ids.cells
+        if obligor and not ids.heading.has("id number isin cusip"):  # "Term loan B" is no id
+            keys = list(zip(ids.cells, obligor.cells, strict=True))
+        counts = Counter(key for key, name in zip(keys, ids.cells, strict=True) if name)
+        for key in [key for key, count in counts.items() if count > 1][:1]:
+            ways = []
+            if column := parting(keys, self._unused):
+                ways.append(f"to keep one {column.name!r}, use {keeping_one(column)}")
+            if obligor is None:
+                ways.append(f"if they are loans to one borrower, use {ids.as_role('obligor')}")
+            ways.append(f"if they are different loans, use {ids.as_role('label')}")
+            name = key if isinstance(key, str) else key[0]
+            yield f"{name!r} is on several rows, which were all counted; {'; '.join(ways)}"
 
-
-def of_second_best(table: Table, notes: Notes) -> None:
-    """A commitment or a rating was used, beside a column that may hold the figure itself."""
-    used = {c.heading.role: c.heading for c in table.columns if c.reading and c.heading.rank >= 0}
-    doubted = {"pd": used["rating"]} if "rating" in used else {}
-    if "notional" in used and "commitment" in used["notional"].text.casefold():
-        doubted["notional"] = used["notional"]
-    for text in (column.heading.text for column in _unknown(table)):
-        for role in sorted(suggested(text) & doubted.keys()):
-            notes.cautions.append(
-                f"{doubted[role].text!r} was used, and {text!r} was not; if that is the {role}, "
-                f"use {option('columns', text, role)}"
-            )
-
-
-def of_fractions(table: Table, notes: Notes) -> None:
-    for column in table.columns:
+    def _of_used(self, column: Column) -> str | None:
+        """Values that make the reading of a column unlikely."""
         heading = column.heading
-        usually_large = heading.role in ("recovery", "lgd", "correlation") and column.reading
-        if (
-            usually_large
-            and heading.unit == "%"
-            and not heading.settled
-            and 0 < column.numbers()[0].max() <= 0.01
-        ):
-            notes.cautions.append(
-                f"column {heading.text!r} is at most 1%; are these fractions? "
+        if heading.role == "obligor":
+            spelt: dict[str, str] = {}
+            for name in sorted(column.distinct):
+                if (other := spelt.setdefault(" ".join(name.casefold().split()), name)) != name:
+                    return f"{other!r} and {name!r} count as two obligors; if they are one, spell them alike"
+        if heading.role == "upfront" and (coupons := [c for c in self._table.columns if c.heading.has("coupon running") and c.heading.role != "spread"]):
+            return (
+                f"the spreads were read as the coupons of {column.name!r}, and {coupons[0].name!r} "
+                f"was not; if they are par spreads, use {column.as_role('label')}"
+            )
+        if heading.settled or heading.role not in ("recovery", "lgd", "correlation", "pd"):
+            return None
+        if heading.role == "pd":
+            sizes = column.bare_sizes() if (heading.tenor or 2) <= 1 else np.zeros(0)
+            if len(sizes) and np.median(sizes[sizes < 1] if (sizes < 1).any() else 0) > 0.3:
+                return (
+                    f"column {column.name!r} gives most names over 30% in a year; say what it "
+                    f"holds with {column.in_unit('%')} or {column.in_unit('fraction')}"
+                )
+        elif heading.unit == "%" and 0 < np.fmax.reduce(column.numbers()[0]) <= 0.01:
+            return (
+                f"column {column.name!r} is at most 1%; are these fractions? "
                 f"{column.in_unit('fraction')} says so"
             )
+        return None
 
-
-def of_currencies(table: Table, notes: Notes) -> None:
-    for column in _unknown(table) if table.with_role("notional") else ():
-        text = column.heading.text
-        if {"currency", "ccy"} & set(text.casefold().split()) and len(
-            kinds := set(column.cells) - {""}
-        ) > 1:
-            notes.cautions.append(
-                f"column {text!r} has {len(kinds)} currencies, but notionals were added as they "
-                "are; "
-                f"convert them, or if they already are, use {option('columns', text, 'label')}"
+    def _of_equal_names(self) -> Iterator[str]:
+        unknown = [c for c in self._unused if c.heading.role in (None, "limit")]
+        numeric = [column for column in unknown if _fits(column, "notional")]
+        for column in (c for c in numeric if c.heading.near == {"notional"} and c.heading.role is None):
+            self._table.fault(
+                f"has no notional column, but {column.name!r} may be one; use it with "
+                f"{column.as_role('notional')}, or make all names the same size with "
+                f"{column.as_role('label')}"
             )
-
-
-def of_near_misses(table: Table, found: Collection[str], notes: Notes) -> dict[str, str]:
-    """Returns the advice, by the argument that a column may hold."""
-    advice = {}
-    for text in (column.heading.text for column in _unknown(table)):
-        for role in sorted(suggested(text) & _FILLS.keys())[:1]:
-            if _FILLS[role] not in found:
-                advice[_FILLS[role]] = (
-                    f"if {text!r} is the {role}, use {option('columns', text, role)}"
-                )
-                notes.cautions.append(f"a column was not understood: {advice[_FILLS[role]]}")
-    return advice
-
-
-def of_equal_names(table: Table, notes: Notes) -> None:
-    unknown = _unknown(table)
-    for column in unknown:
-        if "notional" in suggested(text := column.heading.text):
-            raise InputError(
-                f"has no notional column, but {text!r} may be one; use it with "
-                f"{option('columns', text, 'notional')}, "
-                f"or make all names the same size with {option('columns', text, 'label')}"
+            return
+        message = "there is no notional or EAD column, so all names are the same size"
+        others = [c for c in numeric if not c.name.startswith("Unnamed:") and (c.numbers()[0] > 0).all()]
+        others = [c for c in others if not c.heading.near & (_FILLS.keys() - {"notional"}) or "notional" in c.heading.near]
+        if others:
+            column = max(others, key=lambda column: float(np.median(column.numbers()[0])))
+            yield (
+                f"{message}; if {column.name!r} is one, use {column.as_role('notional')}, and "
+                f"otherwise {column.as_role('label')}"
             )
-    message = "there is no notional or EAD column, so all names are the same size"
-    if numeric := [
-        c.heading.text
-        for c in unknown
-        if c.heading.text
-        and not suggested(c.heading.text) & _FILLS.keys()
-        and (c.numbers()[0] > 0).all()
-    ]:
-        notes.cautions.append(
-            f"{message}; if {numeric[0]!r} is one, use {option('columns', numeric[0], 'notional')}"
-        )
-    else:
-        notes.remarks.append(message)
+        else:
+            self._table.notes.remarks.append(message)
+
+
+def _fits(column: Column, role: str) -> bool:
+    """Whether most of its cells are numbers that the role could have. Flags are no figures."""
+    if role == "maturity" and (holds_dates(column) or column.heading.has("term")):
+        return not column.empty.all()
+    values = column.numbers()[0]
+    fitting = values[(values >= 0) & (values <= _FIGURES[role][1])]
+    if column.heading.role != role and role != "notional" and np.isin(fitting, (0, 1)).all():
+        return False
+    return 2 * len(fitting) > (~column.missing).sum()

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from cdocore.io.dates import as_day
 from cdocore.io.document import Document, table
-from cdocore.io.market_files import TrancheQuotes, read_quotes
+from cdocore.io.job_files import JobFiles
+from cdocore.io.quote_file import TrancheQuotes, quotes_of
 from cdocore.io.notes import Notes
 from cdocore.io.settings import loose_choice
 from cdocore.model import checks
@@ -19,9 +21,11 @@ _DEFAULTS = {"payments_per_year": 4, "write_down": True, "lost": 0.0, "recovered
 
 
 class SwapSettings:
-    def __init__(self, document: Document, rate: Rate) -> None:
+    def __init__(self, document: Document, files: JobFiles, rate: Rate) -> None:
         self._document, self._values, self._rate = document, document["swap"], rate
-        self.dates = self._given("trade_date", "holidays")
+        self._files, self.dates = files, self._given("trade_date", "holidays")
+        if "trade_date" in self.dates:
+            self.dates["trade_date"] = as_day("trade_date", self.dates["trade_date"])
         if "holidays" in self.dates and "trade_date" not in self.dates:
             raise InputError(f"{document.spell('holidays')} needs {document.spell('trade_date')}")
         tenor, name = document.need("swap", "maturity"), document.spell("maturity")
@@ -67,7 +71,8 @@ class SwapSettings:
 
     @cached_property
     def quoted(self) -> TrancheQuotes:
-        return read_quotes(self._document.file("quotes", self._values["quotes"]))
+        with self._files.table("quotes") as found:
+            return quotes_of(found, self._document.today, self.horizon)
 
     @property
     def has_quotes(self) -> bool:

@@ -1,29 +1,29 @@
 """A file as columns under understood headings: the one reader of all tables."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Any
+from typing import Self, TypeVar
 
 import numpy as np
 
 from cdocore.io import numbers
-from cdocore.io.cells import Sheet
-from cdocore.io.column import Column, Rows
-from cdocore.io.headings import BY_TENOR, Heading, tenor_in
-from cdocore.io.notes import Notes, option
+from cdocore.io.cells import Body
+from cdocore.io.column import Column, Reading, Rows
+from cdocore.io.header import Header, HeaderFinder
+from cdocore.io.headings import CHOSEN, TIMES, WORDED, Vocabulary
+from cdocore.io.notes import Fault, Notes
 from cdocore.io.overrides import Overrides
+from cdocore.io.row_filter import rows_where
 from cdocore.io.sheets import sheets_of
 from cdocore.io.stray_rows import NOT_NUMBERS, data_rows, row_of_totals
-from cdocore.io.text import naming
-from cdocore.model import checks
-from cdocore.model.arrays import Flags
+from cdocore.io.text import name_of, naming
+from cdocore.model.arrays import Flags, Integers
 from cdocore.model.errors import InputError
 
-#: The keywords that every reader takes.
-READER_KEYWORDS = ("columns", "units", "decimal", "encoding", "sheet")
+T = TypeVar("T")
 _DATES = re.compile(r"^.{8,}$", re.MULTILINE)
 
 
@@ -31,160 +31,209 @@ _DATES = re.compile(r"^.{8,}$", re.MULTILINE)
 class Table:
     columns: list[Column]
     rows: Rows
+    #: The numbers of the rows that it had before each time that some were left out.
+    earlier: tuple[Integers, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.rows.numbers)
+
+    @property
+    def notes(self) -> Notes:
+        return self.rows.reading.notes
+
+    @property
+    def faults(self) -> list[Fault]:
+        return self.rows.reading.faults
+
+    def fault(self, text: str) -> None:
+        self.faults.append(Fault(text))
+
+    def listed(self) -> str:
+        return ", ".join(repr(column.name) for column in self.columns[:30] if column.name)[:600]
+
+    def keeping(self, kept: Flags) -> Self:
+        if kept.all():
+            return self
+        rows = replace(self.rows, numbers=self.rows.numbers[kept])
+        columns = [column.keeping(kept, rows) for column in self.columns]
+        return type(self)(columns, rows, (*self.earlier, self.rows.numbers))
+
+    def having(self, columns: Iterable[Column]) -> Self:
+        return replace(self, columns=list(columns))
 
     def with_role(self, role: str) -> list[Column]:
-        return [column for column in self.columns if column.heading.role == role]
+        """The best headed first. Those that the user chose leave no room for others."""
+        found = [column for column in self.columns if column.heading.role == role]
+        chosen = [column for column in found if column.heading.chosen]
+        return chosen or sorted(found, key=lambda column: column.heading.rank)
 
-    def only(self, role: str) -> Column | None:
-        """The one column that has the role."""
-        found = self.with_role(role)
-        for other in found[1:]:
-            if other.cells != found[0].cells:
-                first = found[0].heading.text
-                raise InputError(
-                    f"columns {first!r} and {other.heading.text!r} could both be the {role}; "
-                    f"choose one, as in {option('columns', first, role)}"
-                )
+    def only(self, role: str, prefer: str = "") -> Column | None:
+        """The one column to use in this role; of several, one with a word that is preferred."""
+        return self.best(self.with_role(role), prefer)
+
+    def best(self, found: list[Column], prefer: str = "") -> Column | None:
+        """Columns that are headed equally well must agree."""
+        found = [column for column in found if column.heading.has(prefer)] or found
+        equals = [c for c in found if (c.heading.rank < WORDED) == (found[0].heading.rank < WORDED)]
+        if others := [column for column in equals[1:] if column.cells != found[0].cells]:
+            role, rivals = found[0].heading.role or "", [found[0], *others]
+            text = (
+                f"columns {' and '.join(repr(column.name) for column in rivals)} could "
+                f"{'both' if len(rivals) == 2 else 'all'} be the {role}; choose one with "
+                f"{' or '.join(column.as_role(role) for column in rivals[:4])}"
+            )
+            for column in rivals:
+                column.fault(text)
+        for column in equals[1:]:
+            column.use(meaning="label")
         return found[0] if found else None
 
 
-@contextmanager
-def open_table(
-    source: object,
-    meaning: Callable[[str], Heading],
-    needed: Sequence[str],
-    notes: Notes,
-    keywords: Mapping[str, Any],
-) -> Iterator[Table]:
-    """The headings must have one of the needed roles. On leaving, the faults found in any rows are
-    one error, and the notes say how each column was read."""
-    overrides = Overrides.of(meaning, keywords.get("columns"), keywords.get("units"))
-    decimal = keywords.get("decimal")
-    if decimal is not None:
-        checks.choice("decimal", decimal, (".", ","))
-    with naming(source):
-        sheets = _named(sheets_of(source, notes, keywords.get("encoding")), keywords.get("sheet"))
-        sheet, position = _find_headings(sheets, overrides, needed, notes)
-        table = _table(sheet, position, overrides, decimal, notes)
-        try:
-            yield table
-        except InputError:
-            if not table.rows.faults:  # otherwise it may come from the values that stood in
-                raise
-        if table.rows.faults:
-            raise InputError("\n".join(table.rows.faults))
-    headed = (column for column in table.columns if column.heading.text)
-    notes.columns += [(c.heading.text, *(c.reading or ("not used", ""))) for c in headed]
-
-
-def _named(sheets: list[Sheet], name: str | None) -> list[Sheet]:
-    if name is None:
-        return sheets
-    names = tuple(sheet.name for sheet in sheets if sheet.name is not None)
-    if not names:
-        raise InputError("is no workbook, so it has no sheet to choose")
-    return [sheets[names.index(checks.choice("sheet", name, names))]]
-
-
-def _find_headings(
-    sheets: list[Sheet], overrides: Overrides, needed: Sequence[str], notes: Notes
-) -> tuple[Sheet, int]:
-    """They are the row in which the most headings are known, one of them needed."""
-    best: list[tuple[int, int, Sheet]] = []
-    for sheet in sheets:
-        rows = []
-        for position, cells in enumerate(sheet.start):
-            roles = [overrides.heading(cell).role for cell in cells if cell]
-            if any(role in needed for role in roles):
-                rows.append((1000 * sum(map(bool, roles)) + min(len(roles), 999), -position))
-        best += [(*max(rows), sheet)] if rows else []
-    if not best:
-        rows_seen = (row for sheet in sheets for row in sheet.start)
-        widest = max(rows_seen, key=lambda row: sum(map(bool, row)), default=[])
-        overrides.require_found(widest)
-        raise InputError(
-            f"has no column headed {' or '.join(needed)}, among "
-            f"{', '.join(map(repr, widest[:30]))[:600] or 'none'}; "
-            f"name it, as in {option('columns', 'HEADING', needed[0])}"
-        )
-    names = [sheet.name for *_, sheet in best if sheet.name is not None]
-    if len(names) > 1:
-        raise InputError(
-            f"has tables on the sheets {', '.join(map(repr, names))}; choose one, as in "
-            f"{option('sheet', names[0])}"
-        )
-    if names and len(sheets) > 1:
-        notes.remarks.append(f"the table is on the sheet {names[0]!r}")
-    _, position, sheet = max(best, key=lambda found: found[:2])
-    if any(map(any, sheet.start[:-position])) and position:
-        notes.remarks.append(
-            f"the headings are on {sheet.noun} {1 - position}, and all above them was left out"
-        )
-    return sheet, -position
-
-
-def _table(
-    sheet: Sheet, position: int, overrides: Overrides, decimal: str | None, notes: Notes
-) -> Table:
-    texts = list(sheet.start[position])
-    while not texts[-1]:
-        texts.pop()
-    headings = overrides.headings(texts)
-    for heading, above in zip(
-        headings[1:], sheet.start[position - 1][1:] if position else (), strict=False
-    ):
-        if (
-            heading.role in BY_TENOR
-            and heading.rank >= 0
-            and heading.tenor is None
-            and tenor_in(above)
-        ):
-            settle = option("columns", heading.text, f"{heading.role} {tenor_in(above):g}y")
-            notes.cautions.append(
-                f"{above!r}, above the heading {heading.text!r}, was not used; if it is the tenor, "
-                f"use {settle}"
-            )
-    body = sheet.body(position, len(headings))
-    rows = Rows(body.rows, sheet.noun, from_workbook=sheet.name is not None)
-    table = Table(
-        [
-            Column(h, raw, rows, bool(sheet.delimiter))
-            for h, raw in zip(headings, body.columns, strict=True)
-        ],
-        rows,
-    )
-
-    kept = data_rows(table.columns, notes)
-    last_used = max(k for k, heading in enumerate(headings) if heading.role is not None)
-    broken = [
-        k
-        for k, count in body.uneven.items()
-        if count > len(headings) or (kept[k] and count <= last_used)
-    ]
-    if broken:
-        counts = dict.fromkeys(f"{body.uneven[k]}" for k in broken)
-        lines = ", ".join(str(number) for number in body.rows[broken[:1000]])
-        verb = f"{sheet.noun}s {lines} have" if len(broken) > 1 else f"{sheet.noun} {lines} has"
-        rows.faults.append(
-            f"{verb} {' or '.join(counts)} cells, but there are {len(headings)} headings"
-        )
-        kept[broken] = False
-    table = _keeping(table, kept)
-    if not len(rows.numbers):
-        raise InputError("\n".join(rows.faults) or "has headings, but no rows below them")
-    figures = (c.text for c in table.columns if c.heading.role not in NOT_NUMBERS)
-    terms = (_DATES.sub("", c.text) for c in table.with_role("maturity"))
-    rows.decimal = decimal or numbers.decimal_mark(chain(figures, terms), sheet.delimiter)
-    if rows.decimal == "," and not decimal:
-        notes.remarks.append("numbers have a decimal comma")
+def open_table(source: object, vocabulary: Vocabulary, overrides: Overrides, notes: Notes) -> Table:
+    """The rows of data that the user wants. Faults in their shape wait for `settled`."""
+    file = notes.file
+    sheets = sheets_of(source, notes, overrides.single("encoding", file))
+    finder = HeaderFinder(vocabulary, overrides.chosen_roles(vocabulary, file), notes)
+    header = finder.find(sheets, overrides.single("sheet", file))
+    headings = overrides.applied(header.headings, header.aliases, vocabulary, file)
+    sheet = header.sheet
+    body = sheet.body(header.last, len(headings))
+    rows = Rows(body.rows, sheet.noun, Reading(notes))
+    pairs = zip(headings, body.columns, strict=True)
+    table = Table([Column(h, raw, rows, bool(sheet.delimiter)) for h, raw in pairs], rows)
+    table = replace(table.keeping(_whole_rows(table, header, body)), earlier=())
+    if not len(table):
+        raise InputError(_told(table.faults) or "has headings, but no rows below them")
+    table = _with_decimal(table, overrides.single("decimal", file), sheet.delimiter)
+    table = table.keeping(rows_where(table.columns, vocabulary, overrides))
     if (row := row_of_totals(table.columns, notes)) is not None:
-        notes.remarks.append(f"{sheet.noun} {rows.numbers[row]} holds totals, and was left out")
-        table = _keeping(table, np.arange(len(rows.numbers)) != row)
+        notes.remarks.append(f"{rows.noun} {table.rows.numbers[row]} holds totals, and was left out")
+        table = table.keeping(np.arange(len(table)) != row)
+    _doubt_what_is_not_seen(table, header, body)
     return table
 
 
-def _keeping(table: Table, kept: Flags) -> Table:
-    if kept.all():
-        return table
-    table.rows.numbers = table.rows.numbers[kept]
-    return Table([column.keeping(kept) for column in table.columns], table.rows)
+def _whole_rows(table: Table, header: Header, body: Body) -> Flags:
+    """The rows of data that have a cell for each heading."""
+    rows, width = table.rows, len(table.columns)
+    kept = data_rows(table.columns[: header.side], table.notes)
+    if header.side is not None:
+        table.notes.remarks.append(f"what stands after column {header.side} was not read as data")
+    roles = [k for k, column in enumerate(table.columns) if column.heading.role is not None]
+    broken = [
+        k
+        for k, count in body.uneven.items()
+        if (count > width and header.side is None) or (kept[k] and count <= max(roles, default=0))
+    ]
+    if broken:
+        counts = " or ".join(dict.fromkeys(f"{body.uneven[k]}" for k in broken))
+        lines = f"{rows.spans(body.rows[broken])} {'have' if len(broken) > 1 else 'has'}"
+        text = f"{lines} {counts} cells, but there are {width} headings"
+        table.faults.append(Fault(text, body.rows[broken]))
+        kept[broken] = False
+    return kept
+
+
+def _with_decimal(table: Table, decimal: str | None, delimiter: str) -> Table:
+    if decimal is None:
+        columns = sorted(table.columns, key=lambda column: column.heading.rank)
+        figures = (c.text for c in columns if c.heading.role not in NOT_NUMBERS)
+        terms = (_DATES.sub("", c.text) for c in columns if c.heading.role in TIMES)
+        decimal = numbers.decimal_mark(chain(figures, terms), delimiter, table.notes)
+        table.notes.remarks += ["numbers have a decimal comma"] * (decimal == ",")
+    rows = replace(table.rows, decimal=decimal)
+    for column in table.columns:  # none has been read as numbers yet
+        column.rows = rows
+    return replace(table, rows=rows)
+
+
+def _doubt_what_is_not_seen(table: Table, header: Header, body: Body) -> None:
+    rows = table.rows
+    if (hidden := np.isin(rows.numbers, header.sheet.hidden_rows)).any():
+        table.notes.cautions.append(
+            f"{rows.count(hidden)} are hidden, and were read like the others "
+            f"({rows.spans(rows.numbers[hidden][:50])}); show them or delete them, or filter the "
+            "rows with where= (--where)"
+        )
+    for place, numbers_of_rows in body.merged.items():
+        column = table.columns[place]
+        if column.heading.role in ("notional", "undrawn", "limit"):
+            alone = ~np.isin(rows.numbers, numbers_of_rows)
+            column.require(alone, "an amount of its own, and not merged with the one above", False)
+
+
+def _told(faults: list[Fault]) -> str:
+    return "\n".join(dict.fromkeys(fault.text for fault in faults))
+
+
+def settled(
+    table: Table,
+    build: Callable[[Table], T],
+    spare: Callable[[Column, str], bool] = lambda column, fault: False,
+    skip: Callable[[Table, Flags], None] | None = None,
+    advice: str = "",
+) -> T:
+    """What `build` makes of the table. All the faults that it finds are one error.
+
+    A faulty column that one can `spare` becomes a label, and with `skip` the bad rows are left
+    out; either way the table is built anew. `advice` is the option that would leave them out.
+    """
+    notes, reading, standing = table.notes, table.rows.reading, list(table.faults)
+    while True:
+        remarks, cautions = len(notes.remarks), len(notes.cautions)
+        try:
+            result = build(table)
+        except InputError:
+            if not table.faults:  # otherwise it may come from the values that stood in
+                raise
+        if not (faults := list(table.faults)):
+            headed = (column for column in table.columns if column.name)
+            notes.columns += [(c.name, *(c.used or ("not used", ""))) for c in headed]
+            return result
+        doubts = notes.cautions[cautions:]
+        del notes.remarks[remarks:], notes.cautions[cautions:]
+        lines = np.unique(np.concatenate([fault.rows for fault in faults]))
+        bad = np.isin(table.rows.numbers, lines)
+        if spared := _spared(table, spare):
+            standing = [fault for fault in standing if fault.column not in spared]
+        elif skip and len(lines) and not bad.all():
+            skip(table, lines)
+            table, standing = table.keeping(~bad), [f for f in standing if not len(f.rows)]
+        else:
+            told = [_told(faults)]
+            if advice and len(lines) and 2 * bad.sum() <= len(bad):
+                rows = table.rows.spans(lines) if len(lines) < 10 else "those rows"
+                told.append(f"mend {rows}, or leave bad rows out with {advice}")
+            raise InputError("\n".join([*told, *(f"also, {text}" for text in doubts)]))
+        reading.faults[:] = standing
+        reading.used.clear()
+        for column in table.columns:
+            column.faulty = False
+
+
+def _spared(table: Table, spare: Callable[[Column, str], bool]) -> list[str]:
+    """Makes labels of the faulty columns that can be spared, and returns their headings."""
+    spared = []
+    for column in table.columns:
+        own = [fault for fault in table.faults if fault.column == column.name]
+        if own and not any(fault.fatal for fault in own) and spare(column, _told(own)):
+            column.heading = replace(column.heading, role=None, rank=CHOSEN)
+            spared.append(column.name)
+    return spared
+
+
+def side_table(
+    source: object, kind: str, vocabulary: Vocabulary, overrides: Overrides, notes: Notes
+) -> AbstractContextManager[Table]:
+    """Opens a file that serves a pool or a job, and whose options start with its `kind`. While
+    it is read, errors get its name; afterwards, what was noted of it joins the other notes."""
+    with naming(source):
+        table = open_table(source, vocabulary, overrides, Notes(file=kind))
+
+    @contextmanager
+    def reading() -> Iterator[Table]:
+        with naming(source):
+            yield table
+        notes.include(table.notes, name_of(source))
+
+    return reading()

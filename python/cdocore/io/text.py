@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, TypeAlias
 
-from cdocore.io.notes import Notes, option
+from cdocore.io.notes import Notes
 from cdocore.model import limits
 from cdocore.model.errors import InputError
 from cdocore.model.limits import Limit
@@ -35,13 +35,18 @@ def is_path(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
+def name_of(source: object) -> str:
+    """A file goes by its name alone, as notes on it may be handed on."""
+    return Path(source).name if isinstance(source, str | os.PathLike) else "the table"
+
+
 def is_file(path: Path) -> bool:
     """Unlike the method of `Path`, it takes a name that no file can have."""
     return os.path.isfile(path)  # noqa: PTH113
 
 
 def names_a_file(text: str) -> bool:
-    """As opposed to numbers."""
+    """Whether the text of an option that takes numbers or a file ends like a file's name."""
     return bool(re.search(r"\.[a-z]{2,}$", text, re.IGNORECASE))
 
 
@@ -102,7 +107,7 @@ def decode(data: bytes, notes: Notes, encoding: str | None = None) -> str:
             raise InputError(f"is not valid {known}: {getattr(error, 'reason', error)}") from None
         notes.cautions.append(
             "it is not UTF-8, and was read as Windows-1252, which may garble names; "
-            f"{option('encoding', 'cp1252')} or another code page settles it"
+            f"{notes.option('encoding', 'cp1252')} or another code page settles it"
         )
         text = data.decode("cp1252", errors="replace")
     except (LookupError, TypeError, ValueError):

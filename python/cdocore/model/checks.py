@@ -54,7 +54,7 @@ def _require_plain(name: str, value: object) -> None:
             raise InputError(f"{name} has masked entries; fill them in or leave them out")
 
 
-def _as_written(singles: Any) -> Floats:
+def as_written(singles: Any) -> Floats:
     """The decimals of up to seven digits that single-precision numbers stand for. Otherwise 0.03
     would lie a little below 3%, where a loss of just that is a hit."""
     with np.errstate(all="ignore"):
@@ -75,7 +75,7 @@ def array(name: str, value: object, allowed: Range, dimensions: tuple[int, ...])
         raw = np.asarray(value)
         if raw.dtype.kind not in "iufO" or value is None:
             raise TypeError
-        values = _as_written(raw) if raw.dtype == np.float32 else raw.astype(np.float64)
+        values = as_written(raw) if raw.dtype == np.float32 else raw.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} is {reprlib.repr(value)}; it must be {allowed.words}") from None
     if values.ndim not in dimensions:

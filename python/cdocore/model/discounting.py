@@ -1,5 +1,6 @@
 """The value of money over time."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
@@ -55,6 +56,34 @@ def as_curve(rate: Rate, name: str = "rate") -> DiscountCurve:
         return rate
     allowed = checks.Range("a fraction from -1 to 1, or a DiscountCurve", -1, 1)
     return DiscountCurve([1.0], [checks.number(name, rate, allowed)])
+
+
+def par_curve(times: Floats, rates: Floats, payments_per_year: int) -> DiscountCurve:
+    """The curve on which a swap or a bond of each maturity, at its fixed rate, is worth par.
+
+    Payments count back from the maturity, so the first period may be short, and a tenor within
+    one period earns simple interest.
+    """
+    knots, fixed = _by_time(times, "rates", rates, checks.SIGNED_FRACTION)
+    growth = np.zeros(len(knots) + 1)  # the logarithm of what 1 grows to, from time 0
+    for k, (end, rate) in enumerate(zip(knots, fixed, strict=True), start=1):
+        dates = end - np.arange(math.ceil(end * payments_per_year - 1e-9))[::-1] / payments_per_year
+        coupons = rate * np.diff(dates, prepend=0.0)
+        growth[k] = growth[k - 1]
+        # Forward rates are constant between two knots, so each date has a share of the last step.
+        shares = np.interp(dates, np.append(0.0, knots)[k - 1 : k + 1], [0, 1])
+        for _ in range(100):  # Newton's method
+            factors = np.exp(-np.interp(dates, np.append(0.0, knots[:k]), growth[: k + 1]))
+            excess = coupons @ factors + factors[-1] - 1
+            if abs(excess) < 1e-14 or abs(growth[k]) > end:
+                break
+            growth[k] += np.clip(excess / ((coupons * shares) @ factors + factors[-1]), -0.5, 0.5)
+        if not abs(excess) < 1e-14:
+            raise InputError(
+                f"no discount factor fits the par rate of {100 * rate:g}% at {end:g} years, given "
+                "the rates before it"
+            )
+    return DiscountCurve(knots, growth[1:] / knots)
 
 
 def _by_time(

@@ -1,0 +1,141 @@
+"""How much each loan has at stake and for how long, and which loans have ended."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+
+from cdocore.io.column import Column
+from cdocore.io.dates import day_in, day_needed, days, holds_dates, years
+from cdocore.io.filling import filled, filler, sources
+from cdocore.io.table import Table
+from cdocore.model.arrays import Flags, Floats
+from cdocore.model.errors import InputError
+from cdocore.model.pool_fields import COLUMNS
+
+#: These words make a date that of the whole file.
+REPORTED = "report asof snapshot cutoff observation"
+
+
+def live_loans(
+    table: Table, given: dict[str, Any], as_of: datetime.date | None, defaulted: Flags, end: float
+) -> tuple[Flags, dict[str, Floats]]:
+    """Which rows are still at risk, and their notional and maturity as far as these are known.
+
+    A defaulted loan stays, whatever its maturity, as it was not repaid.
+    """
+    sizes = _size_columns(table, given)
+    nothing = sizes[0].numbers()[0] == 0 if sizes else np.zeros(len(table), dtype=bool)
+    maturity = _maturity(table, given, as_of, nothing | defaulted)
+    matured = np.zeros(len(table), dtype=bool) if maturity is None else (maturity <= 0) & ~defaulted
+    notional = filled(table, "notional", sizes, given, gaps=matured)
+    if notional is not None and sizes:
+        notional = notional + _converted(table, sizes[0], notional, given)
+    empty = ~matured & (False if notional is None or not sizes else notional == 0)
+    live = ~matured & ~empty
+    if empty.any():
+        table.notes.remarks.append(f"{table.rows.count(empty)} have no balance, and were left out")
+    if matured.any():
+        amounts = np.ones(len(table)) if notional is None else np.nan_to_num(notional)
+        text = f"{table.rows.count(matured)} have matured, and were left out"
+        text += f" with their notional of {amounts[matured].sum():,.2f}" * (notional is not None)
+        most = 2 * amounts[matured].sum() > amounts.sum() and as_of is not None
+        if most:
+            table.notes.cautions.append(f"{text}; is {as_of} the date of the file?")
+        else:
+            table.notes.remarks.append(text)
+    if not live.any():
+        raise InputError(f"every loan has matured{f' by {as_of}' * bool(as_of)}, or has no balance")
+    found = {} if notional is None else {"notional": notional[live]}
+    if maturity is not None:
+        found["maturity"] = np.where(maturity > 0, maturity, end)[live]
+    return live, found
+
+
+def _maturity(
+    table: Table, given: dict[str, Any], as_of: datetime.date | None, gaps: Flags
+) -> Floats | None:
+    columns = sources(table, "maturity")
+    for column in [column for column in columns if holds_dates(column)] if as_of is None else ():
+        if (as_of := _reported(table)) is None:
+            table.notes.cautions.append(
+                f"column {column.name!r} holds dates, and was not used; {day_needed(column)}"
+            )
+            column.use(meaning="label")
+            columns.remove(column)
+
+    def read(column: Column, spare: Flags, advice: str) -> Floats:
+        values = years(column, as_of, spare, advice)
+        return np.where(column.faulty, 1.0, values)
+
+    return filled(table, "maturity", columns, given, read, gaps)
+
+
+def _reported(table: Table) -> datetime.date | None:
+    """The file's own date, if one column gives the same for all rows."""
+    for column in table.with_role("date"):
+        if column.heading.has(REPORTED) and len(column.distinct) == 1 and day_in(column.cells[0]):
+            table.notes.remarks.append(f"maturities count from the date under {column.name!r}")
+            return datetime.date.fromordinal(int(days(column)[0]))
+    return None
+
+
+def _size_columns(table: Table, given: dict[str, Any]) -> list[Column]:
+    """With a conversion factor, a commitment beside a balance is the limit and not the size."""
+    limits = _commitments(table) if "ccf" in given or table.with_role("ccf") else []
+    others = table.having(column for column in table.columns if column not in limits)
+    return sources(others, "notional") or sources(table, "notional")
+
+
+def _commitments(table: Table) -> list[Column]:
+    sizes = (column for column in table.columns if column.heading.role == "notional")
+    return [c for c in sizes if c.heading.has("commitment") and not c.heading.chosen]
+
+
+def _converted(table: Table, size: Column, drawn: Floats, given: dict[str, Any]) -> Floats | float:
+    """The undrawn amounts times their conversion factors, which are to be added to the size."""
+    limits = [c for c in (*table.with_role("limit"), *_commitments(table)) if c is not size]
+    column, notes = table.only("undrawn") or next(iter(limits), None), table.notes
+    factors = sources(table, "ccf")
+    if column is None or np.isnan(column.numbers()[0]).all():
+        if "ccf" in given or factors:
+            notes.cautions.append(
+                "the conversion factor was not used, as no column holds an undrawn amount or a limit"
+                + "".join(f"; {c.as_role('label')} leaves it out" for c in factors[:1])
+            )
+        return 0.0
+    for other in (*limits, *factors, column):
+        other.use(meaning="label")
+    role = "undrawn" if column.heading.role == "undrawn" else "limit"
+    stated = column.numbers()[0] - (0 if role == "undrawn" else drawn)
+    if not (stated > 0).any() and not np.isnan(stated[~column.missing]).any():
+        return 0.0
+    if size.heading.has("ead exposure commitment") and not column.heading.chosen:
+        # The parts of an exposure at default are no rivals to it.
+        sure = size.heading.has("ead default") and "ccf" not in given
+        for part in table.with_role("notional")[1:] if sure else ():
+            part.use(meaning="label")
+        (notes.remarks if sure else notes.cautions).append(
+            f"{size.name!r} was taken to include the undrawn amounts; if it does not, use "
+            f"{column.as_role(role)}"
+        )
+        return 0.0
+    if not factors and "ccf" not in given:
+        notes.cautions.append(
+            f"the undrawn amounts that {column.name!r} shows were not counted; give the share that "
+            f"would be drawn before a default, as in {filler(table, 'ccf')}"
+        )
+        return 0.0
+    amounts = column.checked(COLUMNS["notional"], gaps=True)
+    if (gaps := np.isnan(amounts)).any():
+        notes.cautions.append(
+            f"column {column.name!r} is empty on {table.rows.count(gaps)}, which were taken to be "
+            "fully drawn; write their amounts to settle it"
+        )
+    undrawn = np.where(gaps, 0.0, np.maximum(amounts - (0 if role == "undrawn" else drawn), 0))
+    ccf = filled(table, "ccf", factors, given, gaps=~(undrawn > 0))
+    assert ccf is not None
+    added = np.where(undrawn > 0, undrawn * ccf, 0.0)
+    column.use(meaning=role)
+    notes.remarks.append(f"undrawn amounts add {added.sum():,.2f} to the notional")
+    return added

@@ -1,0 +1,166 @@
+"""Tables as markets publish them, brought to one shape: one day, one side, one way round."""
+
+import datetime
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cdocore.io.cells import Marked
+from cdocore.io.column import Column
+from cdocore.io.dates import days, holds_dates, years
+from cdocore.io.headings import Heading
+from cdocore.io.row_filter import keeping_one, parting
+from cdocore.io.table import Table
+from cdocore.model.errors import InputError
+
+
+
+def with_mids(table: Table) -> Table:
+    """A mid takes the place of a bid and an ask; without one, their mean does."""
+    groups: dict[Hashable, list[Column]] = defaultdict(list)
+    for column in (column for column in table.columns if column.heading.role):
+        heading = column.heading
+        fixed = heading.has("running coupon fixed") and not heading.side
+        groups[heading.role, heading.tenor, heading.span, heading.chosen, fixed].append(column)
+    columns = list(table.columns)
+    for group in groups.values():
+        sided = {c.heading.side: c for c in group if c.heading.side in ("bid", "ask")}
+        if len(sided) == len(group) == 1 and not group[0].heading.chosen:
+            table.notes.remarks.append(f"{group[0].name!r} was used, as it has no other side")
+        elif sided and len(group) > 1:
+            columns = [column for column in columns if column not in sided.values()]
+            columns += [_mean(sided["bid"], sided["ask"])] if len(sided) == len(group) else []
+    return table.having(columns)
+
+
+def _mean(bid: Column, ask: Column) -> Column:
+    for column, other in ((bid, ask), (ask, bid)):
+        column.require(~np.isnan(column.numbers()[0]) | column.missing, "a number")
+        column.require(~column.missing | other.missing, f"filled in where {other.name!r} is")
+    cells: list[Any] = []
+    for low, high in zip(bid.portable(), ask.portable(), strict=True):
+        if isinstance(low, Marked) and isinstance(high, Marked):
+            cells.append(Marked((low.value + high.value) / 2, low.mark))
+        else:
+            cells.append((low + high) / 2 if type(low) is type(high) is float else low)
+    same = bid.numbers()[1] == ask.numbers()[1]
+    ask.require(same | ask.missing | bid.missing, f"in the same unit as {bid.name!r}", alone=False)
+    for column in (bid, ask):
+        column.use(meaning=f"{column.heading.meaning}, {column.heading.side}")
+    heading = replace(bid.heading, text=f"{bid.name} / {ask.name}", side=None)
+    bid.notes.remarks += ["each mid is the mean of its bid and its ask"] * (
+        "each mid is the mean of its bid and its ask" not in bid.notes.remarks
+    )
+    return Column(heading, cells, bid.rows, is_text=False)
+
+
+def date_column(table: Table, anywhere: bool = False) -> Column | None:
+    """The days of a history. If they may stand `anywhere`, a first column of dates will do."""
+    found = [*table.with_role("date"), *table.columns[:anywhere]]
+    return next((column for column in found if holds_dates(column)), None)
+
+
+def one_day(table: Table, column: Column | None, as_of: datetime.date | None) -> Table:
+    """Of a history, the rows of that day; failing that, those of the latest day before it."""
+    if column is None or len(column.distinct) < 2:
+        return table
+    ordinals = days(column)
+    column.require(~np.isnan(ordinals), "a date, such as 2025-03-20")
+    column.use(meaning="date")
+    earlier = ordinals[ordinals <= (np.inf if as_of is None else as_of.toordinal())]
+    if not len(earlier):
+        raise InputError(
+            f"has no date up to {as_of}; choose one of its days, as in {keeping_one(column)}"
+        )
+    kept = ordinals == earlier.max()
+    text = column.cells[int(np.argmax(kept))]
+    if as_of is not None and earlier.max() == as_of.toordinal():
+        table.notes.remarks.append(f"of its {len(column.distinct):,} dates, {text} was used")
+    else:
+        table.notes.cautions.append(
+            f"it has {len(column.distinct):,} dates, and the latest"
+            + f" before {as_of}" * (as_of is not None)
+            + f" was used; choose one with {table.notes.option('where', text, column.name)}"
+        )
+    return table.keeping(kept)
+
+
+def require_once(table: Table, keys: list[Any], what: str) -> None:
+    """Several rows for one tenor or tranche most likely belong to different curves or indices."""
+    if len(set(keys)) < len(keys) and not table.faults:
+        column = parting(keys, table.columns) or next(
+            (c for c in table.columns if c.heading.role is None and len(c.distinct) == len(keys)),
+            None,
+        )
+        advice = f"keep one, as in {keeping_one(column)}" if column else "remove all but one"
+        raise InputError(f"has several rows for {what}; {advice}")
+
+
+def turned(table: Table, place: Callable[[Heading], Any], what: str) -> tuple[Table, list[Any]]:
+    """A table of one row, whose headings name a `place` such as a tenor, as one row for each
+    place and one column for each role. Also those places, in the file's order."""
+    require_once(table, [0] * len(table), f"each {what}")
+    across = [(k, c) for k, c in enumerate(table.columns, 1) if c.heading.role and place(c.heading)]
+    numbers = {place(column.heading): k for k, column in reversed(across)}
+    places = sorted(numbers, key=numbers.__getitem__)
+    rows = replace(table.rows, numbers=np.array([numbers[p] for p in places]), noun="column")
+    groups: dict[Hashable, dict[Any, Column]] = defaultdict(dict)
+    for _, column in across:
+        heading = column.heading
+        group = groups[heading.role, heading.has("running coupon fixed")]
+        if (first := group.setdefault(place(heading), column)).cells != column.cells:
+            column.fault(
+                f"columns {first.name!r} and {column.name!r} are for the same {what}; leave one "
+                f"out, as in {column.as_role('label')}"
+            )
+        column.use()
+    columns = []
+    for group in groups.values():
+        first = next(iter(group.values())).heading
+        heading = replace(first, text=first.role or "", unit=None, tenor=None, span=None)
+        cells = [group[p].portable()[0] if p in group else "" for p in places]
+        columns.append(Column(heading, cells, rows, is_text=False))
+    return Table(columns, rows), places
+
+
+def widened(table: Table, key: Column | None, roles: tuple[str, ...]) -> Table:
+    """A table with a row for each key and tenor, as one row for each key and one column for each
+    tenor in these roles. Any other table stays as it is."""
+    tenor = table.only("tenor")
+    down = [c for c in table.columns if c.heading.role in roles and c.heading.tenor is None]
+    if key is None or tenor is None or not down or holds_dates(tenor):
+        return table
+    pairs = set(zip(key.cells, tenor.cells, strict=True))
+    others = [c for c in table.columns if c not in (tenor, *down)]
+    constant = all(
+        len(set(zip(key.cells, c.cells, strict=True))) == len(key.distinct)
+        for c in others
+        if c.heading.role not in (None, "maturity", "ids")
+    )
+    if len(key.distinct) == len(table) or len(pairs) < len(table) or not constant:
+        return table
+    lengths = years(tenor, None)
+    tenor.require(lengths > 0, "above 0")
+    if table.faults:
+        return table
+    firsts = {name: row for row, name in reversed(list(enumerate(key.cells)))}
+    varying = [c for c in others if len(set(zip(key.cells, c.cells, strict=True))) > len(firsts)]
+    short = table.having(c for c in others if c not in varying)
+    short = short.keeping(np.isin(np.arange(len(table)), list(firsts.values())))
+    names = [key.cells[row] for row in sorted(firsts.values())]
+    columns = list(short.columns)
+    for column in down:
+        column.require(~np.isnan(column.numbers()[0]) | column.missing, "a number")
+        column.use(meaning=f"{column.heading.meaning}, by {tenor.name}")
+        cells = dict(zip(zip(key.cells, lengths.tolist(), strict=True), column.portable(), strict=True))
+        for length in np.unique(lengths).tolist():
+            heading = replace(column.heading, tenor=length)
+            raw = [cells.get((name, length), "") for name in names]
+            columns.append(Column(heading, raw, short.rows, is_text=False))
+    table.notes.remarks.append(
+        f"the rows of each {key.name!r} were read as one curve over {tenor.name!r}"
+    )
+    return short.having(columns)
