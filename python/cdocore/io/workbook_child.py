@@ -1,65 +1,123 @@
 """A script that unpacks a workbook, in a process of its own. It imports nothing of cdocore.
 
 A damaged workbook can make the library that reads it abort, or ask for all memory. Arguments: the
-bytes of memory allowed, the most cells, the most letters, and the import path. The workbook comes
-on standard input. Pickles of (sheet, some rows) go out, and then (None, any cause of failure).
+bytes of memory allowed, the most cells, the most bytes of cells, and the libraries' folders. The
+workbook comes on standard input. `READY` goes out, and then the pickles of `parts`.
 """
 
+import gc
 import io
-import mmap
+import os
 import pickle
 import sys
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
 
-_ROWS = 5000
+READY = b"ready"
+OLE = b"\xd0\xcf\x11\xe0"  # how an xls file starts, or an xlsx file with a password
+ENCRYPTED = "Workbook is encrypted"  # in the words of xlrd
+_ROWS = 2000
 
 
 def _confine(allowed: int) -> None:
     if sys.platform == "linux":  # other systems do not enforce it
-        import contextlib
         import resource
 
-        with contextlib.suppress(OSError, ValueError):
-            used = int(Path("/proc/self/statm").read_text().split()[0]) * mmap.PAGESIZE
+        try:
+            with open("/proc/self/statm", "rb") as file:  # noqa: PTH123 (pathlib is slow to import)
+                used = int(file.read().split()[0]) * os.sysconf("SC_PAGE_SIZE")
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
             resource.setrlimit(resource.RLIMIT_AS, (used + allowed, used + allowed))
+        except (OSError, ValueError):
+            pass
 
 
-def _parts(data: bytes, cells: int, letters: int) -> Iterator[tuple[str | None, Any]]:
-    from python_calamine import CalamineWorkbook
+def _xls_looks(data: bytes) -> Iterator[tuple[object, ...]]:
+    """Each sheet's name, and the first fields of its `Looks`."""
+    import xlrd  # type: ignore[import-untyped]
 
+    book = xlrd.open_workbook(
+        file_contents=data,
+        logfile=io.StringIO(),
+        formatting_info=True,
+        on_demand=True,
+        ragged_rows=True,
+        ignore_workbook_corruption=True,
+    )
+    codes = [book.format_map[style.format_key].format_str for style in book.xf_list]
+    for sheet in book:
+        formats: dict[tuple[int, str], list[int]] = {}
+        errors = {}
+        for row in range(sheet.nrows):
+            for column, kind in enumerate(sheet.row_types(row)):
+                if kind == xlrd.XL_CELL_NUMBER:
+                    if (code := codes[sheet.cell_xf_index(row, column)]) and code != "General":
+                        formats.setdefault((column, code), []).append(row)
+                elif kind == xlrd.XL_CELL_ERROR:
+                    text = xlrd.error_text_from_code.get(sheet.cell_value(row, column), "#ERROR")
+                    errors[row, column, row + 1, column + 1] = text
+        hidden = [(row, row + 1) for row, facts in sheet.rowinfo_map.items() if facts.hidden]
+        yield "looks", sheet.name, formats, errors, hidden
+        book.unload_sheet(sheet.name)
+
+
+def _contents(data: bytes, cells: int) -> Iterator[tuple[object, ...]]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    if data.startswith(OLE):
+        try:
+            yield from _xls_looks(data)
+        except Exception as error:  # calamine reads some files that xlrd cannot
+            if isinstance(error, MemoryError) or str(error) == ENCRYPTED:
+                raise
+            yield "values only", None
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    for name in book.sheet_names:
-        sheet = book.get_sheet_by_name(name)
+    for facts in book.sheets_metadata:
+        yield "sheet", facts.name, facts.visible != SheetVisibleEnum.Visible
+        if facts.typ != SheetTypeEnum.WorkSheet:
+            continue
+        sheet = book.get_sheet_by_name(facts.name)
         bottom, right = sheet.end or (0, 0)
         if (cells := cells - (bottom + 1) * (right + 1)) < 0:
-            yield None, "cells"
-            return
+            raise OverflowError("cells")
+        yield "merged", facts.name, sheet.merged_cell_ranges or []
         rows = sheet.to_python(skip_empty_area=False)
-        for start in range(0, max(len(rows), 1), _ROWS):
-            part = rows[start : start + _ROWS]
-            letters -= sum(len(cell) for row in part for cell in row if isinstance(cell, str))
-            if letters < 0:
-                yield None, "letters"
-                return
-            yield name, part
-    yield None, ""
+        for start in range(0, len(rows), _ROWS):
+            yield "columns", facts.name, *zip(*rows[start : start + _ROWS], strict=True)
+
+
+def parts(data: bytes, cells: int, size: int) -> Iterator[bytes]:
+    """Pickles of (kind, sheet, ...), and then of ("end", any cause of failure)."""
+    cause = ""
+    try:
+        for part in _contents(data, cells):
+            pickler = pickle.Pickler(file := io.BytesIO())
+            pickler.fast = True  # nothing in a part is shared, so it need not keep track
+            pickler.dump(part)
+            if (size := size - file.tell()) < 0:
+                raise OverflowError("bytes")
+            yield file.getvalue()
+    except (KeyboardInterrupt, GeneratorExit):
+        raise
+    except MemoryError:
+        cause = "memory"
+    except BaseException as error:  # the library's panics are no Exception
+        cause = str(error) or type(error).__name__
+    yield pickle.dumps(("end", cause))
 
 
 def _main() -> None:
-    memory, cells, letters = map(int, sys.argv[1:4])
-    sys.path[:] = sys.argv[4:]
-    data = sys.stdin.buffer.read()
+    memory, cells, size = map(int, sys.argv[1:4])
+    sys.path += sys.argv[4:]  # after the standard library, so that nothing shadows it
+    gc.disable()
+    import python_calamine  # noqa: F401 (a failure here is not the workbook's fault)
+
+    data, out = sys.stdin.buffer.read(), sys.stdout.buffer
+    out.write(READY)
+    out.flush()
     _confine(memory)
-    try:
-        for part in _parts(data, cells, letters):
-            pickle.dump(part, sys.stdout.buffer)
-    except MemoryError:
-        sys.exit(1)
-    except BaseException as error:  # the library's panics are no Exception
-        pickle.dump((None, str(error) or type(error).__name__), sys.stdout.buffer)
+    for part in parts(data, cells, size):
+        out.write(part)
+        out.flush()
 
 
 if __name__ == "__main__":
