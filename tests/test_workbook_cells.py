@@ -251,6 +251,12 @@ def test_formats_in_ods():
     assert rows(ods(table, styles)) == 2 * [[cell for _, cell in cells] + [Marked(2, "%")]]
 
 
+def test_rows_of_an_ods_file_that_differ_only_in_their_values():
+    kinds = ["percentage"] * 3 + ["float"] * 2 + ["percentage"] * 2
+    table = "".join(ods_row(ods_number(k, kind=kind, shown=k)) for k, kind in enumerate(kinds))
+    assert rows(ods(table)) == [[k if k in (3, 4) else Marked(k, "%")] for k in range(7)]
+
+
 def errors_in_xlsx(_, sheet):
     sheet.write(1, 1, 5)
     for row, column, error in [(0, 0, "#REF!"), (1, 2, "#DIV/0!"), (2, 0, "#N/A"), (2, 1, "#N/A")]:

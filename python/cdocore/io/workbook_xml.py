@@ -10,6 +10,7 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ def _tags(xml: bytes) -> Iterator[tuple[str, dict[str, str], str]]:
     found: list[Any] = [["", {}, ""]]
 
     def add_text(text: str) -> None:
-        found[-1][2] += text
+        found[-1][2] = (found[-1][2] + text)[:_PIECE]  # no longer text is of any use here
 
     parser = pyexpat.ParserCreate()
     parser.buffer_text = True
@@ -72,7 +73,7 @@ _CELL = re.compile(
     rb'<c r="(\w+)"([^>]*)>\s*(?:<f\b[^>]*(?:/>|>[^<]*</f>)\s*)?(?:<v\b[^>]*>([^<]*))?'
 )
 _NO_RESULT = re.compile(
-    rb"<f\b([^>]*+)(?:(?<=/)>|>([^<]*+)</f>)\s*+(?:<v\s*/>|<v>(0|0\.0|)</v>)?\s*</c>"
+    rb"<f\b([^<>]*+)(?:(?<=/)>|>([^<]*+)</f>)\s*+(?:<v\s*/>|<v>(0|0\.0|)</v>)?\s*</c>"
 )
 _ENTITIES = {"&lt;": "<", "&gt;": ">", "&quot;": '"', "&apos;": "'", "&amp;": "&"}
 
@@ -257,6 +258,21 @@ def _ods_codes(xml: list[bytes], local: str) -> dict[str, str]:
     return codes
 
 
+def _condensed(content: bytes) -> bytes:
+    """The content of an ods file without its values, so that most rows repeat the one above."""
+    content = re.sub(rb'value="[^"<]*"', b'value=""', content)
+    content = re.sub(rb'formula="[^"<]*"(?= office:value-type=)', b'formula=""', content)
+    content = re.sub(rb"<text:p>(?!\s*#|\s*Err:)[^<]+", b"<text:p>", content)
+    rows = []
+    for row, run in groupby(content.split(b"<table:table-row")):
+        count = len(list(run))
+        if count > 1 and row.endswith(b"</table:table-row>") and b"rows-repeated" not in row:
+            rows.append(b' table:number-rows-repeated="%d"%s' % (count, row))
+        else:
+            rows += [row] * count
+    return b"<table:table-row".join(rows)
+
+
 def _ods(read: Reader) -> dict[str, Looks]:
     content = read("content.xml")
     # LibreOffice does not name the currency of its own locale, but the cells show it.
@@ -264,12 +280,12 @@ def _ods(read: Reader) -> dict[str, Looks]:
     local = re.sub(r"[-+()\d\s.,'#]", "", shown[1].decode() if shown else "") or "¤"
     codes = _ods_codes([read("styles.xml"), content], local)
     signs = [":formula", "rows-spanned", ":visibility", '"error"', '"percentage"', '"currency"']
-    if not any(sign.encode() in content for sign in signs + [f'"{name}"' for name in codes]):
+    if not any(sign.encode() in content for sign in [f'"{name}"' for name in codes] + signs):
         return {}
     sheets: dict[str, Looks] = {}
     looks, defaults, row_style, formula = Looks(), list[str](), None, None
     top = bottom = right = count = 0
-    for tag, facts, text in _tags(content):
+    for tag, facts, text in _tags(_condensed(content)):
         if tag == "p":
             if formula and re.fullmatch(r"#[A-Z][A-Z/0_]+[!?]?|Err:\d+", text := text.strip()):
                 looks.texts[formula] = text
