@@ -96,19 +96,20 @@ def _footer(result: Tabular) -> Blocks:
 
 
 def to_html(result: Tabular, path: Any) -> str | None:
-    target = None if path is None else check_target(checked_path(path))
+    if path is not None:
+        check_target(path := checked_path(path))
     if isinstance(result, Analysis):
         text = page_text(TITLE, analysis_page(result))
     else:
         title, blocks = _contents(result)
         text = page_text(title, chain(blocks, _footer(result)))
-    if target is None:
+    if path is None:
         return text
-    write_whole(target, text.encode())
+    write_whole(path, text.encode())
     return None
 
 
 def to_excel(result: Tabular, path: Any) -> None:
-    target = check_target(checked_path(path))
+    check_target(path := checked_path(path))
     title, blocks = _contents(result, _MOST_SHEET_ROWS)
-    write_whole(target, workbook_bytes(title, chain(blocks, _footer(result))))
+    write_whole(path, workbook_bytes(title, chain(blocks, _footer(result))))
