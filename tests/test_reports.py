@@ -2,10 +2,12 @@
 
 import csv
 import html
+import io
 import json
 import os
 import re
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,7 @@ import cdocore as cdo
 from cdocore import cashflow
 from cdocore.cli.main import app
 from cdocore.report import charts
+from cdocore.report.spreadsheets import as_text
 from cdocore.risk.display import Tabular
 from helpers import EXACT, HAMERLE, HAMERLE_STACK, MARKET, ROOT, slow
 from specimens import every_result
@@ -215,6 +218,104 @@ def test_names_stay_text(browser, tmp_path):
     with (tmp_path / "out.csv").open(encoding="utf-8-sig") as file:
         groups = [row["group"] for row in csv.DictReader(file)]
     assert groups == [f"'{name}" if name[0] in "=@" else name for name in NAMES]
+
+
+REAL_NAMES = [
+    "Nord\xa0SA",
+    "\u6771\u4eac\u3000\u9280\u884c",
+    "thin\u2009and\u202fnarrow",
+    "Kredit\xadbank",
+    "\u0645\u06cc\u200c\u0631\u0648\u062f",
+    "\U0001f469\u200d\U0001f4bb Ltd",
+    "zero\u200bwidth\u2060\ufeffs",
+    "\u05d0\u05d1\u200f (1)\u200e",
+    "a \u2067\u05d0 \u202ab\u202c\u2069",
+    "private \ue000 new \U0002ebf0",
+    "<r>A & B</r>",
+    "<r><t>x</t></r>",
+]
+
+
+def texts_in(path):
+    return [c.value for sheet in openpyxl.load_workbook(path) for row in sheet for c in row]
+
+
+def test_names_come_out_as_they_went_in(tmp_path):
+    def column(text, heading):
+        return {row[heading] for row in csv.DictReader(io.StringIO(text))}
+
+    rows = "".join(f"{name},0.5\n" for name in REAL_NAMES)
+    (tmp_path / "real.csv").write_text(f"name,pd\n{rows}", encoding="utf-8")
+    pool, names = "real.csv --horizon 5 --recovery 0.4 --correlation 0.2", set(REAL_NAMES)
+    command = f"contributions {pool} --paths 5000 --top 20 --output"
+    printed = run(f"{command} out.xlsx --report page.html").stdout
+    run(f"{command} out.csv")
+    run(f"{command} out.json")
+    assert names <= set(texts_in("out.xlsx"))
+    assert column(Path("out.csv").read_text("utf-8-sig"), "group") == names
+    assert column(run(f"default-times {pool} --paths 50").stdout, "name") == names
+    document = json.dumps(json.loads(Path("out.json").read_bytes()), ensure_ascii=False)
+    page = Path("page.html").read_text("utf-8")
+    result = cdo.risk_contributions(cdo.read_pool("real.csv", horizon=5, recovery=0, correlation=0))
+    assert set(result.to_frame().index) == names
+    for text in (document, html.unescape(page), repr(result), html.unescape(result._repr_html_())):
+        assert [name for name in names if name not in text] == []
+    assert "<r>" not in page
+    assert not re.search(r"\\[xuU]\w\w", page + printed)
+
+
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [
+        ("a\x1b[2J\x9b2J\x07\x7f", r"a\x1b[2J\x9b2J\x07\x7f"),
+        ("a\r\n=1\u2028", r"a\r\n=1\u2028"),
+        ("a\u202eb\u202c", r"a\u202eb\u202c"),
+        ("a\u2067b", r"a\u2067b"),
+        ("\u202b\u2066a\u202c", r"\u202b\u2066a\u202c"),
+        ("a\ud800\uffff", r"a\ud800\uffff"),
+        ("\xa0=1", "'\xa0=1"),
+        ("\ufeff\u200b\u3000@A1", "'\ufeff\u200b\u3000@A1"),
+        ("\t-1", r"'\t-1"),
+    ],
+)
+def test_what_could_steer_or_run_is_disarmed(name, written):
+    assert as_text(name) == written
+
+
+def test_a_workbook_keeps_the_lines_of_a_name():
+    pool = cdo.Pool(pd=0.3, horizon=1, recovery=0, correlation=0, ids=["Nord\nSA", "a\x1b"])
+    cdo.risk_contributions(pool).to_excel("out.xlsx")
+    assert {"Nord\nSA", r"a\x1b"} <= set(texts_in("out.xlsx"))
+
+
+class OutdatedCall(UserWarning, DeprecationWarning):
+    """As pyparsing has."""
+
+
+@pytest.mark.filterwarnings("always")
+@pytest.mark.parametrize(
+    ("kind", "on_page", "said"),
+    [
+        (cdo.synthetic.CorrelationWarning, True, "warning: psst\n"),
+        (DeprecationWarning, False, ""),
+        (OutdatedCall, False, ""),
+        (UserWarning, False, "warning: another library's UserWarning: psst\n"),
+        (RuntimeWarning, False, "warning: another library's RuntimeWarning: psst\n"),
+    ],
+)
+def test_only_our_own_warnings_are_reported(monkeypatch, kind, on_page, said):
+    def warning(*arguments, real=np.cumsum, **options):
+        warnings.warn("psst", kind, stacklevel=2)
+        return real(*arguments, **options)
+
+    Path("plain.csv").write_text("notional,pd,recovery,correlation\n1,0.1,0.4,0.2\n")
+    monkeypatch.setattr(np, "cumsum", warning)
+    result = run("distribution plain.csv --horizon 1 --report page.html --output out.xlsx")
+    assert result.stderr == said
+    assert ("psst" in Path("page.html").read_text("utf-8")) == on_page
+    assert ("psst" in texts_in("out.xlsx")) == on_page
+    with pytest.warns(kind, match="psst"):
+        assert "psst" not in cdo.loss_distribution(HAMERLE).to_html()
 
 
 def test_names_stay_text_in_legends():

@@ -36,9 +36,14 @@ def say(kind: str, message: object) -> None:
     print(f"{kind}: " + "\n  ".join(map(printable, str(message).split("\n"))), file=sys.stderr)
 
 
+def _is_ours(warning: warnings.WarningMessage) -> bool:
+    return warning.category.__module__.partition(".")[0] == "cdocore"
+
+
 @contextmanager
 def reporting() -> Iterator[list[warnings.WarningMessage]]:
-    """Turns a user's mistake into one message and status 2, and prints each warning once."""
+    """Turns a user's mistake into one message and status 2, and prints each warning once.
+    Another library's warning is marked as such, or left out if it only concerns programmers."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
@@ -49,7 +54,15 @@ def reporting() -> Iterator[list[warnings.WarningMessage]]:
         except MemoryError:
             say("error", "the machine ran out of memory")
             raise typer.Exit(1) from None
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
+    messages = (
+        str(w.message) if _is_ours(w) else f"another library's {w.category.__name__}: {w.message}"
+        for w in caught
+        if _is_ours(w)
+        or not issubclass(
+            w.category, DeprecationWarning | PendingDeprecationWarning | FutureWarning
+        )
+    )
+    for message in dict.fromkeys(messages):
         say("warning", message)
 
 
@@ -152,7 +165,8 @@ class Job(Inputs):
         for path in self._files:
             yield Fact(f"SHA-256 of {path.name}", hashlib.sha256(path.read_bytes()).hexdigest())
         yield from (Fact("Note", remark) for remark in self.notes.remarks)
-        cautions = [*dict.fromkeys([*self.notes.cautions, *(str(w.message) for w in self._caught)])]
+        ours = (str(warning.message) for warning in self._caught if _is_ours(warning))
+        cautions = [*dict.fromkeys([*self.notes.cautions, *ours])]
         yield from (Fact("Warning", caution) for caution in cautions)
         if cautions:
             yield Finding(

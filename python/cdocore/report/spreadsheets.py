@@ -5,6 +5,7 @@ import functools
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -14,10 +15,15 @@ from cdocore.report.blocks import Block, Fact, Line, Style, Table
 from cdocore.report.documents import plain_values
 from cdocore.risk.display import printable
 
+#: A workbook's cell holds these as they are.
+_BREAKS = "\t\n\u2028\u2029"
+
 
 def as_text(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running a CSV cell."""
-    return printable(f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text)
+    """A leading apostrophe keeps a spreadsheet from running a CSV cell, even one that drops
+    the invisible characters at its start."""
+    seen = (c for c in text if not c.isspace() and unicodedata.category(c) != "Cf")
+    return printable(f"'{text}" if next(seen, "") in tuple("=+-@") else text)
 
 
 def _flat(value: Any, name: str = "") -> dict[str, Any]:
@@ -57,7 +63,8 @@ class _Workbook:
 
     def cell(self, sheet: Any, row: int, column: int, value: Any, style: Style | None) -> None:
         if style is None or value is None or not math.isfinite(value):
-            sheet.write_string(row, column, style(value) if style else printable(str(value)))
+            text = style(value) if style else printable(str(value), _BREAKS)
+            sheet.write_string(row, column, text)
             return
         form = "0.00E+00" if 0 < abs(value * style.factor) < 0.005 else style.cell_format
         if style.factor == 100:  # a fraction, shown as a percentage

@@ -2,6 +2,7 @@
 
 import html
 import os
+import re
 from collections.abc import Callable, Collection
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, ClassVar, Self, overload
@@ -15,11 +16,25 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROWS_SHOWN = 40
+#: Control codes, line breaks, and what UTF-8 or XML cannot hold.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+#: These set the direction of all that follows, until they are closed.
+_TURNS = r"\u202a-\u202e\u2066-\u2069"
+_TURN = re.compile(f"[{_TURNS}]")
+_CLOSED = re.compile(rf"[\u202a\u202b][^{_TURNS}]*\u202c|[\u2066-\u2068][^{_TURNS}]*\u2069")
 
 
-def printable(text: str) -> str:
-    """Users' text with control characters spelt out, so that it cannot steer a terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+def printable(text: str, kept: str = "") -> str:
+    """Users' text with control characters spelt out, but for those `kept`, so that it cannot steer
+    a terminal or turn the figures beside it round. Spaces, joiners and all else stay as they are.
+    """
+
+    def spelt(match: re.Match[str]) -> str:
+        return match[0] if match[0] in kept else repr(match[0])[1:-1]
+
+    if _TURN.search(_CLOSED.sub("", _CLOSED.sub("", text))):  # one pair may hold others
+        text = _TURN.sub(spelt, text)
+    return _CONTROL.sub(spelt, text)
 
 
 def _label(value: Any) -> Any:
