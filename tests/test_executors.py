@@ -5,7 +5,10 @@ import multiprocessing
 import os
 import pickle
 import signal
+import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 
 import pytest
@@ -16,7 +19,7 @@ from typer.testing import CliRunner
 import cdocore as cdo
 from cdocore.cashflow import Deal, Note
 from cdocore.cli.main import app
-from cdocore.methods import chunks
+from cdocore.methods import chunks, remote
 from helpers import INDEX_STACK, MARKET, ROOT, few_hits_allowed, mixed_pool
 
 pytestmark = few_hits_allowed
@@ -49,18 +52,36 @@ def every_simulation(method):
 
 def assert_same_as_local(executor):
     found = every_simulation(replace(METHOD, executor=executor))
-    for remote, local in zip(found, every_simulation(METHOD), strict=True):
-        assert remote.equals(local)
+    for far, local in zip(found, every_simulation(METHOD), strict=True):
+        assert far.equals(local)
+
+
+@contextmanager
+def local_cluster(workers, **more):
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=workers, threads_per_worker=1, **settings, **more) as cluster,
+        Client(cluster, set_as_default=False) as found,
+    ):
+        yield found
 
 
 @pytest.fixture(scope="module")
 def client():
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
-        Client(cluster) as found,
-    ):
+    with local_cluster(2) as found:
         yield found
+
+
+def losses(executor, pool=POOL):
+    method = replace(METHOD, paths=8 * 2**16, executor=executor)
+    return cdo.tranche_risk(pool, INDEX_STACK, method=method).to_frame()
+
+
+def soon(condition):
+    end = time.monotonic() + 20
+    while not condition() and time.monotonic() < end:
+        time.sleep(0.02)
+    return condition()
 
 
 def test_a_dask_cluster(client):
@@ -79,8 +100,8 @@ def test_the_command_line(client):
     ]
     client.run(lambda: cdo.methods.remote._tasks.clear())
     local = CliRunner().invoke(app, command)
-    remote = CliRunner().invoke(app, [*command, "--scheduler", client.scheduler.address])
-    assert json.loads(remote.stdout) == json.loads(local.stdout)
+    far = CliRunner().invoke(app, [*command, "--scheduler", client.scheduler.address])
+    assert json.loads(far.stdout) == json.loads(local.stdout)
     assert any(client.run(lambda: len(cdo.methods.remote._tasks)).values())
 
 
@@ -97,6 +118,94 @@ def test_a_worker_lost_in_the_middle(client):
     assert killed
     assert found.to_frame().equals(cdo.tranche_risk(pool, INDEX_STACK, method=method).to_frame())
     assert pickle.loads(pickle.dumps(found)).method == method
+
+
+def test_the_only_worker_dies(monkeypatch):
+    monkeypatch.setattr(remote, "_PIECE", 10_000)
+    pool, killed = mixed_pool(1000), []
+    with local_cluster(1) as client:
+        (first,) = client.run(os.getpid).values()
+
+        def kill(done):
+            if (done or 0) > 0.2 and not killed:
+                killed.append(os.kill(first, signal.SIGKILL))
+
+        with cdo.progress(kill):
+            found = losses(client, pool)
+        assert list(client.run(os.getpid).values()) != [first]
+    assert found.equals(losses(None, pool))
+
+
+def test_an_adaptive_cluster_that_has_no_worker_yet():
+    with local_cluster(0) as client:
+        client.cluster.adapt(minimum=0, maximum=1, interval="50ms", wait_count=100)
+        assert not client.nthreads()
+        assert losses(client).equals(losses(None))
+
+
+def test_ctrl_c_is_heard_while_there_is_no_worker():
+    with local_cluster(0) as client:
+        tasks, sent = client.cluster.scheduler.tasks, []
+
+        def press():
+            if soon(lambda: len(tasks) > 8):
+                sent.append(time.monotonic())
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+        threading.Thread(target=press).start()
+        with pytest.raises(KeyboardInterrupt):
+            losses(client)
+        assert time.monotonic() - sent[0] < 2
+        assert soon(lambda: not tasks)
+
+
+def test_a_callback_can_end_the_wait_and_so_can_the_client():
+    def give_up(done):
+        if tasks:
+            raise TimeoutError("no worker came")
+
+    with local_cluster(0) as client:
+        tasks = client.cluster.scheduler.tasks
+        with pytest.raises(TimeoutError, match="no worker came") as kept, cdo.progress(give_up):
+            losses(client)
+        assert soon(lambda: not tasks), kept
+        with (
+            pytest.raises(cdo.InputError, match="cancelled the work"),
+            cdo.progress(lambda done: tasks and client.close()),
+        ):
+            losses(client)
+        with pytest.raises(cdo.InputError, match="has been shut down"):
+            losses(client)
+
+
+def test_one_worker_of_a_cluster_has_another_version(client):
+    client.wait_for_workers(2)
+    odd = list(client.nthreads())[:1]
+    client.run(exec, "import cdocore; cdocore.__version__ = '0.0.7'", {}, workers=odd)
+    try:
+        with pytest.raises(
+            cdo.InputError, match=f"has cdocore 0.0.7; .* cdocore {cdo.__version__}"
+        ):
+            losses(client)
+    finally:
+        client.run(exec, "import cdocore; del cdocore.__version__", {}, workers=odd)
+
+
+@pytest.mark.parametrize(
+    ("module", "message"),
+    [
+        ("types.SimpleNamespace(__version__='0.0.7')", "has cdocore 0.0.7"),
+        ("types.SimpleNamespace()", "has cdocore of no known version"),
+        ("None", "cannot import cdocore"),
+    ],
+)
+def test_a_process_with_another_cdocore_or_none(module, message):
+    start = f"import sys, types; sys.modules['cdocore'] = {module}"
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), exec, (start, {})) as executor,
+        pytest.raises(cdo.InputError, match=message),
+    ):
+        losses(executor)
 
 
 def test_a_process_pool():

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from typing import Any, TypeAlias, TypeVar
 
 from cdocore import _core
@@ -21,20 +22,21 @@ def each(task: Callable[..., T], cases: Sequence[Any], executor: Executor | None
     results = (
         (task(*case) for case in cases) if executor is None else run_remotely(task, cases, executor)
     )
-    for k in range(len(cases)):
+    with closing(results):  # a run that is stopped withdraws its tasks
+        for k in range(len(cases)):
 
-        def report(done: float, start: int = k) -> None:
-            assert watcher is not None
-            watcher((start + max(done, 0.0)) / len(cases))
+            def report(done: float, start: int = k) -> None:
+                assert watcher is not None
+                watcher((start + max(done, 0.0)) / len(cases))
 
-        token = _core.watcher.set(watcher and report)
-        try:
-            if watcher:
-                report(0.0)
-            result = next(results)
-        finally:
-            _core.watcher.reset(token)
-        yield result
+            token = _core.watcher.set(watcher and report)
+            try:
+                if watcher:
+                    report(0.0)
+                result = next(results)
+            finally:
+                _core.watcher.reset(token)
+            yield result
 
 
 class Total:
