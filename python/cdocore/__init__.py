@@ -6,9 +6,9 @@ import typing as _typing
 from cdocore import cashflow, structural, synthetic
 from cdocore.io.curve_file import read_discount_curve
 from cdocore.io.deal_file import read_deal
-from cdocore.io.quote_file import read_quotes
 from cdocore.io.pool_check import check_pool
 from cdocore.io.pool_file import read_pool
+from cdocore.io.quote_file import read_quotes
 from cdocore.io.scale_file import read_rating_scale
 from cdocore.methods.build import build_info
 from cdocore.methods.granular import Granular

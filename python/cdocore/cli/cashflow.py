@@ -5,7 +5,13 @@ from typing import Annotated, Any
 import cdocore as cdo
 from cdocore.cli.flags import one_or_each
 from cdocore.cli.job import job_of
-from cdocore.cli.options import DealOptions, ModelOptions, OutputOptions, option, with_shared_options
+from cdocore.cli.options import (
+    DealOptions,
+    ModelOptions,
+    OutputOptions,
+    option,
+    with_shared_options,
+)
 from cdocore.methods.choice import FOR_CASH_FLOWS
 from cdocore.report import cashflow as report
 from cdocore.report.blocks import Fact

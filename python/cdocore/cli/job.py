@@ -102,7 +102,9 @@ class Job(Inputs):
         document = self.document
         if document.path is None and "swap" not in document.sections:
             example = f"--horizon {USUAL_HORIZON:g}"
-            needs = [f"give --horizon, the years over which losses count, as in {example}"] * ("horizon" not in document["pool"]) + [*needs]
+            needs = [f"give --horizon, the years over which losses count, as in {example}"] * (
+                "horizon" not in document["pool"]
+            ) + [*needs]
         if not needs or document.path is not None:
             return
         pool = {"horizon": USUAL_HORIZON} | document["pool"]

@@ -64,13 +64,17 @@ class PoolOptions:
             metavar="FILE",
         ),
     ] = None
-    decimal: Annotated[list[str] | None, option("The decimal mark, if the file leaves it open.")] = None
+    decimal: Annotated[
+        list[str] | None, option("The decimal mark, if the file leaves it open.")
+    ] = None
     encoding: Annotated[list[str] | None, option("Of a text file, such as cp1250.")] = None
     sheet: Annotated[list[str] | None, option("Of a workbook with several tables.")] = None
     as_of: Annotated[
         str | None, option("The day from which maturity dates count.", metavar="YYYY-MM-DD")
     ] = None
-    pd: Annotated[_Number, option("The default probability by the horizon, where the file has none.")] = None
+    pd: Annotated[
+        _Number, option("The default probability by the horizon, where the file has none.")
+    ] = None
     recovery: Annotated[_Number, option("Where the file has no recovery or LGD.")] = None
     ccf: Annotated[_Number, option("The share of undrawn amounts that counts as notional.")] = None
     recovery_std: Annotated[_Number, option("Makes recoveries beta-distributed.")] = None
@@ -85,14 +89,16 @@ class PoolOptions:
             "moodys-idealized, sp-2024 or a file of those; --scale by default."
         ),
     ] = None
-    scale: Annotated[str | None, option(f"The scale that rates the tranches: {', '.join(TABLES)} or a file.")] = None
+    scale: Annotated[
+        str | None, option(f"The scale that rates the tranches: {', '.join(TABLES)} or a file.")
+    ] = None
     scale_measure: Annotated[
         str | None, option("Of a scale in a file: default-probability or expected-loss.")
     ] = None
     scale_rule: Annotated[str | None, option("ceiling (default) or nearest.")] = None
-    correlation: Annotated[
-        _Number, option("The asset correlation, where the file has none.")
-    ] = None
+    correlation: Annotated[_Number, option("The asset correlation, where the file has none.")] = (
+        None
+    )
     sector: Annotated[str | None, option("The column of sectors.", metavar="COLUMN")] = None
     within_sector: Annotated[_Number, option("The correlation within a sector.")] = None
     between_sectors: Annotated[_Number, option("The correlation between sectors.")] = None

@@ -62,6 +62,11 @@ class Rows:
         listed = ", ".join(spans) + f" and {more:,} others" * bool(more)
         return f"{self.noun}{'s' * (len(numbers) > 1)} {listed}"
 
+    def sample(self, rows: Flags) -> str:
+        """How many they are, and the first few."""
+        numbers = self.numbers[rows]
+        return f"{self.count(rows)} ({self.spans(numbers[:10])}{', ...' * (len(numbers) > 10)})"
+
     def count(self, rows: Flags) -> str:
         return f"{rows.sum():,} of {len(rows):,} {self.noun}s"
 
@@ -96,10 +101,14 @@ class Column:
     def distinct(self) -> set[str]:
         return set(self.cells)
 
-    def each(self, judge: Callable[[str], Any], kind: type = bool) -> Any:
-        """An array of what the function makes of each cell. It sees each text only once."""
-        judged = {text: judge(text) for text in self.distinct}
-        return np.fromiter(map(judged.__getitem__, self.cells), kind, len(self.cells))
+    def each(self, value: Callable[[str], float | None]) -> Floats:
+        """What the function makes of each cell, with NaN for None. It sees each text only once."""
+        judged = {text: value(text) for text in self.distinct}
+        return np.array(list(map(judged.__getitem__, self.cells)), dtype=np.float64)
+
+    def where(self, test: Callable[[str], object]) -> Flags:
+        passed = set(filter(test, self.distinct))
+        return np.fromiter(map(passed.__contains__, self.cells), bool, len(self.cells))
 
     @cached_property
     def empty(self) -> Flags:
@@ -110,7 +119,7 @@ class Column:
         """The cells that are empty or say so. An error in a spreadsheet is no missing value."""
         found = np.isnan(self._parsed[0])
         if found.any():
-            found &= self.each(lambda text: text.lower() in _MISSING or text.startswith(NOT_FOUND))
+            found &= self.where(lambda text: text.lower() in _MISSING or text.startswith(NOT_FOUND))
         return found
 
     @cached_property
@@ -191,7 +200,8 @@ class Column:
     def bare_sizes(self) -> Floats:
         """The sizes of the numbers, but for zeros, if no unit is stated for any of them."""
         values, stated = self.numbers()
-        return abs(values[np.isfinite(values) & (values != 0) & ~stated.any()])
+        sizes: Floats = abs(values[np.isfinite(values) & (values != 0) & ~stated.any()])
+        return sizes
 
     @property
     def used(self) -> tuple[str, str] | None:
@@ -217,7 +227,11 @@ class Column:
         values, stated = self.numbers()
         mark = "bp" if self.heading.unit == "bp" else "%"
         return [
-            cell if value != value else Marked(value, "bp" if "bp" in cell else mark) if unit else value
+            cell
+            if value != value
+            else Marked(value, "bp" if "bp" in cell else mark)
+            if unit
+            else value
             for cell, value, unit in zip(self.cells, values.tolist(), stated.tolist(), strict=True)
         ]
 
@@ -241,17 +255,15 @@ class Column:
             fill = f"; {filler} fills the gaps" * bool(filler and (bad & self.missing).any())
             self.require(~bad, words + fill)
         if stated.any() and not (plain := stated | blank | (values == 0)).all():
-            self._doubt_unmarked(plain, allowed.holds(values[~plain]).all())
+            self._doubt_unmarked(plain, bool(allowed.holds(values[~plain]).all()))
         if len(currencies) > 1:
             mixed = " and ".join(sorted(currencies))
             self.fault(f"column {self.name!r} mixes {mixed}; convert it to one currency")
         if not (good := allowed.holds(values) | blank).all():
             percent = allowed.highest <= 12 and not stated.any() and self._in_percent(raw[~blank])
-            self.require(
-                good,
-                allowed.words + f"; if all are percentages, say so with {self.in_unit('%')}" * percent,
-                alone=not percent,
-            )
+            mixes = "it mixes fractions with larger numbers, so " * bool((good & ~blank).any())
+            advice = f"; {mixes}if all are percentages, say so with {self.in_unit('%')}"
+            self.require(good, allowed.words + advice * percent, alone=not percent)
         shown = (self.cells[k].lower() for k in np.flatnonzero(~np.isnan(own))[:1])
         mark = next(("%" if "%" in cell else "bp" for cell in shown), self.heading.unit or unit)
         units = [_UNIT_WORDS[mark]] if mark in _UNIT_WORDS else []
@@ -281,7 +293,9 @@ class Column:
         # Probabilities, rates and upfronts in percent run on smoothly from below 1 to above it.
         smooth = self.heading.role not in ("recovery", "lgd", "correlation", "ccf")
         smooth &= bool(len(small)) and large.min() < 10 * small.max(initial=0)
-        return share >= 0.8 or (smooth and (share >= 0.5 or np.median(small) > 0.1))
+        return bool(
+            share >= 0.8 or len(small) == 1 or (smooth and (share >= 0.5 or np.median(small) > 0.1))
+        )
 
     def fault(self, text: str, rows: Integers | None = None) -> None:
         blamed = self.rows.numbers[:0] if rows is None else self.rows.numbers[rows]

@@ -50,7 +50,11 @@ def _curve(table: Table, as_of: datetime.date | None) -> DiscountCurve:
     present = [role for role in _FIGURES if table.with_role(role)]
     if not present:
         numeric = [c for c in table.columns[1:] if c.name and not np.isnan(c.numbers()[0]).all()]
-        advice = f"; if {numeric[-1].name!r} holds zero rates, use {numeric[-1].as_role('rate')}" if numeric else ""
+        advice = (
+            f"; if {numeric[-1].name!r} holds zero rates, use {numeric[-1].as_role('rate')}"
+            if numeric
+            else ""
+        )
         raise InputError(
             f"has no column of zero rates, par rates or discount factors, among {table.listed()}"
             + advice
@@ -88,7 +92,9 @@ def _down(table: Table, as_of: datetime.date | None) -> tuple[Table, Floats]:
     column = table.best([c for c in candidates if not holds_dates(c)] or candidates)
     if column is None:
         first = next((c for c in table.columns if c.name and c.heading.role is None), None)
-        advice = f"; if {first.name!r} holds the tenors, use {first.as_role('tenor')}" if first else ""
+        advice = (
+            f"; if {first.name!r} holds the tenors, use {first.as_role('tenor')}" if first else ""
+        )
         raise InputError(f"has no column headed Tenor, Maturity or Years{advice}")
     if as_of is None and holds_dates(column):
         raise InputError(f"column {column.name!r} holds dates; {day_needed(column)}")
@@ -124,12 +130,13 @@ def _built(column: Column, times: Floats, values: Floats) -> DiscountCurve:
     if heading.role == "discount":
         return DiscountCurve.from_discount_factors(times, values)
     payments = next((count for word, count in _PAYMENTS.items() if heading.has(word)), None)
+    often = {2: "twice a year", 4: "four times a year"}.get(payments or 1, "once a year")
     values = values * (365 / 360 if heading.has("360") else 1)
     if heading.role == "par":
-        remarks.append(f"zero rates were bootstrapped from par rates with {payments or 1} fixed payment{'s' * (payments not in (None, 1))} a year")
+        remarks.append(f"zero rates were bootstrapped from par rates that are paid {often}")
         return par_curve(times, values, payments or 1)
     if payments:
-        remarks.append(f"its zero rates were read as compounded {payments} times a year")
+        remarks.append(f"its zero rates were read as compounded {often}")
         return DiscountCurve(times, payments * np.log1p(np.maximum(values / payments, -0.9)))
     if not heading.has("zero spot zc") and not heading.chosen:
         name = TENORS if heading.bare and heading.text == heading.role else column.name

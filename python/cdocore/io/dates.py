@@ -8,15 +8,17 @@ import numpy as np
 
 from cdocore.io.column import Column
 from cdocore.model import checks
-from cdocore.model.arrays import Flags, Floats, floats
+from cdocore.model.arrays import Flags, Floats
 from cdocore.model.errors import InputError
 from cdocore.model.tenors import tenor_years
 from cdocore.synthetic.schedule import DAYS_PER_YEAR, as_date
 
 _NUMERIC = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)")
-_SPELT = ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d", "%d %b %Y", "%d %b %y", "%d %B %Y")
-_SPELT += ("%b %d %Y", "%B %d %Y")
-_DATE_LIKE = re.compile(r"\d+[./ -]\w+[./ -]\d+|[A-Za-z]{3,}\.? \d+,? \d|\d\d[A-Za-z]{3}\d\d|\d{8,}$")
+_SPELT = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d", "%d %b %Y", "%d %b %y", "%d %B %Y"]
+_SPELT += ["%b %d %Y", "%B %d %Y"]
+_DATE_LIKE = re.compile(
+    r"\d+[./ -]\w+[./ -]\d+|[A-Za-z]{3,}\.? \d+,? \d|\d\d[A-Za-z]{3}\d\d|\d{8,}$"
+)
 _TIME_OF_DAY = re.compile(r"[ Tt]\d\d?:\d\d.*")
 #: A spreadsheet counts days from this one. Five digits stand for the years 1954 to 2119.
 _DAY_ZERO = datetime.date(1899, 12, 30)
@@ -86,10 +88,12 @@ def days(column: Column) -> Floats:
         day = day_in(text, day_first)
         return np.nan if day is None else day.toordinal()
 
-    return floats(column.each(ordinal, float))
+    return column.each(ordinal)
 
 
-def years(column: Column, as_of: datetime.date | None, gaps: Flags | bool = False, filler: str = "") -> Floats:
+def years(
+    column: Column, as_of: datetime.date | None, gaps: Flags | bool = False, filler: str = ""
+) -> Floats:
     """The time from now to each cell's date, tenor or number. It may have passed.
 
     A cell that cannot be read is a fault, and NaN; so is a missing one, but where `gaps` may be.
@@ -102,7 +106,7 @@ def years(column: Column, as_of: datetime.date | None, gaps: Flags | bool = Fals
     else:
         values = column.numbers()[0]
         if (spelt := np.isnan(values)).any():
-            values = np.where(spelt, column.each(tenor_years, float), values)
+            values = np.where(spelt, column.each(tenor_years), values)
         words = "a length of time, such as 2.5 or 18M"
         column.use(column.heading.unit or "years")
     if (bad := ~np.isfinite(values)).any():
@@ -128,11 +132,13 @@ def _likelier_unit(column: Column) -> str | None:
         return None
     top, whole = sizes.max(), (sizes % 1 == 0).all()
     if column.heading.role == "time":  # curves run to 50 years and more
-        return "days" if top > 200 else "months" if top >= 60 and (sizes[sizes > 12] % 6 == 0).all() else None
-    if top > 200 and np.median(sizes) < 12 and (sizes > 30).mean() < 0.1:
+        monthly = top >= 60 and (sizes[sizes > 12] % 6 == 0).all()
+        return "days" if top > 600 or (top > 200 and not monthly) else "months" if monthly else None
+    if np.median(sizes) < 12 and (sizes > 30).mean() < 0.1 and top > 60:
         return None  # a few wrong cells among years
     monthly = whole and top >= 12 and (column.heading.has("term") or (sizes % 6 == 0).all())
-    return "days" if top > 600 else "months" if top > 30 and (whole or np.median(sizes) > 30) or monthly else None
+    monthly |= top > 30 and (whole or np.median(sizes) > 30)
+    return "days" if top > 600 else "months" if monthly else None
 
 
 def day_needed(column: Column) -> str:

@@ -1,7 +1,9 @@
 """A pool's default risk from a file's probabilities, hazards, spreads or ratings."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -93,12 +95,11 @@ class DefaultRisk:
 
     def _scales(self) -> str:
         """Advice on a scale for each of the file's ratings, by their agency or their letters."""
-        moodys = [
-            c.heading.has("moodys") or any(text[1:2] == "a" or text[1:2].isdigit() for text in c.distinct)
-            for c in self.table.with_role("rating")
-        ]
-        names = dict.fromkeys("moodys-idealized" if is_moodys else "sp-2024" for is_moodys in sorted(moodys, reverse=True))
-        return " or ".join(self.table.notes.option("scale", name) for name in names)
+        names = set()
+        for column in self.table.with_role("rating"):
+            lettered = column.where(re.compile(r"[ABC](a|\d)").match).mean() > 0.5
+            names.add("moodys-idealized" if lettered or column.heading.has("moodys") else "sp-2024")
+        return " or ".join(self.table.notes.option("scale", name) for name in sorted(names))
 
     def _refuse(self) -> None:
         table, ratings = self.table, self.table.with_role("rating")
@@ -108,7 +109,9 @@ class DefaultRisk:
         fitting = [
             column
             for column in table.columns
-            if column.name and column.heading.role in (None, "defaulted") and not column.used
+            if column.name
+            and column.heading.role in (None, "defaulted")
+            and not column.used
             and len(sizes := column.numbers()[0][~column.missing])
             and (column.heading.near & {"pd"} or ((sizes > 0) & (sizes < 1)).all())
         ]
@@ -125,7 +128,10 @@ class DefaultRisk:
         table = self.table
         dated = [column for column in columns if column.heading.tenor is not None]
         plain = [column for column in columns if column not in dated]
-        if plain and (best := table.best([c for c in columns if c in (*plain, *dated[:1])])) in plain:
+        if (
+            plain
+            and (best := table.best([c for c in columns if c in (*plain, *dated[:1])])) in plain
+        ):
             return [best]
         found = []
         for tenor in sorted({column.heading.tenor or 0 for column in dated}):
@@ -154,7 +160,9 @@ class DefaultRisk:
         allowed = checks.FRACTION if first.heading.role == "pd" else checks.NOT_NEGATIVE
         values = np.column_stack([c.checked(allowed, gaps, filler=fill) for c in columns])
         if first.heading.role == "hazard":
-            return self._by_pattern(values, tenors, needed, lambda _, k, t: HazardCurve(t, values[_][:, k]))
+            return self._by_pattern(
+                values, tenors, needed, lambda rows, k, t: HazardCurve(t, values[rows][:, k])
+            )
         if first.heading.tenor is None and self.horizon != 1:
             table.notes.remarks.append(
                 f"column {first.name!r} was read as probabilities of default within "
@@ -167,7 +175,9 @@ class DefaultRisk:
         for column, own in zip(columns, values.T, strict=True):
             column.require(~(own < highest), "at least that of the tenor before")
             highest = np.where(column.faulty, highest, np.fmax(highest, own))
-        return self._by_pattern(values, tenors, needed, lambda rows, k, t: _through(t, values[rows][:, k]))
+        return self._by_pattern(
+            values, tenors, needed, lambda rows, k, t: _through(t, values[rows][:, k])
+        )
 
     def _by_pattern(
         self,
@@ -189,10 +199,9 @@ class DefaultRisk:
 
     def _say_gaps(self, known: Flags) -> None:
         rows = self.table.rows
-        if (short := known.any(axis=1) & ~known.all(axis=1)).any():
+        if (short := np.logical_xor(known.any(axis=1), known.all(axis=1))).any():
             self.table.notes.remarks.append(
-                f"{rows.count(short)} lack a tenor, so their other tenors were used "
-                f"({rows.spans(rows.numbers[short][:20])}{', ...' * (short.sum() > 20)})"
+                f"{rows.sample(short)} lack a tenor, so their other tenors were used"
             )
 
     def _rated(self, needed: Flags) -> list[_Part]:
@@ -201,8 +210,8 @@ class DefaultRisk:
         assert column is not None
         names = scale.ratings.tolist()
         matches = {text: on_scale(text[:80], names) for text in sorted(column.distinct)}
-        known = column.each(matches.__getitem__)
-        gone = needed & ~known & column.each(lambda text: text.upper() in IN_DEFAULT)
+        known = column.where(matches.__getitem__)
+        gone = needed & ~known & column.where(lambda text: text.upper() in IN_DEFAULT)
         if "pd" not in self.given:
             column.require(
                 known | gone | ~needed,
@@ -230,8 +239,9 @@ class DefaultRisk:
             )
         if not scale.covers(self.horizon):
             notes.remarks.append("the horizon lies outside that scale, whose nearest hazard holds")
-        ratings = np.array(names)[column.each(lambda text: names.index((matches[text] or names[:1])[0]), int)]
-        return [(rows, scale._hazard(ratings[rows], recovery, self.horizon)), (gone, np.ones(gone.sum()))]
+        ratings = [match[0] for cell in compress(column.cells, rows) if (match := matches[cell])]
+        curves = scale._hazard(np.array(ratings), recovery, self.horizon)
+        return [(rows, curves), (gone, np.ones(gone.sum()))]
 
     def _from_spreads(
         self, columns: list[Column], tenors: list[float], needed: Flags, gaps: Flags
@@ -242,7 +252,8 @@ class DefaultRisk:
         recovery, paid = np.where(self.recovery < 1, self.recovery, 0.0), table.with_role("upfront")
         if first.heading.bare and first.heading.unit == "%" and not first.heading.settled:
             table.notes.cautions.append(
-                f"the percentages under {first.name!r} were read as spreads; say what they are with "
+                f"the percentages under {first.name!r} were read as spreads; say what they are "
+                + "with "
                 + " or ".join(table.notes.option("columns", TENORS, r) for r in ("pd", "spread"))
             )
         if "rate" not in self.given:
@@ -278,15 +289,21 @@ class DefaultRisk:
         return self._by_pattern(spreads, tenors, needed, curves)
 
     def _flat(
-        self, columns: list[Column], tenors: list[float], needed: Flags, gaps: Flags, recovery: Floats
+        self,
+        columns: list[Column],
+        tenors: list[float],
+        needed: Flags,
+        gaps: Flags,
+        recovery: Floats,
     ) -> list[_Part]:
         """Without a rate, the spread at the horizon gives a flat hazard. A name that lacks that
         one has its other spreads interpolated."""
         table, several = self.table, len(columns) > 1
         if several and self.horizon not in tenors:
             raise InputError(
-                f"the spreads are for {', '.join(f'{t:g}' for t in tenors)} years; the horizon must "
-                f"be one of these, not {self.horizon:g}, unless a rate is given to bootstrap curves"
+                f"the spreads are for {', '.join(f'{t:g}' for t in tenors)} years; the horizon "
+                f"must be one of these, not {self.horizon:g}, unless a rate is given to bootstrap "
+                "curves"
             )
         column = columns[tenors.index(self.horizon) if several else 0]
         for other in columns:
@@ -301,7 +318,8 @@ class DefaultRisk:
         table.notes.remarks.append(
             f"column {column.name!r} was read as spreads{_unit(column)}, each giving a flat hazard "
             "of spread / (1 - recovery)"
-            + "; with a rate, as for swaps, all tenors are bootstrapped" * several
+            + "; with a rate, as for swaps, all tenors are bootstrapped"
+            * several
         )
         rows = needed & ~np.isnan(spreads)
         hazards = (spreads / (1 - recovery))[rows, None]
@@ -314,12 +332,15 @@ class DefaultRisk:
         if not curves:
             pd = np.zeros(len(self.table))
             for rows, risk in parts:
+                assert not isinstance(risk, HazardCurve)
                 pd[rows] = risk
             return {"pd": pd}
         times = np.unique(np.concatenate([curve.times for curve in curves]))
         rates = np.zeros((len(self.table), len(times)))
         for rows, risk in parts:
-            curve = risk if isinstance(risk, HazardCurve) else _through([self.horizon], risk[:, None])
+            curve = (
+                risk if isinstance(risk, HazardCurve) else _through([self.horizon], risk[:, None])
+            )
             rates[rows] = curve._rates_at(times)
         return {"hazard": HazardCurve(times, rates)}
 

@@ -100,7 +100,7 @@ def _converted(table: Table, size: Column, drawn: Floats, given: dict[str, Any])
     if column is None or np.isnan(column.numbers()[0]).all():
         if "ccf" in given or factors:
             notes.cautions.append(
-                "the conversion factor was not used, as no column holds an undrawn amount or a limit"
+                "the conversion factor was not used, as no column holds undrawn amounts or limits"
                 + "".join(f"; {c.as_role('label')} leaves it out" for c in factors[:1])
             )
         return 0.0
@@ -108,7 +108,7 @@ def _converted(table: Table, size: Column, drawn: Floats, given: dict[str, Any])
         other.use(meaning="label")
     role = "undrawn" if column.heading.role == "undrawn" else "limit"
     stated = column.numbers()[0] - (0 if role == "undrawn" else drawn)
-    if not (stated > 0).any() and not np.isnan(stated[~column.missing]).any():
+    if np.nansum(stated) <= 0 and not np.isnan(stated[~column.missing]).any():
         return 0.0
     if size.heading.has("ead exposure commitment") and not column.heading.chosen:
         # The parts of an exposure at default are no rivals to it.
@@ -129,7 +129,7 @@ def _converted(table: Table, size: Column, drawn: Floats, given: dict[str, Any])
     amounts = column.checked(COLUMNS["notional"], gaps=True)
     if (gaps := np.isnan(amounts)).any():
         notes.cautions.append(
-            f"column {column.name!r} is empty on {table.rows.count(gaps)}, which were taken to be "
+            f"column {column.name!r} is empty on {table.rows.sample(gaps)}, which were taken to be "
             "fully drawn; write their amounts to settle it"
         )
     undrawn = np.where(gaps, 0.0, np.maximum(amounts - (0 if role == "undrawn" else drawn), 0))

@@ -51,8 +51,7 @@ def filler(table: Table, name: str) -> str:
 
 def say_filled(table: Table, name: str, filled: Flags, by: str) -> None:
     table.notes.cautions.append(
-        f"the file gives no {name} for {table.rows.count(filled)}, so {by} was used there "
-        f"({table.rows.spans(table.rows.numbers[filled][:20])}{', ...' * (filled.sum() > 20)})"
+        f"the file gives no {name} for {table.rows.sample(filled)}, so {by} was used there"
     )
 
 

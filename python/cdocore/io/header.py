@@ -16,6 +16,9 @@ from cdocore.model.errors import InputError
 
 _FIGURE = re.compile(r"[-+($€£¥ ]*\d[\d.,'/:\- eE]*(%|bps?|[$€£¥)])?")
 _UNNAMED = re.compile(r"Unnamed: \d+")  # what pandas calls a column without a heading
+#: How well a row would serve as headings: whether it has a needed one among others, whether it
+#: has more known words than figures, how many are known, and how many are no figures.
+_Score = tuple[bool, bool, int, int]
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class HeaderFinder:
         headings = [h if h.text else Heading(text=t) for h, t in zip(headings, own, strict=True)]
         return Header(sheet, last, _told_apart(headings), own, side)
 
-    def _score(self, row: list[str]) -> tuple[bool, bool, int, int]:
+    def _score(self, row: list[str]) -> _Score:
         """Headings are words and not figures, and the more of them are known the better."""
         cells = [cell for cell in row if cell]
         figures = sum(bool(_FIGURE.fullmatch(cell)) for cell in cells)
@@ -82,17 +85,22 @@ class HeaderFinder:
             spans = sum(bool(self._meaning(c).span) for c in cells if c.count("-") == 1)
             needed, known, figures = needed or spans > 1, known + spans, figures - spans
         wordy = known > figures
-        return needed and wordy and (known > 1 or len(cells) > 1), wordy or needed, known, len(cells) - figures
+        return (
+            needed and wordy and (known > 1 or len(cells) > 1),
+            wordy or needed,
+            known,
+            len(cells) - figures,
+        )
 
     def _are_tenors(self, cells: list[str]) -> bool:
         """Whether a row's figures are rising years. Rates rise too, but not by whole months."""
-        if not self._vocabulary.numbers or _FIGURE.fullmatch(cells[0]) and len(cells[0]) > 5:
+        if not self._vocabulary.numbers or (_FIGURE.fullmatch(cells[0]) and len(cells[0]) > 5):
             return False
         tenors = [self._meaning(cell).tenor or 0 for cell in cells if _FIGURE.fullmatch(cell)]
         whole = all(t > 0 and abs(12 * t - round(12 * t)) < 0.05 for t in tenors)
         return whole and sorted(set(tenors)) == tenors
 
-    def _best_row(self, sheet: Sheet) -> tuple[tuple[bool, bool, int, int], int]:
+    def _best_row(self, sheet: Sheet) -> tuple[_Score, int]:
         best, place = (False, False, 0, 0), 0
         for k, row in enumerate(sheet.start):
             # A row of data need not be understood, and most rows are data.
@@ -104,7 +112,8 @@ class HeaderFinder:
         return best, place
 
     def _best(self, sheets: list[Sheet], chosen: bool) -> tuple[Sheet, int]:
-        notes, found = self._notes, []
+        notes = self._notes
+        found: list[tuple[_Score, int, Sheet]] = []
         for sheet in sheets:
             # A text that one delimiter splits into known headings has no need of another.
             if not (sheet.delimiter and any(score[0] and score[2] > 2 for score, *_ in found)):
@@ -149,16 +158,19 @@ class HeaderFinder:
 
     def _goes_on(self, headings: list[Heading], row: list[str]) -> bool:
         """Whether the row below the headings holds their units or tenors, and no data."""
-        pairs = [(h, c) for h, c in zip_longest(headings, row) if c and c != (h and h.text)]
-        cells = [cell for _, cell in pairs]
-        if any(map(_FIGURE.fullmatch, cells)) and not (
-            self._are_tenors(cells) and any(h is None or not h.text for h, _ in pairs)
-        ):
+        padded = [*headings, *[Heading()] * len(row)]
+        pairs = [
+            (h, cell) for h, cell in zip(padded, row, strict=False) if cell not in ("", h.text)
+        ]
+        cells, merged = [cell for _, cell in pairs], any(not h.text for h, _ in pairs)
+        if any(map(_FIGURE.fullmatch, cells)) and not (merged and self._are_tenors(cells)):
             return False
-        if any(h and h.role in (*TIMES, "tranche") and re.search(r"\d", c) for h, c in pairs):
+        if any(h.role in (*TIMES, "tranche") and re.search(r"\d", c) for h, c in pairs):
             return False
-        numeric = [c for h, c in pairs if h and h.role not in NOT_NUMBERS and c != "-"]
-        return bool(numeric) and all(map(self._qualifies, numeric))
+        below = [cell for h, cell in pairs if h.role in TIMES or h.role not in NOT_NUMBERS]
+        if merged and below and all(map(self._qualifies, below)):
+            return True
+        return any(self._vocabulary.is_unit(self._meaning(cell)) for cell in below)
 
     def _under(self, headings: list[Heading], row: list[str]) -> list[Heading]:
         """A cell that is merged across several columns stands only in the first of them."""
@@ -177,29 +189,34 @@ class HeaderFinder:
         return found
 
     def _over(self, headings: list[Heading], row: list[str]) -> list[Heading]:
-        """What stands above a heading counts if it is plain. Tenors take it in any case, also
-        from a merged cell or a title to their left."""
+        """What stands above a heading counts if it is plain. A heading that names no figure also
+        takes what stands further left, as in a merged cell or a title."""
         found, carried, title = [], "", not any(row[1:])
         for own, cell in zip(headings, [*row, *[""] * len(headings)], strict=False):
             carried = cell or carried
-            above = self._meaning(carried)
-            lacking = own.bare or (own.text and own.role is None and self._qualifies(own.text))
             if not own.text:
                 own = self._meaning(cell) if self._meaning(cell).role and not title else own
-            elif lacking and carried and carried != own.text:
+            elif own.bare and carried not in ("", own.text):
+                own = self._tenor_under(own, carried)
+            elif not title and own.role is None and carried not in ("", own.text):
                 both = self._joined(own, carried, own.text)
-                if above.tenor is None and both.role and (own.bare or not title):
-                    own = both
-                elif own.bare and above.near & {"pd", "hazard", "upfront"} - {own.role}:
-                    own = both
-                elif own.bare and not own.unit:
-                    own = replace(own, unit=above.unit)
-            elif cell and cell != own.text and self._qualifies(cell):
+                own = both if both.role and self._qualifies(own.text) else own
+            elif cell not in ("", own.text) and self._qualifies(cell):
                 both = self._joined(own, cell, own.text)
-                fits = both.role and (both.role == own.role or not title)
-                own = both if fits and not (title and above.words) else own
+                own = both if both.role and not (title and self._meaning(cell).words) else own
             found.append(own)
         return found
+
+    def _tenor_under(self, own: Heading, text: str) -> Heading:
+        """Under words that point to another figure, a tenor no longer means its usual one."""
+        above, both = self._meaning(text), self._joined(own, text, own.text)
+        other = above.near & {"pd", "hazard", "upfront"} and not above.has("spread swap cds")
+        if (both.role and not (above.tenor and own.tenor)) or (
+            other and own.role not in above.near
+        ):
+            return both
+        figure = re.search(r"\d ?(%|bp)", text)  # as in "Recovery 40%"
+        return own if own.unit or figure else replace(own, unit=above.unit)
 
     def _doubt_units(self, headings: list[Heading], rows: list[list[str]]) -> None:
         """A unit that is merged over two columns looks like one over the first alone."""

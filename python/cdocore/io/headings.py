@@ -15,8 +15,12 @@ CURRENCIES = word_set(
 )
 AGENCIES = word_set("moodys sp fitch dbrs kbra")
 #: These words change the meaning of no heading.
-_NEUTRAL = CURRENCIES | AGENCIES | word_set("of the in at to per and total current latest value")
-_NEUTRAL |= word_set("k m mm mn bn 000 s thousand million billion")
+_NEUTRAL = (
+    CURRENCIES | AGENCIES | word_set("of the in at to per and total current latest value ratio")
+)
+_MAGNITUDES = word_set("k m mm mn bn 000 thousand million billion")
+_NEUTRAL |= _MAGNITUDES | {"s"}
+_MEASURES = CURRENCIES | _MAGNITUDES | word_set("year month week day")
 #: These make a heading say something about a figure, as in "PD model" or "Rating date".
 _ABOUT = word_set(
     "type class category source model method approach band bucket range outlook watch duration "
@@ -116,6 +120,11 @@ class Vocabulary:
     @cached_property
     def _dictionary(self) -> Dictionary:
         return Dictionary(self._known)
+
+    def is_unit(self, heading: Heading) -> bool:
+        """Whether it gives a unit, a currency, a tenor or a side, and has no foreign word."""
+        marked = heading.unit or heading.tenor or heading.side or heading.span
+        return self.is_plain(heading) and bool(marked or heading.words & _MEASURES)
 
     def is_plain(self, heading: Heading) -> bool:
         """Whether it has no word that is foreign to this kind of file."""

@@ -69,7 +69,9 @@ class Inputs:
     @cached_property
     @_named
     def scale(self) -> RatingScale | None:
-        return self._settings.scale(self.files.path("scale"), functools.partial(self._read_scale, "scale"))
+        return self._settings.scale(
+            self.files.path("scale"), functools.partial(self._read_scale, "scale")
+        )
 
     def _read_scale(self, kind: str, measure: Measure, rule: Rule = "ceiling") -> RatingScale:
         with self.files.table(kind) as found:
@@ -146,15 +148,17 @@ class Inputs:
         for key in sorted(values.keys() & _ELSEWHERE):
             raise InputError(f"{key} goes under [{_ELSEWHERE[key]}], not under [pool]")
         own = sorted(KEYWORDS - _ELSEWHERE.keys())
-        keywords = table("[pool]", values, ["file", "horizon", *own]) | {"tranche_scale": self.scale}
+        keywords = table("[pool]", values, ["file", "horizon", *own]) | {
+            "tranche_scale": self.scale
+        }
         if self.files.path("loan-scale"):
             keywords["scale"] = self._read_scale("loan-scale", "default_probability")
         if "swap" in self.document.sections:
             keywords |= {"rate": self.rate} | self.swap.dates
-        del keywords["file"]
+        del keywords["file"], keywords["horizon"]
         found = self.files.pool()
         with naming(self.files.pool_path):
-            return pool_of(found, keywords.pop("horizon"), keywords, self.spared)
+            return pool_of(found, values["horizon"], keywords, self.spared)
 
     def _inline(self, values: dict[str, Any]) -> Pool:
         """The options on reading are then for the job's other files."""

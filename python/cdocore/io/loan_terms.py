@@ -22,7 +22,9 @@ def _rates(column: Column, gaps: Flags, filler: str = "") -> Floats:
     """No loan pays over 100% a year, so such numbers are percentages or basis points."""
     sizes, unit = column.bare_sizes(), None
     if len(sizes) and np.median(sizes) > 1:
-        unit = "bp" if sizes.min() >= 25 else "%" if sizes.min() >= 0.2 and sizes.max() < 60 else None
+        unit = (
+            "bp" if sizes.min() >= 25 else "%" if sizes.min() >= 0.2 and sizes.max() < 60 else None
+        )
     values = column.checked(COLUMNS["coupon"], gaps, unit)
     if unit:
         column.notes.remarks.append(f"column {column.name!r} was read in {unit}")
@@ -36,13 +38,13 @@ def _rates(column: Column, gaps: Flags, filler: str = "") -> Floats:
 
 
 def _floating(table: Table, kind: Column, given: dict[str, Any]) -> Flags:
-    found = kind.each(lambda text: _KINDS.get(text.lower().removesuffix(" rate"), np.nan), float)
+    found = kind.each(lambda text: _KINDS.get(text.lower().removesuffix(" rate")))
     gaps = kind.missing & ("floating" in given)
     kind.require(~np.isnan(found) | gaps, "floating, fixed, yes or no")
     kind.use()
     if "floating" in given:
-        own = checks.flags("floating", per_row(table, given["floating"]))
-        own = checks.one_each("floating", own.astype(float), checks.FRACTION, len(table), "row")
+        flags = checks.flags("floating", per_row(table, given["floating"]))
+        own = checks.one_each("floating", flags.astype(float), checks.FRACTION, len(table), "row")
         if gaps.any():
             say_filled(table, "rate type", gaps, "the floating given")
         elif (own != found).any():
@@ -51,7 +53,7 @@ def _floating(table: Table, kind: Column, given: dict[str, Any]) -> Flags:
                 f"leave the column out with {kind.as_role('label')}"
             )
         found = np.where(gaps, own, found)
-    return np.equal(found, 1)
+    return np.greater(found, 0)
 
 
 def loan_terms(table: Table, given: dict[str, Any]) -> dict[str, Any]:

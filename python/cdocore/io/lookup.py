@@ -101,7 +101,10 @@ def _keys(table: Table, lookup: Table) -> list[tuple[Column, Column]]:
     alike = [
         (a, b)
         for a, b in pairs
-        if (a.heading.words & b.heading.words or (a.heading.role and a.heading.role == b.heading.role))
+        if (
+            a.heading.words & b.heading.words
+            or (a.heading.role and a.heading.role == b.heading.role)
+        )
         and (not a.heading.role or a in table.with_role(a.heading.role))
     ]
     counts = [shared(*pair) for pair in alike]

@@ -66,7 +66,9 @@ def read_matrix(path: Path, kind: str, overrides: Overrides, noted: Notes) -> Ma
         rows = [Column(Heading(), cells, shared, bool(sheet.delimiter)) for _, cells in lines]
         # A correlation matrix itself is square and starts with a one, or in percent with 100.
         first = rows[0].numbers()[0][0]
-        headed = len(rows) > len(rows[-1].raw) or (first not in (1, 100) and len(rows[0].raw) <= len(rows))
+        headed = len(rows) > len(rows[-1].raw) or (
+            first not in (1, 100) and len(rows[0].raw) <= len(rows)
+        )
         top, rows = (rows[0].cells, rows[1:]) if headed else ([], rows)
         size = len(rows)
         if not size:

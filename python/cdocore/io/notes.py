@@ -23,7 +23,7 @@ class Fault:
     #: The numbers of the rows to blame, if the other rows are sound without them.
     rows: Integers = field(default_factory=lambda: np.zeros(0, np.intp))
     column: str | None = None  # the heading of the column to blame
-    #: Whether it stops the reading even if the column is not needed, as an error in a workbook does.
+    #: Whether it stops the reading even where the column is not needed, as #N/A does.
     fatal: bool = False
 
 

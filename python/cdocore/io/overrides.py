@@ -148,7 +148,9 @@ class Overrides:
             if entry.option not in _EXAMPLES:
                 raise InputError(f"{entry.option} is for a {entry.file or 'pool'} file; give one")
             name = str(entry.value) if entry.option == "columns" else entry.key.removesuffix("!")
-            if entry.option == "columns" and not (self._knows(entry.key) or _is_label(entry.key)):
+            swapped = self._knows(name) and name.islower() and not entry.key.islower()
+            known = self._knows(entry.key) or _is_label(entry.key)
+            if entry.option == "columns" and (swapped or not known):
                 turned = f"; did you mean {{{name!r}: {entry.key!r}}}?" * self._knows(name)
                 raise InputError(
                     f"columns has the key {entry.key!r}; each key must be what a column holds, "
@@ -158,7 +160,9 @@ class Overrides:
             listed = ", ".join(map(repr, self._headings[:30]))
             advice = f"did you mean {near[0]!r}?" if near else f"the headings are {listed}"
             within = f" in a {entry.file} file" * bool(entry.file)
-            raise InputError(f"has no column {name!r}{within}, which {entry.option} names; {advice}")
+            raise InputError(
+                f"has no column {name!r}{within}, which {entry.option} names; {advice}"
+            )
 
     def _knows(self, text: str) -> bool:
         return any(vocabulary.understand(text).role for vocabulary in self._vocabularies)

@@ -89,7 +89,9 @@ def read_pool_noting(
         return pool_of(table(), horizon, keywords, spared)
 
 
-def open_pool(source: Source, lookup: Any, overrides: Overrides, notes: Notes) -> Callable[[], Table]:
+def open_pool(
+    source: Source, lookup: Any, overrides: Overrides, notes: Notes
+) -> Callable[[], Table]:
     """Opens the file and its lookup tables, which so claim their options. The function that it
     returns joins them."""
     with naming(source):
@@ -110,7 +112,9 @@ def open_pool(source: Source, lookup: Any, overrides: Overrides, notes: Notes) -
     return table
 
 
-def pool_of(table: Table, horizon: float, keywords: dict[str, Any], spared: tuple[str, ...]) -> Pool:
+def pool_of(
+    table: Table, horizon: float, keywords: dict[str, Any], spared: tuple[str, ...]
+) -> Pool:
     """Besides those of `read_pool`, the keywords may have ``tranche_scale``, which serves the loans
     too if they need a scale and have none."""
     notes, unread = table.notes, []
@@ -159,7 +163,9 @@ def _report_skipped(table: Table, lines: Integers) -> None:
         amounts = sizes[0].numbers()[0]
         known = np.isfinite(amounts)
         lost, total = amounts[bad & known].sum(), abs(amounts[known]).sum()
-        text += f", with a notional of {lost:,.2f}, or {100 * lost / (total or 1):.3g}% of the file's"
+        text += (
+            f", with a notional of {lost:,.2f}, or {100 * lost / (total or 1):.3g}% of the file's"
+        )
         unknown = len(lines) - (bad & known).sum()
         text += f", not counting {unknown:,} whose notional cannot be read" * bool(unknown)
     causes = dict.fromkeys(fault.text for fault in table.faults if len(fault.rows))
@@ -171,9 +177,12 @@ def _pool(table: Table, horizon: float, given: dict[str, Any], spared: tuple[str
     key = next(iter([*table.with_role("ids"), *table.with_role("obligor")]), None)
     table = shapes.widened(table, key, (*BY_TENOR, "upfront"))
     gone = status.defaulted(table)
-    live, found = live_loans(table, given, given.get("as_of", given.get("trade_date")), gone, horizon)
+    live, sizes = live_loans(
+        table, given, given.get("as_of", given.get("trade_date")), gone, horizon
+    )
     table, gone = table.keeping(live), gone[live]
-    found |= _names(table) | _figures(table, given) | loan_terms(table, given)
+    found: dict[str, Any] = {**sizes, **_names(table), **_figures(table, given)}
+    found |= loan_terms(table, given)
     found |= {k: per_row(table, given[k]) for k in given.keys() & {"floating"} - found.keys()}
     missing = [name for name in ("recovery", "correlation") if name not in found]
     found |= _dependence(table, found, given)
@@ -184,16 +193,20 @@ def _pool(table: Table, horizon: float, given: dict[str, Any], spared: tuple[str
     recovery = found["recovery"]
     if "obligor" in found and not table.faults:
         loans = {name: found[name] for name in found.keys() & {"notional", "obligor"}}
-        recovery = Pool(horizon=1, pd=0, recovery=recovery, correlation=0, **loans)._obligor_recovery()
+        recovery = Pool(
+            horizon=1, pd=0, recovery=recovery, correlation=0, **loans
+        )._obligor_recovery()
     risk = DefaultRisk(table, horizon, recovery, gone, given | {"ids": found.get("ids")}).argument()
     (values,) = risk.values()
     if "obligor" in found:
         _require_one_risk(table, found["obligor"], values)
-    certain = values._probability(np.array([1e-9]))[:, 0] if isinstance(values, HazardCurve) else values
+    certain = (
+        values._probability(np.array([1e-9]))[:, 0] if isinstance(values, HazardCurve) else values
+    )
     table.notes.cautions += Suspicions(table, given, certain == 1).found()
     for name in (name for name in missing if name not in spared):
         column = "recovery or LGD" if name == "recovery" else name
-        table.fault(f"has no {column} column; give one for all names, as in {filler(table, name)}")
+        table.fault(f"has no {column} column; give a {name}, as in {filler(table, name)}")
     return _built(table, found | risk | {"horizon": horizon, "labels": _labels(table)})
 
 
@@ -217,11 +230,16 @@ def _figures(table: Table, given: dict[str, Any]) -> dict[str, Floats]:
         both = [column for role in ("recovery", "lgd") if (column := part.only(role, agency))]
         both.sort(key=lambda column: (not column.heading.chosen, column.heading.rank == WORDED))
         recoveries += both[:1]
-        if len(both) == 2 and both[1].heading.rank < WORDED and both[0].heading.chosen == both[1].heading.chosen:
+        if (
+            len(both) == 2
+            and both[1].heading.rank < WORDED
+            and both[0].heading.chosen == both[1].heading.chosen
+        ):
             first, second = (_recovery(column, True, "") for column in both)
             both[1].require(
                 ~(abs(first - second) >= 1e-6) | both[0].faulty,
-                f"1 less the recovery, as the file has both; to drop one, use {both[1].as_role('label')}",
+                "1 less the recovery, as the file has both; to drop one, use "
+                + both[1].as_role("label"),
                 alone=False,
             )
             recoveries += both[1:] * bool(np.isnan(first).any())
@@ -256,10 +274,15 @@ def _dependence(table: Table, found: dict[str, Any], given: dict[str, Any]) -> d
     elif loadings:
         if own and own[0].heading.rank < WORDED:
             raise InputError(
-                f"has both a correlation column and loadings; drop it with {own[0].as_role('label')}"
+                "has both a correlation column and loadings; drop it with "
+                + own[0].as_role("label")
             )
-        notes.cautions += ["the file has loadings, so the correlation given was not used"] * len(asked)
-        arguments["loadings"] = np.column_stack([c.checked(checks.Range("finite")) for c in loadings])
+        notes.cautions += ["the file has loadings, so the correlation given was not used"] * len(
+            asked
+        )
+        arguments["loadings"] = np.column_stack(
+            [c.checked(checks.Range("finite")) for c in loadings]
+        )
     return arguments
 
 
@@ -294,7 +317,12 @@ def _labels(table: Table) -> dict[str, Labels]:
     labels, letters, only = {}, 0, []
     for column in (column for column in table.columns if column.name):
         heading, unused = column.heading, not column.used or column.used[0] == "label"
-        worded = heading.rank == WORDED and heading.role in ("ids", "obligor", "defaulted", "floating")
+        worded = heading.rank == WORDED and heading.role in (
+            "ids",
+            "obligor",
+            "defaulted",
+            "floating",
+        )
         if unused or worded or heading.role == "rating":
             labels[column.name] = _texts(column)
             letters += labels[column.name].nbytes // 4
@@ -313,7 +341,9 @@ def _built(table: Table, arguments: dict[str, Any]) -> Pool:
         return Pool(**arguments)
     if not {"sector", "within_sector", "between_sectors"} <= arguments.keys():
         raise InputError("sector, within_sector and between_sectors go together; give all three")
-    columns = {column.name: column for column in table.columns if column.name in arguments["labels"]}
+    columns = {
+        column.name: column for column in table.columns if column.name in arguments["labels"]
+    }
     for name in ("sector", "region"):
         if isinstance(arguments.get(name), str):
             column = checks.label_column(columns, arguments[name])

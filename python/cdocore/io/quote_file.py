@@ -109,7 +109,7 @@ def _points(table: Table) -> tuple[Table, Floats]:
     """The rows of tranches, and their attachment and detachment points x tranches."""
     low, high = table.only("attachment"), table.only("detachment")
     both = table.only("tranche") or next(
-        (c for c in table.columns if not c.heading.role and c.each(SPAN.search).all()), None
+        (c for c in table.columns if not c.heading.role and c.where(SPAN.search).all()), None
     )
     if high and (low or both is None):
         unit = "%" if high.bare_sizes().max(initial=0) > 1 else None
@@ -121,7 +121,7 @@ def _points(table: Table) -> tuple[Table, Floats]:
         return table, np.array([np.append(0, rising)[np.searchsorted(rising, ends)], ends])
     if both is None:
         raise InputError("has no columns Attachment and Detachment, nor one Tranche such as 3-7%")
-    index: Flags = both.each(lambda cell: "index" in cell.lower() and not SPAN.search(cell))
+    index: Flags = both.where(lambda cell: "index" in cell.lower() and not SPAN.search(cell))
     if index.any() and not index.all():
         table.notes.remarks.append("the quote of the index itself was left out")
         return _points(table.keeping(~index))
@@ -142,7 +142,9 @@ def _by_kind(table: Table) -> Table:
     by_mark = {"bp": "spread", "%": "upfront" if "bp" in marks or table.with_role("spread") else ""}
     roles = np.array(
         [
-            row.role if row.role in ("spread", "upfront", "price") else by_mark.get(row.unit or mark, "")
+            row.role
+            if row.role in ("spread", "upfront", "price")
+            else by_mark.get(row.unit or mark, "")
             for row, mark in zip(said, marks, strict=True)
         ]
     )
@@ -150,7 +152,9 @@ def _by_kind(table: Table) -> Table:
         choice = f"{column.as_role('upfront')} or {column.as_role('spread')}"
         raise InputError(
             f"nothing shows whether column {column.name!r} holds upfronts or spreads; mark each "
-            "cell with % or bp" + f", or if all are alike, say so with {choice}" * (column.name != "quote")
+            "cell with % or bp"
+            + f", or if all are alike, say so with {choice}"
+            * (column.name != "quote")
         )
     parts = [
         Column(
@@ -171,7 +175,9 @@ def _upfronts(table: Table) -> Floats:
     upfront = np.full(len(table), np.nan)
     if paid:
         top, points = paid.bare_sizes().max(initial=0), paid.heading.has("point")
-        unit = "%" if 1 < top <= 100 or (top and points and not paid.heading.has("upfront")) else None
+        unit = (
+            "%" if 1 < top <= 100 or (top and points and not paid.heading.has("upfront")) else None
+        )
         upfront = paid.checked(checks.SIGNED_FRACTION, paid.empty, unit)
         table.notes.remarks += [f"column {paid.name!r} was read as percent"] * bool(unit)
         if points and top and not unit:
@@ -184,7 +190,7 @@ def _upfronts(table: Table) -> Floats:
         implied = 1 - price.checked(_PRICE, price.empty, unit)
         price.require(
             ~(abs(implied - upfront) > 1e-3),
-            f"100 less the upfront, as the file has both; {price.as_role('label')} drops the prices",
+            f"100 less the upfront, as the file has both; drop it with {price.as_role('label')}",
             alone=False,
         )
         upfront = np.where(np.isnan(upfront), implied, upfront)
@@ -205,7 +211,9 @@ def _premiums(table: Table) -> tuple[Floats, Floats]:
     first, second = np.where(paid, coupon, spread), np.where(paid, spread, coupon)
     running = np.where(np.isnan(first), second, first)
     quoted = [c for c in table.columns if c.heading.role in QUOTES.needed]
-    _doubt_others(table, [r for r, has in (("upfront", paid.any()), ("spread", columns)) if not has])
+    _doubt_others(
+        table, [r for r, has in (("upfront", paid.any()), ("spread", columns)) if not has]
+    )
     if not quoted:
         raise InputError(f"has no column of spreads, upfronts or prices, among {table.listed()}")
     quoted[0].require(paid | ~np.isnan(running), "a quote, or have one beside it")
@@ -217,12 +225,18 @@ def _premiums(table: Table) -> tuple[Floats, Floats]:
             f"the upfront on {where} has no running coupon beside it, so none is paid; if that is "
             "right, write 0 in a column Coupon"
         )
-    odd = (upfront != 0) & paid & np.isnan(coupon) & (abs(400 * spread - np.round(400 * spread)) > 1e-6)
+    odd = (
+        (upfront != 0)
+        & paid
+        & np.isnan(coupon)
+        & (abs(400 * spread - np.round(400 * spread)) > 1e-6)
+    )
     if fair and odd.any() and not fair.heading.chosen:
         table.notes.cautions.append(
             f"{1e4 * spread[odd][0]:g} bp is no usual coupon, but was read as paid beside the "
             "upfront; if it is the par spread, add a column Coupon"
-            + f", and otherwise use {fair.as_role('coupon')}" * (table.rows.noun != "column")
+            + f", and otherwise use {fair.as_role('coupon')}"
+            * (table.rows.noun != "column")
         )
     return np.nan_to_num(running), np.nan_to_num(upfront)
 

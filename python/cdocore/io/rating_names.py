@@ -37,10 +37,10 @@ def on_scale(text: str, names: list[str]) -> tuple[str, str] | None:
         return None
     grade, notch, marked = parts
     alike = {p[1]: name for name in names if (p := _parts(name)) and p[0] == grade}
-    for name in names if not alike else ():  # a row such as CCC/C is for a range of grades
-        ends = [_GRADES.get(end.upper()) for end in re.split("[/-]| to ", name)]
-        if len(ends) == 2 and None not in ends and grade in range(ends[0] or 0, (ends[1] or 0) + 1):
-            alike = {None: name}
+    for row in names if not alike else ():  # a row such as CCC/C is for a range of grades
+        ends = [_GRADES.get(end.upper(), -1) for end in re.split("[/-]| to ", row)]
+        if len(ends) == 2 and 0 <= ends[0] <= grade <= ends[1]:
+            alike = {None: row}
     middle = alike.get(1, alike.get(None))
     # "BBB" is the middle notch where there are notches, and the whole grade where there are none.
     name = middle if notch in (None, 1) or list(alike) == [None] else alike.get(notch)

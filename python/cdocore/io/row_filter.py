@@ -21,13 +21,13 @@ _SHOWN = 8
 def _equal(column: Column, value: object) -> Flags:
     """As texts in any letter case; failing that as dates, tenors or numbers."""
     text = plain(as_text(value))
-    same: Flags = column.each(lambda cell: plain(cell) == text)
+    same = column.where(lambda cell: plain(cell) == text)
     if isinstance(value, datetime.date | np.datetime64) or day_in(text):
         wanted = day_in(text, column.heading.unit != "month-first")
         if not same.any() and wanted:
-            return days(column) == wanted.toordinal()
+            return np.equal(days(column), wanted.toordinal())
     if column.heading.role in TIMES and (years := tenor_years(text)) is not None:
-        same |= column.each(lambda cell: tenor_years(cell) == years)
+        same |= column.where(lambda cell: tenor_years(cell) == years)
     try:
         return same if same.any() else same | (column.numbers()[0] == float(text))
     except ValueError:

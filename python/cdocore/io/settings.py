@@ -87,7 +87,9 @@ class Settings:
             given.setdefault("paths", None)
         return replace(method, **given)  # type: ignore[no-any-return]
 
-    def scale(self, file: Path | None, read: Callable[[Measure, Rule], RatingScale]) -> RatingScale | None:
+    def scale(
+        self, file: Path | None, read: Callable[[Measure, Rule], RatingScale]
+    ) -> RatingScale | None:
         """A bundled one, or one to `read` from its `file`; None if nothing asks for one."""
         rule: Any = self._choice("scale_rule", get_args(Rule))
         name, spell = self.values.get("scale"), self.spell

@@ -17,7 +17,6 @@ from cdocore.io.table import Table
 from cdocore.model.errors import InputError
 
 
-
 def with_mids(table: Table) -> Table:
     """A mid takes the place of a bid and an ask; without one, their mean does."""
     groups: dict[Hashable, list[Column]] = defaultdict(list)
@@ -33,6 +32,8 @@ def with_mids(table: Table) -> Table:
         elif sided and len(group) > 1:
             columns = [column for column in columns if column not in sided.values()]
             columns += [_mean(sided["bid"], sided["ask"])] if len(sided) == len(group) else []
+    if any(column not in table.columns for column in columns):
+        table.notes.remarks.append("each mid is the mean of its bid and its ask")
     return table.having(columns)
 
 
@@ -51,9 +52,6 @@ def _mean(bid: Column, ask: Column) -> Column:
     for column in (bid, ask):
         column.use(meaning=f"{column.heading.meaning}, {column.heading.side}")
     heading = replace(bid.heading, text=f"{bid.name} / {ask.name}", side=None)
-    bid.notes.remarks += ["each mid is the mean of its bid and its ask"] * (
-        "each mid is the mean of its bid and its ask" not in bid.notes.remarks
-    )
     return Column(heading, cells, bid.rows, is_text=False)
 
 
@@ -119,8 +117,8 @@ def turned(table: Table, place: Callable[[Heading], Any], what: str) -> tuple[Ta
         column.use()
     columns = []
     for group in groups.values():
-        first = next(iter(group.values())).heading
-        heading = replace(first, text=first.role or "", unit=None, tenor=None, span=None)
+        heading = next(iter(group.values())).heading
+        heading = replace(heading, text=heading.role or "", unit=None, tenor=None, span=None)
         cells = [group[p].portable()[0] if p in group else "" for p in places]
         columns.append(Column(heading, cells, rows, is_text=False))
     return Table(columns, rows), places
@@ -155,7 +153,9 @@ def widened(table: Table, key: Column | None, roles: tuple[str, ...]) -> Table:
     for column in down:
         column.require(~np.isnan(column.numbers()[0]) | column.missing, "a number")
         column.use(meaning=f"{column.heading.meaning}, by {tenor.name}")
-        cells = dict(zip(zip(key.cells, lengths.tolist(), strict=True), column.portable(), strict=True))
+        cells = dict(
+            zip(zip(key.cells, lengths.tolist(), strict=True), column.portable(), strict=True)
+        )
         for length in np.unique(lengths).tolist():
             heading = replace(column.heading, tenor=length)
             raw = [cells.get((name, length), "") for name in names]

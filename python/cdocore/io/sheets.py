@@ -60,7 +60,9 @@ def _of_columns(headings: Sequence[Any], columns: list[Any], noun: str) -> Sheet
     start = [headings, *zip(*(column[:_FRAME_TITLES] for column in columns), strict=True)]
     return Sheet(
         [list(map(as_text, row)) for row in start],
-        lambda above, width: Body([c[max(above, 0) :] for c in columns[:width]], rows[max(above, 0) :]),
+        lambda above, width: Body(
+            [c[max(above, 0) :] for c in columns[:width]], rows[max(above, 0) :]
+        ),
         noun,
     )
 

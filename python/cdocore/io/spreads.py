@@ -26,7 +26,9 @@ def _unstated_unit(columns: list[Column]) -> str:
         return "fraction"
     notes, file = column.notes, column.heading.origin
     key = TENORS if column.heading.bare else "spread" if len(columns) > 1 else column.name
-    choices = " or ".join(notes.option("units", unit, key, file) for unit in ("bp", "%", "fraction"))
+    choices = " or ".join(
+        notes.option("units", unit, key, file) for unit in ("bp", "%", "fraction")
+    )
     other = f"; or if it holds probabilities, use {notes.option('columns', TENORS, 'pd', file)}"
     column.fault(
         f"the unit of column {column.name!r} is unclear, as it runs from {sizes.min():g} to "

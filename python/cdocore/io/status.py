@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from cdocore.io.column import Column
+from cdocore.io.headings import WORDED
 from cdocore.io.rating_names import IN_DEFAULT
 from cdocore.io.table import Table
 from cdocore.model.arrays import Flags
@@ -15,7 +16,9 @@ _DEFAULT = re.compile(
     r"|bankrupt(cy)?|insolvent|stage.?3|credit.impaired"
 )
 _SOUND = re.compile(r"|-|performing|current|active|(not|non|no)\W?(in )?default(ed)?")
-ENDED = re.compile(r"(.*\W)?(fully.?paid|(re|pre)?paid(.off|.in.full)?|matured|closed|sold|redeemed)")
+ENDED = re.compile(
+    r"(.*\W)?(fully.?paid|(re|pre)?paid(.off|.in.full)?|matured|closed|sold|redeemed)"
+)
 #: The arrears from which a loan counts as defaulted, in days (Basel II, paragraph 452).
 _OVERDUE = 90
 
@@ -30,29 +33,40 @@ def in_default(column: Column) -> Flags:
     if heading.has("dpd due arrears overdue"):
         return np.greater(column.numbers()[0], _OVERDUE)
     if heading.has("stage"):
-        return column.each(lambda text: text.endswith("3")) | False
+        return column.where(lambda text: text.endswith("3"))
     if heading.has("date"):
         return ~column.missing
     if heading.has("rating grade"):
-        return column.each(lambda text: text.upper() in IN_DEFAULT or says_default(text)) | False
+        return column.where(lambda text: text.upper() in IN_DEFAULT or says_default(text))
     marks = NO if heading.has("performing") and not heading.has("non") else (*YES, "d")
-    return column.each(lambda text: text.lower() in marks or says_default(text)) | False
+    return column.where(lambda text: text.lower() in marks or says_default(text))
+
+
+def _holds_flags(column: Column) -> bool:
+    known = column.where(
+        lambda text: (
+            text.lower() in (*YES, *NO) or says_default(text) or _SOUND.fullmatch(text.lower())
+        )
+    )
+    return bool(2 * (known & ~column.empty).sum() > (~column.empty).sum())
 
 
 def defaulted(table: Table) -> Flags:
     """The loans that the file's flag marks. A column headed "Default" may hold something else."""
     flags = table.with_role("defaulted")
-    for column in [c for c in flags if not c.heading.chosen and c.heading.rank > 1]:
-        known = column.each(lambda text: text.lower() in (*YES, *NO) or says_default(text))
-        if 2 * known.sum() <= (~column.empty).sum():
-            flags.remove(column)
-    if (column := table.best(flags)) is None:
+    if (
+        column := table.best([c for c in flags if c.heading.rank < WORDED or _holds_flags(c)])
+    ) is None:
         return np.zeros(len(table), dtype=bool)
     gone = in_default(column)
-    if column.heading.chosen and column.heading.has("status state stage rating grade date dpd due arrears overdue"):
-        sound = column.each(lambda text: not text.startswith(("#", "=")))
+    if column.heading.chosen and column.heading.has(
+        "status state stage rating grade date dpd due arrears overdue"
+    ):
+        sound = column.where(lambda text: not text.startswith(("#", "=")))
     else:
-        sound = column.each(lambda text: text.lower() in (*YES, *NO) or _SOUND.fullmatch(text.lower()))
+        sound = column.where(
+            lambda text: text.lower() in (*YES, *NO) or _SOUND.fullmatch(text.lower())
+        )
     column.require(gone | sound, "defaulted, empty, yes or no")
     column.use()
     if gone.any():

@@ -13,7 +13,16 @@ from cdocore.io.notes import Fault, Notes
 from cdocore.model.arrays import Flags, Floats, ratio
 
 #: The roles of columns that may hold words or dates.
-NOT_NUMBERS: tuple[str | None, ...] = (None, "ids", "obligor", "rating", "floating", "defaulted", "status", "currency")
+NOT_NUMBERS: tuple[str | None, ...] = (
+    None,
+    "ids",
+    "obligor",
+    "rating",
+    "floating",
+    "defaulted",
+    "status",
+    "currency",
+)
 NOT_NUMBERS += ("date", "tranche", "kind", *TIMES)
 _TOTAL = re.compile(
     r"(^sum(me)?|\b(sub-?)?totals?|^gesamt|^(weighted )?(average|avg\.?)):?$", re.IGNORECASE

@@ -16,6 +16,7 @@ from cdocore.io.dates import holds_dates
 from cdocore.io.default_risk import agency_of
 from cdocore.io.exposure import REPORTED
 from cdocore.io.headings import CURRENCIES
+from cdocore.io.overrides import TENORS
 from cdocore.io.row_filter import keeping_one, parting
 from cdocore.io.table import Table
 from cdocore.model.arrays import Flags
@@ -65,33 +66,46 @@ class Suspicions:
         heading = column.heading
         if heading.role == "rating" or (heading.role is None and "rating" in heading.near):
             return self._of_rating(column)
-        roles = [heading.role] if heading.role in _FIGURES else [r for r in _FIGURES if r in heading.near]
+        roles = (
+            [heading.role]
+            if heading.role in _FIGURES
+            else [r for r in _FIGURES if r in heading.near]
+        )
         for role in (role for role in roles if role and _fits(column, role)):
             used, label = self._fills.get(_FILLS[role]), column.as_role("label")
             if used is None:
                 needed = role not in ("pd", "notional", "spread") or "pd" in self._given
-                if needed and role != "notional" and (role not in ("coupon", "margin") or heading.role):
+                if (
+                    needed
+                    and role != "notional"
+                    and (role not in ("coupon", "margin") or heading.role)
+                ):
                     return (
                         f"column {column.name!r} was not used; if it is the {role}, use "
                         f"{column.as_role(role)}, and otherwise {label}"
                     )
             elif not used.heading.chosen and self._is_rival(column, role, used):
-                margin = f"; if it holds the loans' margins, {column.as_role('margin')}"
-                return (
-                    f"{used.name!r} was used, and {column.name!r} was not; if that is right, use "
-                    f"{label}; if it is the {role}, {column.as_role(role)}"
-                    + margin * (role == "spread" and heading.tenor is None)
-                )
+                way = f"if that is the {role}, use {column.as_role(role)}"
+                if role == "spread" and heading.tenor is None:
+                    way = f"if it holds the loans' margins, use {column.as_role('margin')}"
+                elif heading.bare:
+                    way = f"to use the spreads, give {column.notes.option('columns', TENORS, role)}"
+                    label = column.notes.option("columns", TENORS, "label")
+                unused = f"{used.name!r} was used, and {column.name!r} was not"
+                return f"{unused}; {way}, and otherwise {label}"
         return None
 
     def _is_rival(self, column: Column, role: str, used: Column) -> bool:
-        if column.heading.role != role:  # only near it, as an original balance is
+        if column.heading.role != role or used.heading.has("commitment"):
+            # A heading that is only near the role, as "Original balance" is, names another figure.
             return role in ("pd", "hazard") or used.heading.has("commitment")
         if role == "notional":  # a weight or another currency tells the same story
             ours, theirs = used.numbers()[0], column.numbers()[0]
             return not np.allclose(ours * theirs.sum(), theirs * ours.sum(), rtol=0.01)
         if role == "spread":  # one warning serves for a whole curve
-            return column is next(c for c in self._unused if c.heading.role == "spread")
+            return not column.heading.bare or column is next(
+                c for c in self._unused if c.heading.bare
+            )
         agency = agency_of(self._given.get("scale"))
         return column.cells != used.cells and not used.heading.has(agency)
 
@@ -126,12 +140,17 @@ class Suspicions:
         heading, rows = column.heading, self._table.rows
         roles = {heading.role, *heading.near}
         counted = heading.role == "status" and heading.has("dpd due arrears overdue date")
-        if not counted and (heading.role not in (None, "status", "defaulted", "rating") or len(column.distinct) > _FEW):
+        if not counted and (
+            heading.role not in (None, "status", "defaulted", "rating")
+            or len(column.distinct) > _FEW
+        ):
             return None
         if heading.role == "rating" or ("status" in roles and heading.role) or "defaulted" in roles:
-            marked = status.in_default(column) & (not _fits(column, "pd") or counted or heading.has("stage"))
+            marked = status.in_default(column) & (
+                not _fits(column, "pd") or counted or heading.has("stage")
+            )
         elif any(map(status.says_default, column.distinct)):
-            marked = column.each(status.says_default)
+            marked = column.where(status.says_default)
         else:
             marked = np.zeros(len(self._defaulted), dtype=bool)
         settled = "defaulted" in self._used and self._used["defaulted"].heading.chosen
@@ -141,12 +160,14 @@ class Suspicions:
                 f"as performing; to count them as defaulted, use {column.as_role('defaulted')}, "
                 f"and otherwise {column.as_role('label')}"
             )
-        ended = sorted(text for text in column.distinct if status.ENDED.fullmatch(text[:80].lower()))
+        ended = sorted(
+            text for text in column.distinct if status.ENDED.fullmatch(text[:80].lower())
+        )
         if ended and ("status" in roles or heading.has("state")):
+            without = self._table.notes.option("where", ended[0], f"{column.name}!")
             return (
                 f"column {column.name!r} marks loans as {ended[0]!r}, which were read as running; "
-                f"leave them out with {self._table.notes.option('where', ended[0], f'{column.name}!')}"
-                f", or keep them with {column.as_role('label')}"
+                f"leave them out with {without}, or keep them with {column.as_role('label')}"
             )
         return None
 
@@ -195,8 +216,8 @@ class Suspicions:
         counts = Counter(key for key, name in zip(keys, ids.cells, strict=True) if name)
         for key in [key for key, count in counts.items() if count > 1][:1]:
             ways = []
-            if column := parting(keys, self._unused):
-                ways.append(f"to keep one {column.name!r}, use {keeping_one(column)}")
+            if other := parting(keys, self._unused):
+                ways.append(f"to keep one {other.name!r}, use {keeping_one(other)}")
             if obligor is None:
                 ways.append(f"if they are loans to one borrower, use {ids.as_role('obligor')}")
             ways.append(f"if they are different loans, use {ids.as_role('label')}")
@@ -210,32 +231,46 @@ class Suspicions:
             spelt: dict[str, str] = {}
             for name in sorted(column.distinct):
                 if (other := spelt.setdefault(" ".join(name.casefold().split()), name)) != name:
-                    return f"{other!r} and {name!r} count as two obligors; if they are one, spell them alike"
-        if heading.role == "upfront" and (coupons := [c for c in self._table.columns if c.heading.has("coupon running") and c.heading.role != "spread"]):
+                    return (
+                        f"{other!r} and {name!r} count as two obligors; if they are one, spell "
+                        "them alike"
+                    )
+        if heading.role == "upfront" and (
+            coupons := [
+                c
+                for c in self._table.columns
+                if c.heading.has("coupon running") and c.heading.role != "spread"
+            ]
+        ):
             return (
                 f"the spreads were read as the coupons of {column.name!r}, and {coupons[0].name!r} "
                 f"was not; if they are par spreads, use {column.as_role('label')}"
             )
         if heading.settled or heading.role not in ("recovery", "lgd", "correlation", "pd"):
             return None
-        if heading.role == "pd":
-            sizes = column.bare_sizes() if (heading.tenor or 2) <= 1 else np.zeros(0)
-            if len(sizes) and np.median(sizes[sizes < 1] if (sizes < 1).any() else 0) > 0.3:
-                return (
-                    f"column {column.name!r} gives most names over 30% in a year; say what it "
-                    f"holds with {column.in_unit('%')} or {column.in_unit('fraction')}"
-                )
-        elif heading.unit == "%" and 0 < np.fmax.reduce(column.numbers()[0]) <= 0.01:
+        yearly = heading.role == "pd" and (heading.tenor or 2) <= 1
+        sizes = column.bare_sizes() if yearly else np.zeros(0)
+        if (sizes < 1).any() and np.median(sizes[sizes < 1]) > 0.3:
             return (
-                f"column {column.name!r} is at most 1%; are these fractions? "
-                f"{column.in_unit('fraction')} says so"
+                f"column {column.name!r} gives most names over 30% in a year; say what it holds "
+                f"with {column.in_unit('%')} or {column.in_unit('fraction')}"
+            )
+        # A spreadsheet shows 0.02 as 2%, but hands on 0.02 under the same heading.
+        least = 0.0025 if heading.role == "pd" else 0.01
+        alike = [c for c in self._table.with_role(heading.role) if c.used] or [column]
+        if heading.unit == "%" and 0 < max(np.fmax.reduce(c.numbers()[0]) for c in alike) <= least:
+            return (
+                f"column {column.name!r} is at most {100 * least:g}%; are these fractions? Say so "
+                f"with {column.in_unit('fraction')}, or else {column.in_unit('%')}"
             )
         return None
 
     def _of_equal_names(self) -> Iterator[str]:
         unknown = [c for c in self._unused if c.heading.role in (None, "limit")]
         numeric = [column for column in unknown if _fits(column, "notional")]
-        for column in (c for c in numeric if c.heading.near == {"notional"} and c.heading.role is None):
+        for column in (
+            c for c in numeric if c.heading.near == {"notional"} and c.heading.role is None
+        ):
             self._table.fault(
                 f"has no notional column, but {column.name!r} may be one; use it with "
                 f"{column.as_role('notional')}, or make all names the same size with "
@@ -243,8 +278,14 @@ class Suspicions:
             )
             return
         message = "there is no notional or EAD column, so all names are the same size"
-        others = [c for c in numeric if not c.name.startswith("Unnamed:") and (c.numbers()[0] > 0).all()]
-        others = [c for c in others if not c.heading.near & (_FILLS.keys() - {"notional"}) or "notional" in c.heading.near]
+        others = [
+            c for c in numeric if not c.name.startswith("Unnamed:") and (c.numbers()[0] > 0).all()
+        ]
+        others = [
+            c
+            for c in others
+            if not c.heading.near & (_FILLS.keys() - {"notional"}) or "notional" in c.heading.near
+        ]
         if others:
             column = max(others, key=lambda column: float(np.median(column.numbers()[0])))
             yield (
@@ -263,4 +304,4 @@ def _fits(column: Column, role: str) -> bool:
     fitting = values[(values >= 0) & (values <= _FIGURES[role][1])]
     if column.heading.role != role and role != "notional" and np.isin(fitting, (0, 1)).all():
         return False
-    return 2 * len(fitting) > (~column.missing).sum()
+    return 2 * len(fitting) > int((~column.missing).sum())

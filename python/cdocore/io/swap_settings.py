@@ -5,8 +5,8 @@ from typing import Any
 from cdocore.io.dates import as_day
 from cdocore.io.document import Document, table
 from cdocore.io.job_files import JobFiles
-from cdocore.io.quote_file import TrancheQuotes, quotes_of
 from cdocore.io.notes import Notes
+from cdocore.io.quote_file import TrancheQuotes, quotes_of
 from cdocore.io.settings import loose_choice
 from cdocore.model import checks
 from cdocore.model.caching import cached_property

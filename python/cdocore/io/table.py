@@ -78,7 +78,7 @@ class Table:
         if others := [column for column in equals[1:] if column.cells != found[0].cells]:
             role, rivals = found[0].heading.role or "", [found[0], *others]
             text = (
-                f"columns {' and '.join(repr(column.name) for column in rivals)} could "
+                f"columns {' and '.join(repr(c.name) for c in self.columns if c in rivals)} could "
                 f"{'both' if len(rivals) == 2 else 'all'} be the {role}; choose one with "
                 f"{' or '.join(column.as_role(role) for column in rivals[:4])}"
             )
@@ -107,7 +107,9 @@ def open_table(source: object, vocabulary: Vocabulary, overrides: Overrides, not
     table = _with_decimal(table, overrides.single("decimal", file), sheet.delimiter)
     table = table.keeping(rows_where(table.columns, vocabulary, overrides))
     if (row := row_of_totals(table.columns, notes)) is not None:
-        notes.remarks.append(f"{rows.noun} {table.rows.numbers[row]} holds totals, and was left out")
+        notes.remarks.append(
+            f"{rows.noun} {table.rows.numbers[row]} holds totals, and was left out"
+        )
         table = table.keeping(np.arange(len(table)) != row)
     _doubt_what_is_not_seen(table, header, body)
     return table
@@ -151,9 +153,8 @@ def _doubt_what_is_not_seen(table: Table, header: Header, body: Body) -> None:
     rows = table.rows
     if (hidden := np.isin(rows.numbers, header.sheet.hidden_rows)).any():
         table.notes.cautions.append(
-            f"{rows.count(hidden)} are hidden, and were read like the others "
-            f"({rows.spans(rows.numbers[hidden][:50])}); show them or delete them, or filter the "
-            "rows with where= (--where)"
+            f"{rows.sample(hidden)} are hidden, and were read like the others; show them or "
+            "delete them in the workbook, or leave them out by a filter with where"
         )
     for place, numbers_of_rows in body.merged.items():
         column = table.columns[place]
@@ -170,7 +171,7 @@ def settled(
     table: Table,
     build: Callable[[Table], T],
     spare: Callable[[Column, str], bool] = lambda column, fault: False,
-    skip: Callable[[Table, Flags], None] | None = None,
+    skip: Callable[[Table, Integers], None] | None = None,
     advice: str = "",
 ) -> T:
     """What `build` makes of the table. All the faults that it finds are one error.
@@ -203,7 +204,7 @@ def settled(
             told = [_told(faults)]
             if advice and len(lines) and 2 * bad.sum() <= len(bad):
                 rows = table.rows.spans(lines) if len(lines) < 10 else "those rows"
-                told.append(f"mend {rows}, or leave bad rows out with {advice}")
+                told[0] += f"; mend {rows}, or leave bad rows out with {advice}"
             raise InputError("\n".join([*told, *(f"also, {text}" for text in doubts)]))
         reading.faults[:] = standing
         reading.used.clear()

@@ -112,7 +112,9 @@ POOLS = Vocabulary(
 )
 
 _OF_RATE = "rate yield curve market interest compounded compounding continuous continuously cc "
-_OF_RATE += "semiannual quarterly act actual 360 365 sofr estr sonia treasury government last quote "
+_OF_RATE += (
+    "semiannual quarterly act actual 360 365 sofr estr sonia treasury government last quote "
+)
 CURVES = Vocabulary(
     {
         "time": Role(

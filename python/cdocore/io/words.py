@@ -9,18 +9,18 @@ from cdocore.model.tenors import TENOR, tenor_years
 
 #: A word, and the other spellings that stand for it. Plurals need no entry.
 _SPELLINGS = """
-amortization amortisation amort amortizing amortising | amount amt amnt | annual annually yearly
-annualized annualised | ask offer | asof | attachment attach att ap | average avg | balance bal
-| borrower borr | bp bps | commitment committed commit | correlation corr correl | coupon cpn
-| cumulative cum cumul | currency ccy cur | current curr | cutoff | date dt | day
-| default def dflt | detachment detach det dp | exposure expo | floating float | fraction decimal
-| id identifier ident key | indicator ind | interest int | maturity mat maturities matures
-| month mo mos mth mths | moodys moody | nominal nom | notional notl ntl | number no nr num nbr
-| obligor obligator | outstanding os outst | percent pct percentage perc pc % | point pt pts
-| principal prin princ | probability prob proba probabilities | rate rt | rating rtg
-| recovery rec recov recoveries | remaining rem residual | report reporting | semiannual
-semiannually | spread sprd spd | std sd stdev stddev volatility vol | undrawn unfunded unused
-undisbursed | upfront uf puf upf | week wk | year yr | yield yld
+    amortization amortisation amort amortizing amortising | amount amt amnt | ask offer | asof |
+    annual annually yearly annualized annualised | attachment attach att ap | average avg |
+    balance bal | borrower borr | bp bps | commitment committed commit | correlation corr correl |
+    coupon cpn | cumulative cum cumul | currency ccy cur | current curr | cutoff | date dt |
+    day days | default def dflt | detachment detach det dp | exposure expo | floating float |
+    fraction decimal | id identifier ident key | indicator ind | interest int | maturity mat
+    maturities matures | month months mo mos mth mths | moodys moody | nominal nom | notional notl
+    ntl | number no nr num nbr | obligor obligator | outstanding os outst | percent pct percentage
+    perc pc % | point points pt pts | principal prin princ | probability prob proba probabilities |
+    rate rt | rating rtg | recovery rec recov recoveries | remaining rem residual | report
+    reporting | semiannual semiannually | spread sprd spd | std sd stdev stddev volatility vol |
+    undrawn unfunded unused undisbursed | upfront uf puf upf | week wk | year years yr | yield yld
 """
 _SAME = {word: group.split()[0] for group in _SPELLINGS.split("|") for word in group.split()}
 _COUNTS = "one two three four five six seven eight nine ten eleven twelve".split()  # noqa: SIM905
@@ -32,6 +32,7 @@ _NUMBER = r"\d+(?:[.,]\d+)?"
 SPAN = re.compile(rf"({_NUMBER}) ?(%?) ?(?:[-\u2013\u2014;/ ]|to|, |(?<=%),) ?({_NUMBER}) ?(%?)")
 _TOKEN = re.compile(rf"{_NUMBER}|[^\W\d_]+|%")
 _UNITS = {"percent": "%", "bp": "bp", "fraction": "fraction"}
+_SIGNS = str.maketrans({"$": " usd ", "€": " eur ", "£": " gbp ", "¥": " jpy "})
 _SIDES = ("mid", "bid", "ask")
 
 
@@ -82,7 +83,7 @@ class Dictionary:
 
     def read(self, heading: str, spans: bool = False) -> Words:
         text = _CAPITAL.sub(" ", unicodedata.normalize("NFKC", heading)).casefold()
-        text = re.sub(r"basis ?points?", "bp", re.sub(r"[\s_]+", " ", text))
+        text = re.sub(r"basis ?points?", "bp", re.sub(r"[\s_]+", " ", text.translate(_SIGNS)))
         text = _COUNT.sub(lambda match: str(_COUNTS.index(match[1]) + 1), text)
         tenor = span = None
         if not TENOR.search(text):
