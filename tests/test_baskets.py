@@ -50,6 +50,11 @@ def test_every_rank_against_simulated_default_times(maturity):
     gone = np.take_along_axis(times, order, axis=1).T[..., None] <= np.arange(21) / 4
     payoff = (pool.notional / pool.notional.mean() * (1 - pool.recovery))[order].T[..., None]
     protection, annuity = mid_period_legs(payoff * gone, 1.0 - gone, 0.05)
+    if maturity is not None:  # the last rank ends with the first repayment, and so on down
+        ends = np.sort(np.where(np.isinf(times), pool.maturity, np.inf), axis=1).T[::-1]
+        for end in (1.1, 3):
+            paid = np.append(np.arange(0.25, end, 0.25), end)
+            annuity[ends == end] = np.diff(paid, prepend=0) @ np.exp(-0.05 * paid)
     found = nth_to_default(pool, **TERMS)
     assert_samples_agree(found, "protection_leg", protection)
     assert_samples_agree(found, "annuity", annuity)

@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numeric>
 
 #include "cdocore/changes.hpp"
@@ -21,7 +22,8 @@ double most_units(const std::vector<Part>& versions) {
         for (const Part& version : versions) {
             double units = 0.0;
             for (std::size_t j = portfolio.first_loan(i); j < portfolio.first_loan(i + 1); ++j) {
-                units += version.lattice.units[j];
+                const double own = version.lattice.units[j];
+                units += version.portfolio->is_due(j) ? std::ceil(own) : own;
             }
             largest = std::max(largest, units);
         }
@@ -53,8 +55,12 @@ ConditionalChanges::ConditionalChanges(const std::vector<Part>& versions,
       reachable_(static_cast<std::size_t>(
           std::lower_bound(caps.begin(), caps.end(), most_units(versions)) - caps.begin())) {
     versions_.reserve(versions.size());
+    const std::vector<double> resting = resting_points(versions.front());
     for (const Part& version : versions) {
-        versions_.emplace_back(*version.portfolio, version.lattice);
+        const std::vector<double> own = resting_points(version);
+        require(std::equal(own.begin(), own.end(), resting.begin(), std::less_equal<>()),
+                "a loan that is due can lose more in a later version");
+        versions_.emplace_back(version, resting);
     }
 }
 

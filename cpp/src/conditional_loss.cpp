@@ -3,14 +3,27 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "cdocore/beta.hpp"
 
 namespace cdocore {
 
-ConditionalLoss::ConditionalLoss(const Portfolio& portfolio, const Lattice& lattice)
-    : portfolio_(&portfolio), lattice_(&lattice), default_(portfolio.loans()),
-      survival_(portfolio.loans()), scatters_(portfolio.loans()) {}
+std::vector<double> resting_points(const Part& part) {
+    const Portfolio& portfolio = *part.portfolio;
+    std::vector<double> points(portfolio.obligors(), 0.0);
+    for (std::size_t i = 0; i < portfolio.obligors(); ++i) {
+        for (std::size_t j = portfolio.first_loan(i); j < portfolio.first_loan(i + 1); ++j) {
+            points[i] += portfolio.is_due(j) ? std::ceil(part.lattice.units[j]) : 0.0;
+        }
+    }
+    return points;
+}
+
+ConditionalLoss::ConditionalLoss(const Part& part, std::vector<double> resting)
+    : portfolio_(part.portfolio), lattice_(&part.lattice), resting_(std::move(resting)),
+      default_(portfolio_->loans()), survival_(portfolio_->loans()),
+      scatters_(portfolio_->loans()) {}
 
 void ConditionalLoss::enter(const States& states, double cutoff) {
     market_ = states.market()[0];
@@ -38,19 +51,25 @@ void ConditionalLoss::enter(const States& states, double cutoff) {
 
 double ConditionalLoss::mean_units(std::size_t loan) const {
     const LossGivenDefault& rate = portfolio_->loss_given_default(loan);
-    return lattice_->units[loan] * (rate.fixed() ? 1.0 : rate.mean_given(market_));
+    const double units = lattice_->units[loan] * (rate.fixed() ? 1.0 : rate.mean_given(market_));
+    return portfolio_->is_due(loan) ? -units : units;
 }
 
+/// For a loan that is due, the points count from its largest loss.
 const Window& ConditionalLoss::scatter(std::size_t loan) {
     const LossGivenDefault& rate = portfolio_->loss_given_default(loan);
     if (rate.slope != 0.0 || scatters_[loan].mass.empty()) {
         scatters_[loan] =
             beta_on_lattice(rate.mean_given(market_), rate.concentration, lattice_->units[loan]);
+        if (portfolio_->is_due(loan)) {
+            std::reverse(scatters_[loan].mass.begin(), scatters_[loan].mass.end());
+        }
     }
     return scatters_[loan];
 }
 
-void ConditionalLoss::binomial_taps(std::size_t loan, std::size_t copies) {
+void ConditionalLoss::binomial_taps(std::size_t obligor, std::size_t copies) {
+    const std::size_t loan = portfolio_->first_loan(obligor);
     // Ratios of neighbouring terms, outward from the mode, cannot overflow.
     const double p = default_[loan];
     const double q = survival_[loan];
@@ -69,8 +88,10 @@ void ConditionalLoss::binomial_taps(std::size_t loan, std::size_t copies) {
     }
     const double total = std::accumulate(binomial_.begin(), binomial_.end(), 0.0);
     const double units = mean_units(loan);
-    for (std::size_t k = 0; k < binomial_.size(); ++k) {
-        add_split(taps_, static_cast<double>(lowest + k) * units, binomial_[k] / total);
+    for (std::size_t place = 0; place < binomial_.size(); ++place) { // by rising position
+        const std::size_t k = units < 0.0 ? binomial_.size() - 1 - place : place;
+        add_split(taps_, n * resting_[obligor] + static_cast<double>(lowest + k) * units,
+                  binomial_[k] / total);
     }
 }
 
@@ -79,8 +100,8 @@ void ConditionalLoss::binomial_taps(std::size_t loan, std::size_t copies) {
 void ConditionalLoss::obligor_taps(std::size_t obligor) {
     const std::size_t first = portfolio_->first_loan(obligor);
     const std::size_t end = portfolio_->first_loan(obligor + 1);
-    add_split(taps_, 0.0, survival_[first]);
-    double fixed_units = 0.0;
+    double fixed_units = resting_[obligor];
+    add_split(taps_, fixed_units, survival_[first]);
     bool scattered = false;
     for (std::size_t loan = first; loan < end; ++loan) {
         if (portfolio_->loss_given_default(loan).scatters()) {
@@ -90,6 +111,7 @@ void ConditionalLoss::obligor_taps(std::size_t obligor) {
             scattered = true;
             to_taps(scatter(loan), other_taps_);
             part_.convolve(other_taps_);
+            fixed_units -= portfolio_->is_due(loan) ? std::ceil(lattice_->units[loan]) : 0.0;
         } else {
             fixed_units += mean_units(loan);
         }
@@ -110,7 +132,7 @@ const Taps& ConditionalLoss::taps(std::size_t obligor, std::size_t copies) {
     taps_.clear();
     if (copies > 1 && portfolio_->first_loan(obligor + 1) == loan + 1 &&
         !portfolio_->loss_given_default(loan).scatters()) {
-        binomial_taps(loan, copies);
+        binomial_taps(obligor, copies);
     } else {
         obligor_taps(obligor);
         part_.raise(taps_, copies, cutoff_);
@@ -124,7 +146,7 @@ LatticeLaw ConditionalLoss::operator()(const States& states, double cutoff) {
     double no_default = 1.0;
     for (std::size_t i = 0; i < portfolio_->obligors(); ++i) {
         const std::size_t loan = portfolio_->first_loan(i);
-        if (default_[loan] == 0.0) {
+        if (default_[loan] == 0.0 && resting_[i] == 0.0) {
             continue;
         }
         const std::size_t copies = lattice_->copies[i];

@@ -249,6 +249,11 @@ const std::vector<double>& LossGenerator::pool_losses(PathBlock& block) {
             totals_[k] += totals_[k - block_size];
         }
     }
+    if (const double due = portfolio.due(); due > 0.0) {
+        for (double& total : totals_) {
+            total = std::max(0.0, due + total); // rounding must not make it negative
+        }
+    }
     if (!nested) {
         return totals_;
     }

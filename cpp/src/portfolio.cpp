@@ -48,6 +48,9 @@ Portfolio::Portfolio(Copula copula, std::size_t factors, const std::vector<doubl
         market_loadings_.push_back(loadings[i * factors]);
         inverse_residuals_.push_back(invert_residual(residuals[i]));
     }
+    for (const double notional : notionals_) {
+        due_ -= std::min(notional, 0.0);
+    }
 }
 
 double Holding::loss(double pool_loss) const {
@@ -73,6 +76,9 @@ void Portfolio::add_crowds(const Portfolio& kinds, std::vector<std::size_t> size
             "the crowds do not fit the portfolio");
     crowds_ = std::make_shared<const Portfolio>(kinds);
     crowd_sizes_ = std::move(sizes);
+    for (std::size_t c = 0; c < crowd_sizes_.size(); ++c) {
+        due_ -= std::min(kinds.notional(c), 0.0) * static_cast<double>(crowd_sizes_[c]);
+    }
 }
 
 void Portfolio::distances(std::size_t obligor, double threshold, const States& states,

@@ -73,11 +73,20 @@ class BlockChanges {
                                 probabilities.data());
             portfolio.copula().probabilities(probabilities.data(), block_size);
             generators_[version].amounts_if_lost(block, j, amounts.data());
+            const bool due = portfolio.is_due(j);
+            for (std::size_t lane = 0; due && lane < block_size; ++lane) {
+                // A step down loses what the step back up would gain.
+                lost[lane] += amounts[lane];
+                amounts[lane] = -amounts[lane];
+                probabilities[lane] = -probabilities[lane];
+            }
             for (std::size_t k = 0; k < caps_->size(); ++k) {
                 kernels().add_gains((*caps_)[k], lost.data(), amounts.data(), probabilities.data(),
                                     gains[k].data());
             }
-            kernels().scale(amounts.data(), 1.0, block_size, true, lost.data());
+            if (!due) {
+                kernels().scale(amounts.data(), 1.0, block_size, true, lost.data());
+            }
         }
     }
 

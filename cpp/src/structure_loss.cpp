@@ -10,7 +10,7 @@ std::vector<std::size_t> runs_of(const Part& part) {
     const Portfolio& portfolio = *part.portfolio;
     const std::vector<double>& units = part.lattice.units;
     const std::size_t names = portfolio.obligors();
-    if (!part.payoffs.empty() || portfolio.loans() != names) {
+    if (!part.payoffs.empty() || portfolio.loans() != names || portfolio.due() > 0.0) {
         return {};
     }
     std::vector<std::size_t> starts;
@@ -40,7 +40,7 @@ StructureLoss::StructureLoss(const std::vector<Part>& parts)
     }
     pools_.reserve(parts.size());
     for (const Part& part : parts) {
-        pools_.emplace_back(*part.portfolio, part.lattice);
+        pools_.emplace_back(part, resting_points(part));
     }
 }
 

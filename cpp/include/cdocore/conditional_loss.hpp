@@ -8,10 +8,14 @@
 
 namespace cdocore {
 
+/// By obligor: the lattice point at which it stands without a default. The loss on a loan that is
+/// due counts downward, so each such loan needs room for that, in whole points.
+std::vector<double> resting_points(const Part& part);
+
 /// Holds scratch space, so each thread needs its own.
 class ConditionalLoss {
   public:
-    ConditionalLoss(const Portfolio& portfolio, const Lattice& lattice);
+    ConditionalLoss(const Part& part, std::vector<double> resting);
 
     /// The law in the first of the states, without the masses below `cutoff` at its ends.
     LatticeLaw operator()(const States& states, double cutoff);
@@ -24,11 +28,12 @@ class ConditionalLoss {
   private:
     [[nodiscard]] double mean_units(std::size_t loan) const;
     const Window& scatter(std::size_t loan);
-    void binomial_taps(std::size_t loan, std::size_t copies);
+    void binomial_taps(std::size_t obligor, std::size_t copies);
     void obligor_taps(std::size_t obligor);
 
     const Portfolio* portfolio_;
     const Lattice* lattice_;
+    std::vector<double> resting_;
     double market_ = 0.0;
     double cutoff_ = 0.0;
     std::vector<double> default_;  // by loan

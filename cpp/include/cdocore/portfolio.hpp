@@ -40,7 +40,8 @@ class Portfolio {
   public:
     /// loadings: obligors x factors. Obligor i owns loans [first_loan[i], first_loan[i + 1]).
     /// thresholds: loans x dates, never falling with the date and never rising from one loan of an
-    /// obligor to the next. notionals: fractions of the pool.
+    /// obligor to the next. notionals: fractions of the pool. A negative one marks a loan that is
+    /// due for repayment: the total starts with its amount, and its loss is taken off that.
     Portfolio(Copula copula, std::size_t factors, const std::vector<double>& loadings,
               const std::vector<double>& residuals, std::vector<std::size_t> first_loan,
               std::size_t dates, std::vector<double> thresholds, std::vector<double> notionals,
@@ -62,6 +63,9 @@ class Portfolio {
         return holdings_.empty() ? 0 : pool_of_loan_[loan];
     }
     [[nodiscard]] std::size_t outputs() const { return outputs_; }
+    /// The total without any default: the amount of the loans that are due, crowds included.
+    [[nodiscard]] double due() const { return due_; }
+    [[nodiscard]] bool is_due(std::size_t loan) const { return notionals_[loan] < 0.0; }
 
     [[nodiscard]] const Copula& copula() const { return copula_; }
     [[nodiscard]] std::size_t factors() const { return factors_; }
@@ -127,6 +131,7 @@ class Portfolio {
     std::vector<std::size_t> crowd_sizes_;
     std::size_t pools_ = 1;
     std::size_t outputs_ = 1;
+    double due_ = 0.0;
 };
 
 /// Groups that follow each other, as one array.

@@ -26,7 +26,7 @@ class Book:
     loadings: Floats
     residual: Floats
     thresholds: Floats  # loans x dates
-    notional: Floats  # as a fraction of the pool
+    notional: Floats  # as a fraction of the pool; negative for a loan that is `due`
     rates: Floats  # see `loss_rates`; they hold for the last date
     inner: Integers  # in a second-layer pool, the inner pool of which `notional` is a fraction
     holdings: Holdings | None  # one for the whole book
@@ -62,12 +62,26 @@ class Book:
         obligor = pool._obligors()[1]
         return replace(book, obligor=obligor).take(np.lexsort((-thresholds[:, -1], obligor)))
 
-    def recovered(self) -> Self:
-        """The book that loses what this one recovers."""
+    def retired(self, matured: Flags) -> Self:
+        """The book whose "loss" is what this one recovers, and what its matured loans repay.
+
+        A matured loan brings its whole notional less any loss, so its loss counts downward.
+        """
         rates = self.rates.copy()
         rates[:, MEAN] = 1 - rates[:, MEAN]
         rates[:, [LOCATION, SLOPE]] *= -1
-        return replace(self, rates=rates)
+        rates[matured] = self.rates[matured]
+        return replace(self, rates=rates, notional=np.where(matured, -1, 1) * self.notional)
+
+    @cached_property
+    def due(self) -> Flags:
+        """Which loans are due for repayment; see `retired`."""
+        return self.notional < 0
+
+    @cached_property
+    def amount_due(self) -> float:
+        """The total if no loan defaults."""
+        return math.fsum((-self.notional[self.due]).tolist())
 
     def take(self, loans: Integers | Flags) -> Self:
         given = ((field.name, getattr(self, field.name)) for field in fields(self))
@@ -94,7 +108,7 @@ class Book:
     @cached_property
     def exposure(self) -> Floats:
         """The most each loan can lose."""
-        return self.notional * np.where(self.fixed, self.rates[:, MEAN], 1.0)
+        return abs(self.notional) * np.where(self.fixed, self.rates[:, MEAN], 1.0)
 
     @property
     def possible_loss(self) -> Floats:
@@ -118,7 +132,13 @@ class Book:
                 amounts = held_losses(self.holdings, by_pool)[self.holdings.output == output]
             return math.fsum(amounts[amounts > 0].tolist())
 
-        return loss((thresholds == np.inf) & self.fixed), loss(thresholds > -np.inf)
+        certain, possible = (thresholds == np.inf) & self.fixed, thresholds > -np.inf
+        if not self.amount_due:
+            return loss(certain), loss(possible)
+        return (
+            max(self.amount_due - loss(possible & self.due), 0.0) + loss(certain & ~self.due),
+            max(self.amount_due - loss(certain & self.due), 0.0) + loss(possible & ~self.due),
+        )
 
     def _idle(self) -> Self:
         """One loan that loses nothing, as the core takes no empty book."""
@@ -166,7 +186,7 @@ class Book:
             column[rows]
             for book in (self, *versions)
             for column in (
-                book.exposure,
+                np.where(book.due, -book.exposure, book.exposure),
                 *book.thresholds.T[::-1],
                 book.residual,
                 floats(book.inner),

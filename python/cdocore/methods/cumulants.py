@@ -9,6 +9,7 @@ from cdocore.methods.book import Book
 from cdocore.model.arrays import Floats, floats
 
 _POINTS = 8  # of each interpolating polynomial
+_MANY = 1e3  # defaults on average, at which the chance of none is nil
 _FIRST_STEP = 0.25
 _FINEST_STEP = 1 / 64
 _TOLERANCE = 1e-5  # of twice the step, which is some 250 times the real error
@@ -29,6 +30,8 @@ class Cumulants:
         while True:
             markets = lowest + step * np.arange(-_POINTS, (highest - lowest) / step + _POINTS + 2)
             mean, variance, third, count = portfolio.cumulants(markets, threads)
+            if book.amount_due:  # the total then starts above zero, and has no mass there
+                mean, count = book.amount_due + mean, np.full_like(count, _MANY)
             sizes = np.maximum([mean, variance, count], 1e-280)
             found = cls(loss_range, markets[0], step, np.vstack([np.log(sizes), third / sizes[1]]))
             inner = markets[_POINTS:-_POINTS]

@@ -15,7 +15,7 @@ from cdocore.methods.layers import Layers, edges_of
 from cdocore.methods.nesting import held_losses
 from cdocore.methods.products import Integrating
 from cdocore.methods.seam import Focus, Law, Model, check_threads
-from cdocore.model.arrays import Floats, bisect, floats
+from cdocore.model.arrays import Flags, Floats, bisect, floats
 from cdocore.model.caching import cached_property
 from cdocore.model.errors import InputError
 
@@ -55,7 +55,7 @@ class LargePool(Integrating):
             raise InputError("LargePool takes no negative loadings; use Recursion or MonteCarlo")
         kinds, copies = book.grouped()
         merged = replace(kinds, notional=kinds.notional * np.repeat(copies, kinds.loan_counts))
-        return _LimitLaw(self, book.loss_range(), merged, market_mean)
+        return _LimitLaw(self, book.loss_range(), merged, market_mean, due=book.amount_due)
 
     def _laws(
         self, model: Model, focus: Focus, times: Floats | None = None, market_mean: float = 0.0
@@ -103,6 +103,8 @@ class _LimitLaw(Law):
     market_mean: float
     deviation: float = 1.0
     reach: tuple[float, float] = (-_REACH, _REACH)  # of the score
+    #: See `Book.amount_due`. With it, the total can rise and fall, and has no `quantile`.
+    due: float = 0.0
 
     @cached_property
     def _portfolio(self) -> _core.Portfolio:
@@ -122,7 +124,20 @@ class _LimitLaw(Law):
     def losses(self, scores: Floats) -> Floats:
         by_pool, holdings = self._pool_losses(scores), self.book.holdings
         parts = by_pool if holdings is None else held_losses(holdings, by_pool)
-        return floats(np.minimum(parts.sum(axis=1), self.loss_range[1]))
+        return floats(np.clip(self.due + parts.sum(axis=1), 0.0, self.loss_range[1]))
+
+    def _passes(self, levels: Floats) -> Floats:
+        """The scores at which the total passes these levels."""
+        if not self.due:
+            return _crossings(self.losses, levels)
+        grid = np.arange(-_REACH, _REACH + _PANEL, _PANEL)
+        below = self.losses(grid)[:, None] <= levels
+        panel, k = np.nonzero(below[1:] != below[:-1])
+
+        def passed(scores: Floats) -> Flags:
+            return np.equal(self.losses(scores) <= levels[k], below[panel + 1, k])
+
+        return bisect(passed, grid[panel], grid[panel + 1], steps=48)
 
     def _kinks(self) -> Floats:
         """The scores at which a tranche held starts and stops losing."""
@@ -158,7 +173,7 @@ class _LimitLaw(Law):
         portfolios = [version.core() for version in versions]
         # Each change moves the score at which the loss passes a cap by a little, or by very little.
         steps = _PANEL * 0.5 ** np.arange(1, 14)
-        near = _crossings(self.losses, caps[1:])[:, None] + np.concatenate([[0.0], steps, -steps])
+        near = self._passes(caps[1:])[:, None] + np.concatenate([[0.0], steps, -steps])
         breaks = np.concatenate([near.ravel(), *(p.steep_markets() for p in portfolios)])
         sums = np.zeros((2, len(books) - 1, kind.max() + 1, len(caps)))
         for total, order in zip(sums, _ORDERS, strict=True):
@@ -183,7 +198,7 @@ class _LimitLaw(Law):
 
     def layers(self, cuts: Floats) -> Layers:
         edges = edges_of(cuts)
-        breaks = np.append(_crossings(self.losses, edges), self._kinks())
+        breaks = np.append(self._passes(edges), self._kinks())
         rules = []
         for order in _ORDERS:
             losses, masses = self._nodes(breaks, order)

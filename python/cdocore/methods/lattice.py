@@ -75,6 +75,10 @@ class Plan(ABC):
     def hides_losses(self, step: float) -> bool:
         """Whether a loss can be smaller than the step."""
 
+    def origin(self, step: float) -> float:
+        """The loss that point 0 stands for, at a step at which losses are split."""
+        return self.loss_range[0]
+
     @property
     def finest_step(self) -> float:
         return 2 * self.span / MOST_POINTS
@@ -138,7 +142,13 @@ class PoolPlan(Plan):
         return self._parts(self.book.exposure / step)
 
     def hides_losses(self, step: float) -> bool:
-        return bool(self.book.exposure.min() < step or not self.book.fixed.all())
+        small = self.book.exposure.min() < step or not self.book.fixed.all()
+        return bool(small and not self.book.amount_due)
+
+    def origin(self, step: float) -> float:
+        """See ``resting_points`` in conditional_loss.hpp, which rounds up."""
+        sizes, copies = self.book.exposure[self.book.due], self.loan_copies[self.book.due]
+        return self.loss_range[0] - float((copies * (step * np.ceil(sizes / step) - sizes)).sum())
 
     def work(self, step: float) -> float:
         window = min(self.span / 2, 5 * self._size_norm) / step + 100

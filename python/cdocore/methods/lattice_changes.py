@@ -28,6 +28,7 @@ class ChangePlan(PoolPlan):
         super().__init__(books[0])
         self._later = [book.take(self._loans) for book in books[1:]]
         self._exact = self._common_lattice()
+        self._amount_due = books[0].amount_due
 
     def each_date(self, mean_changes: Floats) -> Iterator[Self]:
         """Given later versions x obligors x dates of changes in expected loss."""
@@ -74,5 +75,8 @@ class ChangePlan(PoolPlan):
             for portfolio, book in zip(self._portfolios, [self.book, *self._later], strict=True)
         ]
         scales = ratio(np.array(step), self.sizes)
-        rules = _core.recurse_changes(versions, units(caps), scales, tolerance, threads)
+        # See ``resting_points`` in conditional_loss.hpp. A cap below point 0 never changes.
+        resting = (self.loan_copies * np.ceil(versions[0][1]))[self.book.due].sum()
+        points = np.maximum(units(caps - self._amount_due + step * resting), 0.0)
+        rules = _core.recurse_changes(versions, points, scales, tolerance, threads)
         return floats(rules).reshape(2, *scales.shape, -1) * self.sizes[..., None]

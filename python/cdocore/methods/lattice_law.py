@@ -79,7 +79,7 @@ def smeared(start: float, step: float, masses: Floats, no_default: Floats | None
     parts = [(masses[..., 0] - hidden)[..., None], hidden[..., None], masses[..., 1:]]
     beyond = np.concatenate([[0.0, 0.0], step * np.arange(1, masses.shape[-1])])
     half = np.where(beyond > 0, step / 2, 0.0)
-    beyond[1] = min(2 * TIE * start + 1e-12 * step, step / 4)
+    beyond[1] = min(2 * TIE * abs(start) + 1e-12 * step, step / 4)
     mean = start + beyond
     probability = _normalised(np.concatenate(parts, axis=-1))
     return Histogram(mean - half, mean + half, probability, mean, 0 * mean)

@@ -143,7 +143,7 @@ class MonteCarlo(Method):
         return min(1.0, max(_LEAST_PATHS_BY_DATE / self._paths, 1 / dates))
 
     def _changes(self, versions: Sequence[Model], focus: Focus, times: Floats) -> Iterator[Floats]:
-        paths = round(self._paths * self._share_by_date(len(times)))
+        paths = round(self._paths * self._share_by_date(max(len(times), focus.dates)))
         sums = len(versions[0].pool) * len(focus.cuts()) * (len(versions) - 1)
         if sums * self._replicates > _MOST_SUMS:
             raise InputError(

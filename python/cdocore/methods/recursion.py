@@ -131,7 +131,7 @@ class Recursion(Integrating):
                 return law.layers(focus.cuts()), law
         parts = []
         for time in times[:, None]:  # one law at a time, as each may be large
-            last = self._law_at(model, focus, time, 0.0, len(times))
+            last = self._law_at(model, focus, time, 0.0, max(len(times), focus.dates))
             parts.append(last.layers(focus.cuts()))
         return Layers.stack(parts), last
 
@@ -158,7 +158,7 @@ class Recursion(Integrating):
                 yield from np.zeros((len(dates), 4, *means[1:].shape[:2], len(focus.width)))
                 continue
             for plan in ChangePlan(books).each_date(means[1:] - means[0]):
-                yield self._changes_at(plan, focus, len(times))
+                yield self._changes_at(plan, focus, max(len(times), focus.dates))
 
     def _changes_at(self, plan: ChangePlan, focus: Focus, dates: int) -> Floats:
         tolerance = min(self.tolerance or 1.0, _CHANGE_TOLERANCE)
@@ -260,7 +260,7 @@ class Recursion(Integrating):
         def split(step: float) -> Histogram:
             masses, no_loss = run(plan.parts(step))
             return smeared(
-                plan.loss_range[0], step, masses, no_loss if plan.hides_losses(step) else None
+                plan.origin(step), step, masses, no_loss if plan.hides_losses(step) else None
             )
 
         common = self, plan.loss_range, tolerance * floor

@@ -17,7 +17,7 @@ from cdocore.methods.book import Book
 from cdocore.methods.latent import Latent, latent_for
 from cdocore.methods.layers import Layers
 from cdocore.model import checks
-from cdocore.model.arrays import Floats, floats
+from cdocore.model.arrays import Flags, Floats, floats
 from cdocore.model.caching import cached_property
 from cdocore.model.copulas import Copula
 from cdocore.model.merging import Structure
@@ -37,8 +37,9 @@ class Model:
     pool: Pool  # of a second-layer pool, all the inner names
     latent: Latent
     structure: Structure | None
-    #: Whether the "loss" is what defaults recover, which writes down the top of a synthetic deal.
-    recovered: bool = False
+    #: With this, the "loss" is what retires the top of a synthetic deal: what defaults recover,
+    #: and what the loans marked here repay if they have not defaulted by their maturity.
+    matured: Flags | None = None
     _books: dict[bytes | None, Book] = field(default_factory=dict)
 
     @classmethod
@@ -54,18 +55,19 @@ class Model:
     def factors(self) -> int:
         return int(self.pool._independent_loadings.shape[1])
 
-    def with_pool(self, pool: Pool, recovered: bool = False) -> Self:
+    def with_pool(self, pool: Pool, matured: Flags | None = None) -> Self:
         """The same copula on another pool with the same factors."""
-        return type(self)(pool, self.latent, None, recovered)
+        return type(self)(pool, self.latent, None, matured)
 
     @interruptible(lambda self, times: len(self.pool) * len(times))
     def obligor_means(self, times: Floats) -> Floats:
         """Obligors x times: the expected loss on each, as a fraction of a plain pool."""
-        pool = self.pool
-        sizes = pool.notional * (pool.recovery if self.recovered else 1 - pool.recovery)
-        return (
-            pool._by_obligor(sizes[:, None] * pool._loss_probability(times)) / pool.total_notional
-        )
+        pool, matured = self.pool, self.matured
+        rates = 1 - pool.recovery if matured is None else pool.recovery - matured
+        means = (pool.notional * rates)[:, None] * pool._loss_probability(times)
+        if matured is not None:
+            means[matured] += pool.notional[matured, None]
+        return pool._by_obligor(means) / pool.total_notional
 
     def book(self, times: Floats | None, threads: int | None) -> Book:
         key = None if times is None else times.tobytes()
@@ -73,7 +75,9 @@ class Model:
             if len(self._books) * len(self.pool) > _NAMES_KEPT:
                 self._books.clear()
             book = Book.of(self.pool, self.structure, self.latent, times, threads or 0)
-            self._books[key] = book.recovered() if self.recovered else book
+            self._books[key] = (
+                book if self.matured is None else book.retired(self.matured[book.row])
+            )
         return self._books[key]
 
 
@@ -86,6 +90,7 @@ class Focus:
     levels: Floats = field(default_factory=lambda: np.empty(0))  # of quantiles
     only_means: bool = False  # nothing but these tranches' expected losses
     only_tranches: bool = False  # nothing above these tranches but the pool's mean
+    dates: int = 1  # if more than in this question: how many dates share the effort
 
     @classmethod
     def on(cls, stack: Sequence[Tranche], levels: Sequence[float] | Floats = ()) -> Self:

@@ -66,11 +66,9 @@ class Simulation:
         self.book = book
         self.focuses = focuses
         self.replicates, threads = min(replicates, method._replicates), method.threads or 0
-        mixture = (
-            tune(book, book.core(), focuses, market_mean, threads)
-            if method.importance_sampling
-            else None
-        )
+        # Repayment is the usual outcome, so there is nothing rare to aim at.
+        aims = method.importance_sampling and not book.amount_due
+        mixture = tune(book, book.core(), focuses, market_mean, threads) if aims else None
         self.source = Source(
             book, method.seed, self.replicates, threads, (market_mean, 1.0), mixture, anonymous
         )

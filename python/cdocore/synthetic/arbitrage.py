@@ -50,7 +50,7 @@ def flag_arbitrage(pricer: Pricer) -> Flags:
         )
     # Base correlations nearly always give slightly negative losses in the first months. That is
     # left alone unless it decides the price.
-    lost = pricer.curves[0][:, -1]
+    lost = pricer.lost[:, -1]
     faults = {
         "a negative expected loss": _is_positive(pricer, -lost),
         "an expected loss above its size": _is_positive(pricer, lost - 1),

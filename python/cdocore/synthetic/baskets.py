@@ -77,7 +77,7 @@ def _mean_payoffs(counter: Pricer, payoffs: Floats) -> tuple[Floats, Floats]:
     hazard = HazardCurve(pool.hazard.times / (1 + _NUDGE), pool.hazard.rates * (1 + _NUDGE))
     sooner = pool.replace(hazard=hazard, maturity=ends / (1 + _NUDGE) if len(ends) else None)
     versions = [counter.model, counter.model.with_pool(sooner)]
-    changes = counter.method._changes(versions, counter.slices[0].focus, when.ravel())
+    changes = counter.method._changes(versions, counter.loss_slices[0].focus, when.ravel())
     both = np.array([np.ones(len(pool)), payoffs])
     sums = np.array([np.einsum("vnk,pn->pvk", np.maximum(c[:, 0], 0), both) for c in changes])
     sums = sums.reshape(*when.shape, *sums.shape[1:])
@@ -108,7 +108,8 @@ def nth_to_default(
 ) -> BasketPrices:
     """The swap of each rank: it pays the loss on the name that is nth to default, and then ends.
 
-    Figures are per unit of the names' average notional. The arguments are as for `price`, with
+    It also ends once so many loans have been repaid that too few are left to trigger it. Figures
+    are per unit of the names' average notional. The arguments are as for `price`, with
     ``coupon`` and ``notional`` by rank.
     """
     _check_basket(pool, method)
@@ -120,14 +121,14 @@ def nth_to_default(
     counter = Pricer.of(
         counting, tranches(np.arange(count + 1) / count), terms, None, copula, method
     )
-    triggered, left = counter.curves
+    triggered, annuity = counter.lost, counter.values[1]
     payoffs = pool.notional / pool.total_notional * count * (1 - pool.recovery)
     rules = (payoffs[:1],) * 2 if (payoffs == payoffs[0]).all() else _mean_payoffs(counter, payoffs)
 
     def quotes(mean_payoff: Floats) -> dict[str, Floats]:
         paid = np.cumsum(np.diff(triggered, axis=1) * mean_payoff, axis=1)
-        values = terms.legs.values(np.pad(paid, [(0, 0), (1, 0), (0, 0)]), left)
-        return terms.legs.quotes(*values, coupons, notionals)
+        protection = np.einsum("vtc,t->vc", paid, terms.legs.protection[1:])
+        return terms.legs.quotes(protection, annuity, coupons, notionals)
 
     fine, coarse = map(quotes, rules)
     ranks = np.arange(1, count + 1)

@@ -16,7 +16,7 @@ from cdocore.model.discounting import DiscountCurve, Rate, as_curve
 from cdocore.model.errors import InputError, InputWarning, warn
 from cdocore.model.pool import Pool, as_pool
 from cdocore.model.waiting import interruptible
-from cdocore.synthetic.legs import SPREAD, UPFRONT, Legs, plausible
+from cdocore.synthetic.legs import SAME_TIME, SPREAD, UPFRONT, Legs, plausible
 from cdocore.synthetic.schedule import DAYS_PER_YEAR, Day, Maturity, Schedule, as_maturity, years_to
 from cdocore.synthetic.single_names import name_legs
 
@@ -94,19 +94,20 @@ class Pillars:
         return cls(knots, [Legs.of(maturity, curve) for maturity in maturities], names)
 
     def equation(
-        self, k: int, loss: Floats, spread: Floats, upfront: Floats
+        self, k: int, loss: Floats, spread: Floats, upfront: Floats, maturity: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """Names x times of weights on default probabilities, and the sums that fit quote k."""
         legs = self.legs[k]
         limits.NAME_DATES.check(len(loss) * len(legs.times))
-        weights = loss[:, None] * legs.protection + spread[:, None] * legs.annuity
-        return weights, spread * legs.annuity.sum() + upfront * legs.settlement
+        annuities = legs.annuities(maturity)
+        weights = loss[:, None] * legs.protection + spread[:, None] * annuities
+        return weights, spread * annuities.sum(axis=1) + upfront * legs.settlement
 
-    def exposure(self, k: int, hazard: HazardCurve) -> Floats:
+    def exposure(self, k: int, hazard: HazardCurve, maturity: Floats | None = None) -> Floats:
         """Names x times of swap k: the hazard gathered since the knot before."""
         start = self.knots[k - 1] if k else 0.0
-        gathered = hazard._cumulative(np.maximum(np.append(start, self.legs[k].times), start)[None])
-        return gathered[:, 1:] - gathered[:, :1]
+        gathered = hazard._cumulative(np.maximum(self.legs[k].times_for(maturity), start))
+        return gathered - gathered[:, :1]
 
     @interruptible(lambda self, spreads, *_: 20 * spreads.size)
     def fit(self, spreads: Floats, upfronts: Floats, recovery: Floats) -> tuple[Floats, Floats]:
@@ -223,8 +224,9 @@ def match_index(
 ) -> Pool:
     """The pool with its hazards scaled so that its names add up to the quotes of their index.
 
-    Between two tenors all names share one factor, and the last factor goes on for ever. The
-    arguments are as for `bootstrap_hazard`, with one spread for each tenor.
+    Between two tenors all names share one factor, and the last factor goes on for ever. A loan
+    leaves the index when it is repaid. The arguments are as for `bootstrap_hazard`, with one spread
+    for each tenor.
     """
     as_pool(pool)
     pillars, order = Pillars.quoted(tenors, rate, trade_date)
@@ -234,14 +236,21 @@ def match_index(
     rates = np.broadcast_to(pool.hazard._rates_at(knots), (len(pool), len(knots)))
     hazard = HazardCurve(knots, np.minimum(rates, 1e290))
     share, ones = pool.notional / pool.total_notional, np.ones(len(pool))
-    factors = np.zeros(len(order))
+    factors, ends = np.zeros(len(order)), pool.maturity
     for k, legs in enumerate(pillars.legs):
-        weights, target = pillars.equation(k, 1 - pool.recovery, running[k] * ones, paid[k] * ones)
-        known = HazardCurve(knots, hazard.rates * factors[piece])._cumulative(legs.times[None])
+        if k and ends is not None and ends.max() <= pillars.knots[k - 1] + SAME_TIME:
+            raise InputError(
+                f"every loan's maturity is within {ends.max():g} years, so the {pillars.names[k]} "
+                "quote of the index has no hazard left to set; leave that quote out"
+            )
+        quote = running[k] * ones, paid[k] * ones
+        weights, targets = pillars.equation(k, 1 - pool.recovery, *quote, ends)
+        known = HazardCurve(knots, hazard.rates * factors[piece])._cumulative(legs.times_for(ends))
         flat = np.reshape(
-            [share[:, None] * weights, known, pillars.exposure(k, hazard)], (3, 1, -1)
+            [share[:, None] * weights, known, pillars.exposure(k, hazard, ends)], (3, 1, -1)
         )
-        (factors[k],), (excess,) = _solve(flat[0], flat[1], flat[2], target[:1], _MOST_FACTOR)
+        target = np.array([(share * targets).sum()])
+        (factors[k],), (excess,) = _solve(flat[0], flat[1], flat[2], target, _MOST_FACTOR)
         if abs(excess) > _ROUNDING * (1 + running[k]):
             raise _refuse("the index", pillars.names[k], running[k], paid[k], excess)
     if not 1 / _FAR < factors[0] < _FAR:

@@ -1,6 +1,6 @@
 """What each name by itself does to tranches."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from cdocore.methods.nesting import tranche_loss
 from cdocore.methods.seam import Method
 from cdocore.model import limits
-from cdocore.model.arrays import Flags, Floats, Labels, floats, ratio
+from cdocore.model.arrays import Flags, Floats, Integers, Labels, floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.discounting import Rate
 from cdocore.model.pool import Pool
@@ -19,7 +19,7 @@ from cdocore.risk.results import TrancheResult
 from cdocore.synthetic.arbitrage import flag_arbitrage
 from cdocore.synthetic.base_correlation import BaseCorrelation
 from cdocore.synthetic.legs import QUARTERLY, position
-from cdocore.synthetic.pricer import Pricer, Terms
+from cdocore.synthetic.pricer import Pricer, Slices, Terms
 from cdocore.synthetic.quoted_pool import BASIS_POINT, QuotedPool, check_bump
 from cdocore.synthetic.schedule import Maturity
 
@@ -32,7 +32,7 @@ class NameDeltas(TrancheResult):
         ids: The names.
         delta: The gain from that name's spreads alone rising by ``bump``.
         hedge_notional: The protection on that name, at par and to the same maturity, that offsets
-            the delta: negative to sell.
+            the delta: negative to sell. Protection on a loan ends when that is repaid.
         jump_to_default: The gain from that name defaulting now at its mean recovery: the payment
             and the change in value together. The other names' spreads stay as they are.
         arbitrage: As for `price`; the hedges of such a tranche may have the wrong sign.
@@ -58,30 +58,41 @@ class NameDeltas(TrancheResult):
 def _gains(pricer: Pricer, widened: Pool, coupon: Floats) -> Floats:
     """Variants x (widening, default) x obligors x tranches. The legs are linear in expected losses,
     so the gain is their weights on the changes in those."""
-    model, legs = pricer.model, pricer.terms.legs
+    model, terms, times = pricer.model, pricer.terms, pricer.terms.legs.times
     gone = model.pool.replace(pd=1.0, maturity=None, recovery_std=0.0, recovery_correlation=0.0)
-    on_write_down = legs.annuity[:, None] * coupon
-    on_loss = legs.protection[:, None] + on_write_down
 
-    def changes_in_mean(recovered: bool) -> Floats:
-        """Versions x obligors x times. The default has happened by time zero."""
-        pools = (model.pool, widened, gone)
-        means = np.array([model.with_pool(p, recovered).obligor_means(legs.times) for p in pools])
-        means[2] = means[2, :, -1:]
+    def changes_in_mean(pools: Sequence[Pool], matured: Flags | None, when: Floats) -> Floats:
+        """Later versions x obligors x times. The default has happened by time zero."""
+        at = when, when, np.full(len(when), times[-1])
+        pairs = zip(pools, at, strict=True)
+        means = np.array([model.with_pool(p, matured).obligor_means(t) for p, t in pairs])
         return floats(means[1:] - means[0])
 
-    means = changes_in_mean(False), changes_in_mean(True)
-    gains = np.einsum("kot,tc->koc", means[1], on_write_down * pricer.recovery_shares)
-    for part in pricer.slices:
-        recovered, focus = part.model.recovered, part.focus
+    def from_layers(part: Slices, pools: Sequence[Pool], weights: Floats, rows: Integers) -> Floats:
+        """For times x tranches of weights, of which these rows count besides that of time zero."""
+        focus, matured = part.focus, part.model.matured
         change = {} if part.correlation is None else {"correlation": part.correlation}
-        later = [model.with_pool(pool.replace(**change), recovered) for pool in (widened, gone)]
-        weights = (on_write_down if recovered else on_loss)[:, None, :] * part.shares
-        at_once = tranche_loss(means[recovered][..., :1], focus.attachment, focus.detachment)
-        gains = gains + np.einsum("kol,lc->koc", at_once, weights[0])
-        changes = pricer.method._changes([part.model, *later], focus, legs.times[1:])
-        for weight, by_layer in zip(weights[1:], changes, strict=True):
+        later = [model.with_pool(pool.replace(**change), matured) for pool in pools[1:]]
+        weights = weights[:, None, :] * part.shares
+        at_once = changes_in_mean(pools, matured, times[:1])
+        at_once = tranche_loss(at_once, focus.attachment, focus.detachment)
+        gains = np.einsum("kol,lc->koc", at_once, weights[0])
+        changes = pricer.method._changes([part.model, *later], focus, times[rows])
+        for weight, by_layer in zip(weights[rows], changes, strict=True):
             gains = gains + np.einsum("vkol,lc->vkoc", by_layer, weight)
+        return floats(gains)
+
+    pools = [model.pool, widened, gone]
+    on_loss = terms.legs.protection[:, None] + pricer.stages.annuity[:, None] * coupon
+    gains = sum(
+        from_layers(s, pools, on_loss, np.arange(1, len(times))) for s in pricer.loss_slices
+    )
+    pools = [terms.retiring(pool) for pool in pools]
+    for stage in pricer.retirements():
+        weights, rows = stage.weights[:, None] * coupon, np.flatnonzero(stage.weights)
+        means = changes_in_mean(pools, stage.model.matured, times[rows])
+        gains = gains + np.einsum("kot,tc->koc", means, weights[rows] * stage.shares)
+        gains = gains + sum(from_layers(s, pools, weights, stage.later) for s in stage.slices)
     return floats(gains)
 
 
@@ -119,7 +130,7 @@ def name_deltas(
     rows = pool._obligors()[0]
     variants = {
         "delta": delta,
-        "hedge_notional": 0.0 - ratio(delta, quoted.swap_gains(widened)[0][rows]),
+        "hedge_notional": 0.0 - ratio(delta, quoted.swap_gains(widened)[0]),
         "jump_to_default": jump,
     }
     return NameDeltas._of(

@@ -10,13 +10,33 @@ from typing import Self
 import numpy as np
 
 from cdocore.model import checks, limits
-from cdocore.model.arrays import Floats, floats, ratio
+from cdocore.model.arrays import Flags, Floats, Integers, floats, ratio
 from cdocore.model.discounting import DiscountCurve
 from cdocore.model.errors import InputError, InputWarning, warn
 from cdocore.synthetic.schedule import DAYS_PER_YEAR, Schedule
 
 QUARTERLY = 4
 PREMIUM_DAYS = 360
+#: In years. Times that are closer than this differ by rounding alone.
+SAME_TIME = 1e-9
+
+
+@dataclass(frozen=True)
+class Premiums:
+    """The periods of a premium of 1 a year."""
+
+    ends: Floats
+    amounts: Floats  # the premium of each whole period
+    values: Floats  # their present values
+    speed: float  # the premium that accrues in a year
+    curve: DiscountCurve
+
+    def until(self, times: Floats) -> Floats:
+        """The present value of all premium up to each time, at which what has accrued is paid."""
+        period = np.searchsorted(self.ends, times - SAME_TIME)
+        accrued = self.amounts[period] - self.speed * (self.ends[period] - times)
+        earlier = np.cumsum(self.values) - self.values
+        return floats(earlier[period] + accrued * self.curve.discount(times))
 
 
 @dataclass(frozen=True)
@@ -28,6 +48,7 @@ class Legs:
     annuity: Floats  # weights on the notional left, less the premium that has accrued
     accrued: float  # in years of premium
     settlement: float  # the discount factor of the upfront
+    premiums: Premiums
 
     @classmethod
     def of(
@@ -50,8 +71,9 @@ class Legs:
         middle = curve.discount(times[1:] - lengths / 2)
         protection = -np.diff(middle, prepend=1.0, append=0.0)
         on_default = np.diff(middle * lengths / 2, prepend=0.0, append=0.0)
-        annuity = np.append(0.0, lengths * curve.discount(times[1:])) + on_default
-        return cls(times, protection, annuity, 0.0, 1.0)
+        premiums = Premiums(times[1:], lengths, lengths * curve.discount(times[1:]), 1.0, curve)
+        annuity = np.append(0.0, premiums.values) + on_default
+        return cls(times, protection, annuity, 0.0, 1.0, premiums)
 
     @classmethod
     def _on_dates(cls, schedule: Schedule, curve: DiscountCurve) -> Self:
@@ -77,19 +99,47 @@ class Legs:
         protection = weights(discount)
         protection[0] += 1
         annuity = -weights(discount * (days - starts[period] + 1) / PREMIUM_DAYS)
-        annuity[2::2] += (ends - starts + 1) / PREMIUM_DAYS * curve.discount(paid / DAYS_PER_YEAR)
+        amounts = (ends - starts + 1) / PREMIUM_DAYS
+        values = amounts * curve.discount(paid / DAYS_PER_YEAR)
+        annuity[2::2] += values
+        speed = DAYS_PER_YEAR / PREMIUM_DAYS
+        premiums = Premiums(ends / DAYS_PER_YEAR, amounts, values, speed, curve)
         accrued = schedule.accrued_days / PREMIUM_DAYS
         settlement = float(curve.discount((schedule.settlement_date - trade).days / DAYS_PER_YEAR))
         annuity[0] -= accrued * settlement
         times = np.interp(np.arange(len(annuity)) / 2, np.arange(len(edges)), edges)
-        return cls(times / DAYS_PER_YEAR, protection, annuity, accrued, settlement)
+        return cls(times / DAYS_PER_YEAR, protection, annuity, accrued, settlement, premiums)
 
-    def values(self, lost: Floats, left: Floats) -> tuple[Floats, Floats]:
-        """The protection leg and the annuity, from arrays of ... x times x contracts."""
-        return (
-            np.einsum("...tc,t->...c", lost, self.protection),
-            np.einsum("...tc,t->...c", left, self.annuity),
-        )
+    def repays(self, maturity: Floats) -> Flags:
+        """Which loans mature before the swap ends."""
+        return maturity < float(self.times[-1]) - SAME_TIME
+
+    def last_weights(self, maturity: Floats) -> tuple[Integers, Floats]:
+        """For loans that mature before the swap ends: the first of the times by which each has,
+        and the weight on what it repays. That weight takes the place of all of `annuity` from
+        that time on, so that a loan pays premium up to the very day of its maturity."""
+        first = np.maximum(np.searchsorted(self.times, maturity - SAME_TIME), 1)
+        whole = self.premiums.until(maturity) - self.accrued * self.settlement
+        return first, whole - np.cumsum(self.annuity)[first - 1]
+
+    def annuities(self, maturity: Floats | None) -> Floats:
+        """Loans x times: the weights on each loan's chance of having had no default by then, or by
+        its maturity. One row serves all if none is repaid."""
+        if maturity is None or not (early := self.repays(maturity)).any():
+            return self.annuity[None]
+        limits.NAME_DATES.check(len(maturity) * len(self.times))
+        first, last = self.last_weights(maturity[early])
+        weights = np.tile(self.annuity, (len(maturity), 1))
+        weights[early] *= np.arange(len(self.times)) < first[:, None]
+        weights[early, first] = last
+        return weights
+
+    def times_for(self, maturity: Floats | None) -> Floats:
+        """Loans x times: the times, but none past a loan's maturity. One row may serve all."""
+        if maturity is None or not self.repays(maturity).any():
+            return self.times[None]
+        limits.NAME_DATES.check(len(maturity) * len(self.times))
+        return np.minimum(self.times, maturity[:, None])
 
     def upfront(self, protection: Floats, annuity: Floats, coupon: Floats) -> Floats:
         return (protection - coupon * annuity) / self.settlement

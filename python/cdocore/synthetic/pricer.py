@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from cdocore.methods.choice import choose
 from cdocore.methods.layers import Layers
 from cdocore.methods.seam import Focus, Law, Method, Model
 from cdocore.model import checks
-from cdocore.model.arrays import Flags, Floats, floats, ratio
+from cdocore.model.arrays import Flags, Floats, Integers, floats, ratio
 from cdocore.model.caching import cached_property
 from cdocore.model.copulas import Copula
 from cdocore.model.discounting import DiscountCurve, Rate, as_curve
@@ -20,7 +20,10 @@ from cdocore.model.tranche import Tranche, as_stack
 from cdocore.risk.study import judge_hits
 from cdocore.synthetic.base_correlation import BaseCorrelation
 from cdocore.synthetic.legs import Legs
+from cdocore.synthetic.repayments import Stages
 from cdocore.synthetic.schedule import Maturity, Schedule, as_maturity
+
+_Layers: TypeAlias = tuple[float | None, Floats, Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -69,10 +72,16 @@ class Terms:
         left = np.where(points > self.lost * (1 + 1e-10), points - self.lost, 0.0) / self.surviving
         return np.where(left > 1 - 1e-12, 1.0, left) if self.write_down else left
 
+    def retiring(self, pool: Pool) -> Pool:
+        """The pool with those recoveries that shrink the top of the structure."""
+        if self.write_down:
+            return pool
+        return pool.replace(recovery=0.0, recovery_std=0.0, recovery_correlation=0.0)
+
 
 @dataclass(frozen=True)
 class Slices:
-    """Layers of the pool's loss, or of its recoveries, under one model."""
+    """Layers of the pool's loss, or of what it retires, under one model."""
 
     model: Model
     focus: Focus
@@ -83,6 +92,21 @@ class Slices:
         """Variants x times x tranches."""
         used = layers.expected_loss(self.focus.attachment, self.focus.detachment)
         return floats(np.einsum("vtl,lc->vtc", used, self.shares))
+
+
+@dataclass(frozen=True)
+class Retirement:
+    """What recoveries and repayments take off the top of the structure, in one of the `Stages`."""
+
+    model: Model
+    weights: Floats  # by time
+    slices: list[Slices]
+    shares: Floats  # what each tranche gives up per unit retired, besides that from the slices
+
+    @property
+    def later(self) -> Integers:
+        """The times after zero that count, or else the first of them."""
+        return 1 + np.flatnonzero(self.weights[1:]) if self.weights[1:].any() else np.array([1])
 
 
 @dataclass(frozen=True)
@@ -111,13 +135,14 @@ class Pricer:
         if base is not None:
             words = "a BaseCorrelation, such as the .curve of a calibration"
             checks.instance("base_correlation", base, BaseCorrelation, words)
-        pricer = cls(
-            model, as_stack(stack), terms, base, choose(model, method, dates=prices * len(times))
-        )
+        stages = Stages.of(pool, terms.legs, terms.write_down)
+        stages.warn_if_merged()
+        chosen = choose(model, method, dates=prices * max(len(times), stages.dates))
+        pricer = cls(model, as_stack(stack), terms, base, chosen)
         if pricer.method._is_settled:
             return pricer
         # A tolerance is met at maturity. Losses in the first months are too rare to judge it by.
-        runs = [pricer.method._laws(s.model, s.focus, times[-1:])[0] for s in pricer._loss_slices]
+        runs = [pricer.method._laws(s.model, s.focus, times[-1:])[0] for s in pricer.loss_slices]
         settled = max((law.method for law in runs), key=lambda m: getattr(m, "paths", 0))
         return replace(pricer, method=settled)
 
@@ -142,96 +167,104 @@ class Pricer:
         """The part of each tranche that defaults so far have left."""
         return floats(self._widths * self.terms.surviving / (self._points[1] - self._points[0]))
 
-    def _layers(self) -> Iterator[tuple[float | None, Floats, Floats, Floats]]:
+    @cached_property
+    def _layers(self) -> list[_Layers]:
         """For each correlation: where layers start and end, and layers x tranches of signs."""
-        start, end = np.minimum(self.terms.on_survivors(self._points), 1.0)
+        start, end = self.terms.on_survivors(self._points)
         if self.base is None:
-            yield None, start, end, np.eye(len(start))
-            return
+            return [(None, start, end, np.eye(len(start)))]
         correlations = self.base.at(self._points.ravel()).reshape(2, -1)
+        layers: list[_Layers] = []
         for value in np.unique(correlations):
             # A tranche with one correlation at both ends is a single layer.
             low, high = correlations == value
-            ends = np.where(high, end, start * low)
-            yield float(value), start * (low & high), ends, np.diag(np.where(high, 1.0, -1.0))
+            ends, signs = np.where(high, end, start * low), np.diag(np.where(high, 1.0, -1.0))
+            layers.append((float(value), start * (low & high), ends, signs))
+        return layers
 
-    def _slices(self, recovered: bool) -> Iterator[Slices]:
-        pool = self.model.pool
-        for correlation, start, end, signs in self._layers():
-            if recovered:
-                start, end = 1 - end, 1 - start
-                # No recovery reaches most layers, and the top one often takes them all.
-                signs = signs * ((start < self._most_recovered) & ~self._takes_all(start, end))
-            used = (end > start) & signs.any(axis=1)
-            if used.any():
-                names = pool if correlation is None else pool.replace(correlation=correlation)
-                yield Slices(
-                    self.model.with_pool(names, recovered),
-                    Focus(start[used], end[used], only_means=True),
-                    ratio((signs * (end - start)[:, None])[used], self._widths),
-                    correlation,
-                )
-
-    @cached_property
-    def _most_recovered(self) -> float:
-        pool = self.model.pool
-        rates = np.where(pool.recovery_std > 0, 1.0, pool.recovery)
-        return float((pool.notional * rates).sum() / pool.total_notional)
-
-    def _takes_all(self, start: Floats, end: Floats) -> Flags:
-        takes: Flags = (start == 0) & (end >= self._most_recovered)
-        return takes
+    def _slices(
+        self, model: Model, correlation: float | None, start: Floats, end: Floats, signs: Floats
+    ) -> Iterator[Slices]:
+        """Of those layers that count for any tranche."""
+        start, end = np.minimum([start, end], 1.0)
+        if (used := (end > start) & signs.any(axis=1)).any():
+            pool = (
+                model.pool if correlation is None else model.pool.replace(correlation=correlation)
+            )
+            yield Slices(
+                model.with_pool(pool, model.matured),
+                Focus(start[used], end[used], only_means=True),
+                ratio((signs * (end - start)[:, None])[used], self._widths),
+                correlation,
+            )
 
     @cached_property
-    def _loss_slices(self) -> list[Slices]:
-        slices = list(self._slices(recovered=False))
+    def loss_slices(self) -> list[Slices]:
+        slices = [part for layers in self._layers for part in self._slices(self.model, *layers)]
         whole = Focus(np.zeros(1), np.ones(1), only_means=True)  # so that there are variants
         return slices or [Slices(self.model, whole, np.zeros((1, len(self.stack))), None)]
 
     @cached_property
-    def slices(self) -> list[Slices]:
-        """Those of the loss, then those of the recoveries."""
-        return self._loss_slices + list(self._slices(True) if self.terms.write_down else ())
+    def stages(self) -> Stages:
+        return Stages.of(self.model.pool, self.terms.legs, self.terms.write_down)
 
-    @cached_property
-    def recovery_shares(self) -> Floats:
-        """The write-down of each tranche per unit recovered, besides that from its slices."""
-        signs = sum(self._takes_all(1 - end, 1 - start) @ s for _, start, end, s in self._layers())
-        return ratio(np.multiply(signs, self.terms.write_down), self._widths)
+    def retirements(self) -> Iterator[Retirement]:
+        """One at a time, as each holds its own arrays for every loan."""
+        pool, top = self.terms.retiring(self.model.pool), self.terms.on_survivors(np.ones(1))
+        recoverable = np.where(pool.recovery_std > 0, 1.0, pool.recovery)
+        for matured, weights in self.stages:
+            model = self.model.with_pool(pool, matured)
+            most = (pool.notional * np.where(matured, 1.0, recoverable)).sum() / pool.total_notional
+            slices: list[Slices] = []
+            whole = np.zeros(len(self.stack))
+            for correlation, low, high, signs in self._layers:
+                # Nothing reaches most layers, and the top one often takes all that is retired.
+                start, end = top - high, top - low
+                takes_all = (start == 0) & (end >= min(most, 1.0))
+                whole = whole + takes_all @ signs
+                reached = signs * ((start < most) & ~takes_all)
+                slices += self._slices(model, correlation, start, end, reached)
+            dated = [replace(s, focus=replace(s.focus, dates=self.stages.dates)) for s in slices]
+            yield Retirement(model, weights, dated, ratio(whole, self._widths))
 
     @cached_property
     def _by_date(self) -> list[tuple[Layers, Law]]:
-        return [
-            self.method._by_date(s.model, s.focus, self.terms.legs.times[1:]) for s in self.slices
-        ]
+        times = self.terms.legs.times[1:]
+        return [self.method._by_date(s.model, s.focus, times) for s in self.loss_slices]
 
     @cached_property
-    def curves(self) -> tuple[Floats, Floats]:
-        """Variants x times x tranches: what has been lost, and what is left."""
-        totals = [np.zeros(1), np.zeros(1)]
-        for part, (layers, _) in zip(self.slices, self._by_date, strict=True):
-            amounts = part.amounts(layers)
-            amounts = np.concatenate([0 * amounts[:, :1], amounts], axis=1)
-            totals[part.model.recovered] = totals[part.model.recovered] + amounts
-        lost, written_down = totals
-        if self.recovery_shares.any():
-            model = self.model.with_pool(self.model.pool, True)
-            recoveries = model.obligor_means(self.terms.legs.times).sum(axis=0)
-            written_down = written_down + recoveries[:, None] * self.recovery_shares
-        return lost, (self._widths > 0) - lost - written_down
+    def lost(self) -> Floats:
+        """Variants x times x tranches."""
+        parts = zip(self.loss_slices, self._by_date, strict=True)
+        amounts = floats(sum(part.amounts(layers) for part, (layers, _) in parts))
+        return np.concatenate([0 * amounts[:, :1], amounts], axis=1)
+
+    def _premium_saved(self, retirement: Retirement) -> Floats:
+        """Variants x tranches: what one stage takes off the annuity."""
+        times, weights = self.terms.legs.times, retirement.weights
+        saved, later = np.zeros((1, len(self.stack))), retirement.later
+        for part in retirement.slices:
+            layers, _ = self.method._by_date(part.model, part.focus, times[later])
+            saved = saved + np.einsum("vtc,t->vc", part.amounts(layers), weights[later])
+        if retirement.shares.any():
+            means = retirement.model.obligor_means(times[later]).sum(axis=0)
+            saved = saved + (means * weights[later]).sum() * retirement.shares
+        return saved
 
     def lost_by_maturity(self) -> Floats:
         """Variants x tranches, without the work for earlier dates."""
         last = self.terms.legs.times[-1:]
         parts = (
-            s.amounts(self.method._by_date(s.model, s.focus, last)[0]) for s in self._loss_slices
+            s.amounts(self.method._by_date(s.model, s.focus, last)[0]) for s in self.loss_slices
         )
         return floats(sum(part[:, 0] for part in parts))
 
     @cached_property
     def values(self) -> tuple[Floats, Floats]:
         """Variants x tranches: the protection leg and the annuity."""
-        return self.terms.legs.values(*self.curves)
+        protection = np.einsum("vtc,t->vc", self.lost, self.terms.legs.protection)
+        annuity = np.einsum("vtc,t->vc", (self._widths > 0) - self.lost, self.stages.annuity)
+        return protection, annuity - sum(map(self._premium_saved, self.retirements()))
 
     def worth(self, coupon: Floats) -> Floats:
         """Variants x tranches: the buyer's present value, without accrued premium."""
@@ -247,7 +280,7 @@ class Pricer:
         hits = np.full(len(start), np.inf)
         if not self.method._samples:
             return hits
-        for part, (_, law) in zip(self._loss_slices, self._by_date, strict=False):
+        for part, (_, law) in zip(self.loss_slices, self._by_date, strict=True):
             own = (part.shares != 0).any(axis=0) & np.isin(start, part.focus.cuts())
             hits = np.where(own, np.minimum(hits, law.paths_above(start)), hits)
         return hits

@@ -81,7 +81,8 @@ def price(
     """Each tranche's legs, par spread, upfront and mark to market, for the protection buyer.
 
     Args:
-        pool: The names that have not defaulted. Their hazard curves count, not the horizon.
+        pool: The names that have not defaulted. Their hazard curves count, not the horizon. A loan
+            that matures before the swap stops paying premium, and retires the top of the structure.
         stack: The tranches, at their original points.
         maturity: Years, with defaults in the middle of each period; or a `Schedule` of real dates.
         rate: A continuously compounded rate, or a `DiscountCurve`.
@@ -89,7 +90,8 @@ def price(
         notional: The original notional of protection bought, and negative if it was sold. Only
             the mark to market depends on it.
         write_down: Whether recoveries shrink the top of the capital structure, as in the market.
-            The papers leave that out, which lowers the most senior tranche's spread.
+            The papers leave that out, which lowers the most senior tranche's spread. Repaid loans
+            shrink the top either way.
         lost: For a seasoned deal, the fraction of the original pool that defaults have cost.
         recovered: The fraction of the original pool that they have recovered.
         base_correlation: Takes the place of the pool's correlations.
@@ -100,7 +102,7 @@ def price(
     variants = terms.legs.quotes(*pricer.values, coupons, notionals * pricer.outstanding)
     return TranchePrices._of(
         pricer.method,
-        variants | {"expected_loss": pricer.curves[0][:, -1]},
+        variants | {"expected_loss": pricer.lost[:, -1]},
         tranches=pricer.stack,
         outstanding=pricer.outstanding,
         arbitrage=flag_arbitrage(pricer),

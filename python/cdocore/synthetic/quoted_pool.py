@@ -6,6 +6,7 @@ import numpy as np
 
 from cdocore.model import checks
 from cdocore.model.arrays import Floats, floats, ratio
+from cdocore.model.curves import HazardCurve
 from cdocore.model.discounting import DiscountCurve
 from cdocore.model.pool import Pool
 from cdocore.synthetic.bootstrap import Pillars
@@ -49,13 +50,20 @@ class QuotedPool:
         return self.pool.replace(hazard=hazard), replace(self.terms, curve=curve)
 
     def swap_gains(self, widened: Pool) -> tuple[Floats, float]:
-        """What a unit of protection at par gains from the widening: on each name, and on all."""
-        legs, share = self.terms.legs, self.pool.notional / self.pool.total_notional
-        before = np.array(name_legs(self.pool.hazard, self._recovery, legs))
-        after = np.array(name_legs(widened.hazard, self._recovery, legs))
+        """What a unit of protection at par gains from the widening: on each obligor, and on all.
+        Protection on a loan ends when it is repaid."""
+        pool, legs = self.pool, self.terms.legs
+        share = np.maximum(pool.notional / pool.total_notional, 1e-100)[:, None]
+
+        def by_obligor(hazard: HazardCurve) -> Floats:
+            values = np.column_stack(name_legs(hazard, pool.recovery, legs, pool.maturity))
+            return pool._by_obligor(share * values).T
+
+        before, after = by_obligor(pool.hazard), by_obligor(widened.hazard)
 
         def gain(old: Floats, new: Floats) -> Floats:
             change = new - old
             return floats(change[0] - ratio(old[0], old[1]) * change[1])
 
-        return gain(before, after), float(gain(*((x * share).sum(axis=1) for x in (before, after))))
+        whole = gain(before.sum(axis=1), after.sum(axis=1))
+        return gain(before, after) / pool._by_obligor(share)[:, 0], float(whole)

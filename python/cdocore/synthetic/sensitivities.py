@@ -16,7 +16,7 @@ from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.synthetic.arbitrage import flag_arbitrage
 from cdocore.synthetic.base_correlation import BaseCorrelation
-from cdocore.synthetic.legs import PREMIUM_DAYS, QUARTERLY, position
+from cdocore.synthetic.legs import PREMIUM_DAYS, QUARTERLY, SAME_TIME, position
 from cdocore.synthetic.pricer import Pricer, Terms
 from cdocore.synthetic.quoted_pool import BASIS_POINT, QuotedPool, check_bump
 from cdocore.synthetic.schedule import DAYS_PER_YEAR, Maturity, Schedule
@@ -87,9 +87,11 @@ def _theta(pricer: Pricer, coupon: Floats) -> Floats:
     change = -with_accrued_at_par(pricer) - day * coupon
     if tomorrow is None:
         return change
-    return change + with_accrued_at_par(
-        replace(pricer, terms=replace(pricer.terms, maturity=tomorrow))
-    )
+    later, pool = replace(pricer, terms=replace(pricer.terms, maturity=tomorrow)), pricer.model.pool
+    if pool.maturity is not None:
+        nearer = np.maximum(pool.maturity - 1 / DAYS_PER_YEAR, SAME_TIME)
+        later = later.on(pool.replace(maturity=nearer))
+    return change + with_accrued_at_par(later)
 
 
 def sensitivities(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.model.arrays import Floats, Labels
@@ -24,10 +25,14 @@ class NamePrices(Quotes, Tabular):
         return "name", self.ids
 
 
-def name_legs(hazard: HazardCurve, recovery: Floats, legs: Legs) -> tuple[Floats, Floats]:
-    """Each name's protection leg and annuity. Nothing is lost at time zero."""
-    defaulted = hazard._probability(legs.times[None, :]).T
-    protection, annuity = legs.values(defaulted, 1 - defaulted)
+def name_legs(
+    hazard: HazardCurve, recovery: Floats, legs: Legs, maturity: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Each name's protection leg and annuity, up to any maturity of its own. Nothing is lost at
+    time zero."""
+    defaulted = hazard._probability(legs.times_for(maturity)).T
+    protection = np.einsum("tc,t->c", defaulted, legs.protection)
+    annuity = np.einsum("tc,ct->c", 1 - defaulted, legs.annuities(maturity))
     return protection * (1 - recovery), annuity + 0 * recovery
 
 
@@ -42,11 +47,11 @@ def price_names(
 ) -> NamePrices:
     """A single-name credit default swap on each name, from its hazard curve and mean recovery.
 
-    The arguments are as for `price`, with ``coupon`` and ``notional`` by name.
+    A swap on a loan that matures sooner ends when the loan is repaid. The arguments are as for
+    `price`, with ``coupon`` and ``notional`` by name.
     """
     as_pool(pool)
     legs = Legs.of(as_maturity(maturity), as_curve(rate), payments_per_year)
-    quotes = legs.quotes(
-        *name_legs(pool.hazard, pool.recovery, legs), *position(coupon, notional, len(pool), "name")
-    )
+    values = name_legs(pool.hazard, pool.recovery, legs, pool.maturity)
+    quotes = legs.quotes(*values, *position(coupon, notional, len(pool), "name"))
     return NamePrices(ids=pool._names(), **{name: v.copy() for name, v in quotes.items()})
