@@ -142,3 +142,16 @@ def test_prices_from_quotes(write):
     assert all(words in thin.stdout for words in ("4-6%", "base correlation 0.", "sold on 5"))
     assert "scaled to the index spreads for 5 years" in thin.stderr
     assert "give --quotes" in run("price", INDEX.with_suffix(".toml"), "").stderr
+
+
+@pytest.mark.parametrize(("given", "date"), [("5Y", "2030-06-20"), ("2029-12-20", "2029-12-20")])
+@pytest.mark.parametrize(
+    ("command", "options"),
+    [("price", "--correlation 0.3"), ("calibrate", "--spread 0.05")],
+)
+def test_the_maturity_date_is_shown(write, tmp_path, command, options, given, date):
+    path, page = write(QUOTES), tmp_path / "page.html"
+    options += f" --tranches 0,0.1 --rate 0.04 --trade-date 2025-03-28 --maturity {given}"
+    assert f"matures {date}" in run(command, path, f"{options} --report {page}").stdout
+    assert f"mature on {date}" in page.read_text(encoding="utf-8")
+    assert document(command, path, options)["terms"]["maturity"] == date

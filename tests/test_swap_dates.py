@@ -171,3 +171,19 @@ def test_the_shortest_contracts_have_the_spread_of_their_hazard(days):
 def test_bad_schedules(arguments, keywords, message):
     with pytest.raises(cdo.InputError, match=message):
         Schedule(*arguments, **keywords)
+
+
+def test_every_result_on_real_dates_shows_its_maturity():
+    pool = cdo.Pool.homogeneous(4, hazard=0.02, recovery=0.4, correlation=0.3, horizon=5)
+    terms, equity = {"maturity": Schedule("2025-03-28", "5Y"), "rate": 0.04}, cdo.Tranche(0, 0.15)
+    swaps = cdo.synthetic
+    results = [
+        *(f(pool, equity, **terms) for f in (swaps.price, swaps.sensitivities, swaps.name_deltas)),
+        *(f(pool, **terms) for f in (swaps.price_names, swaps.nth_to_default)),
+        swaps.spreads_by_correlation(pool, equity, [0.2], **terms),
+        swaps.calibrate(pool, equity, spread=0.06, **terms),
+    ]
+    for result in results:
+        for text in (repr(result), result._repr_html_(), result.to_html()):
+            assert "traded on 2025-03-28 and mature on 2030-06-20" in text, type(result)
+    assert "mature" not in repr(swaps.price(pool, equity, maturity=5, rate=0.04))

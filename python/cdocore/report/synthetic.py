@@ -161,6 +161,7 @@ def _labels(result: Any) -> list[str]:
 
 def price_tables(notional: Any, results: dict[str, Any]) -> Blocks:
     """The notional is None if it is not known."""
+    yield from map(Line, next(iter(results.values()))._dates())
     if (prices := results.get("ranks")) is not None:
         labels = [
             f"{k}{' *' * (not ok)}" for k, ok in zip(prices.rank, prices.reliable, strict=True)
@@ -201,6 +202,7 @@ def curve_option(result: Calibration) -> Blocks:
 def calibration_tables(result: Calibration) -> Blocks:
     table, errors = result._columns(), result.standard_error._columns()
     fitted = int(result.fitted.sum())
+    yield from map(Line, result._dates())
     yield Finding(f"Base correlations reprice {fitted} of the {len(result.tranches)} quotes.")
     for count, words in (
         (0, "No flat correlation prices"),

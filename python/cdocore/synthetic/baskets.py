@@ -18,6 +18,7 @@ from cdocore.model.pool import Pool, as_pool
 from cdocore.model.tranche import tranches
 from cdocore.risk.results import Result
 from cdocore.risk.study import judge_hits
+from cdocore.synthetic.dated import Dated
 from cdocore.synthetic.legs import QUARTERLY, Quotes, position
 from cdocore.synthetic.pricer import Pricer, Terms
 from cdocore.synthetic.schedule import Maturity
@@ -27,7 +28,7 @@ _NUDGE = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BasketPrices(Quotes, Result):
+class BasketPrices(Quotes, Dated, Result):
     """The fields of `Quotes` for each rank, first-to-default first, and these.
 
     Attributes:
@@ -138,4 +139,5 @@ def nth_to_default(
         {name: abs(fine[name][0] - coarse[name][0]) for name in fine},
         rank=ranks,
         reliable=judge_hits(counter.hits(), [f"rank {rank}" for rank in ranks]),
+        _maturity=terms.maturity,
     )

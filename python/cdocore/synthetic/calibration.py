@@ -18,6 +18,7 @@ from cdocore.model.pool import Pool
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.synthetic.base_correlation import BaseCorrelation, CorrelationWarning
+from cdocore.synthetic.dated import Dated
 from cdocore.synthetic.legs import QUARTERLY, SPREAD, UPFRONT, plausible
 from cdocore.synthetic.pricer import Pricer, Terms
 from cdocore.synthetic.roots import Roots, all_roots
@@ -35,7 +36,7 @@ _STEP = 0.005
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Calibration(TrancheResult):
+class Calibration(Dated, TrancheResult):
     """Implied correlations, equity first.
 
     Attributes:
@@ -297,4 +298,5 @@ def calibrate(
         compound_correlations=tuple(tuple(roots.correlations.tolist()) for roots in compound),
         explanation=np.array(([""] * count + reasons)[: len(stack)]),
         curve=BaseCorrelation(points, correlations[0]) if count else None,
+        _maturity=terms.maturity,
     )

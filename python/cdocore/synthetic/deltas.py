@@ -18,6 +18,7 @@ from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.synthetic.arbitrage import flag_arbitrage
 from cdocore.synthetic.base_correlation import BaseCorrelation
+from cdocore.synthetic.dated import Dated
 from cdocore.synthetic.legs import QUARTERLY, position
 from cdocore.synthetic.pricer import Pricer, Slices, Terms
 from cdocore.synthetic.quoted_pool import BASIS_POINT, QuotedPool, check_bump
@@ -25,7 +26,7 @@ from cdocore.synthetic.schedule import Maturity
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class NameDeltas(TrancheResult):
+class NameDeltas(Dated, TrancheResult):
     """Tranches x names, in money, for the protection buyer. Loans of one obligor are one name.
 
     Attributes:
@@ -141,4 +142,5 @@ def name_deltas(
         reliable=pricer.reliable(pricer.method._share_by_date(len(terms.legs.times) - 1)),
         arbitrage=flag_arbitrage(pricer),
         bump=size,
+        _maturity=terms.maturity,
     )

@@ -18,13 +18,14 @@ from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import judge_hits
 from cdocore.synthetic.arbitrage import flag_arbitrage
 from cdocore.synthetic.base_correlation import BaseCorrelation
+from cdocore.synthetic.dated import Dated
 from cdocore.synthetic.legs import QUARTERLY, Quotes, position
 from cdocore.synthetic.pricer import Pricer, Terms
 from cdocore.synthetic.schedule import Maturity
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TranchePrices(Quotes, TrancheResult):
+class TranchePrices(Quotes, Dated, TrancheResult):
     """The fields of `Quotes` for each tranche, and these.
 
     Attributes:
@@ -42,7 +43,7 @@ class TranchePrices(Quotes, TrancheResult):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SpreadsByCorrelation(TrancheResult):
+class SpreadsByCorrelation(Dated, TrancheResult):
     """Each tranche's par spread against the correlation of all names (Hussain, 2006, Figs. 4-5).
 
     Attributes:
@@ -107,6 +108,7 @@ def price(
         outstanding=pricer.outstanding,
         arbitrage=flag_arbitrage(pricer),
         reliable=pricer.reliable(),
+        _maturity=terms.maturity,
     )
 
 
@@ -141,5 +143,9 @@ def spreads_by_correlation(
     table = np.stack(spreads, axis=-1)
     variants = {"par_spread": table, "multiple": ratio(table, ratio(*pricer.values)[..., None])}
     return SpreadsByCorrelation._of(
-        pricer.method, variants, tranches=pricer.stack, correlation=values
+        pricer.method,
+        variants,
+        tranches=pricer.stack,
+        correlation=values,
+        _maturity=terms.maturity,
     )

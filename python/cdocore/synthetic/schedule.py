@@ -63,7 +63,9 @@ class Schedule:
 
     Args:
         trade_date: The day of valuation, as a date or as text such as "2025-03-20".
-        maturity: A date, or a tenor such as 5, "5Y" or "6M" for the standard maturity.
+        maturity: A date, or a tenor such as 5, "5Y" or "6M" for the standard maturity. For an
+            index or its tranches, give the date on which the series ends: a tenor means the newest
+            series, and tranches often trade on an older one.
         holidays: The days without payments, besides Saturdays and Sundays.
         roll: How often standard maturities move on. By default as in the market: "semiannual"
             for trades from 2015-12-20, and "quarterly" before.

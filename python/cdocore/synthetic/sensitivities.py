@@ -16,6 +16,7 @@ from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.synthetic.arbitrage import flag_arbitrage
 from cdocore.synthetic.base_correlation import BaseCorrelation
+from cdocore.synthetic.dated import Dated
 from cdocore.synthetic.legs import PREMIUM_DAYS, QUARTERLY, SAME_TIME, position
 from cdocore.synthetic.pricer import Pricer, Terms
 from cdocore.synthetic.quoted_pool import BASIS_POINT, QuotedPool, check_bump
@@ -25,7 +26,7 @@ _POINT = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Sensitivities(TrancheResult):
+class Sensitivities(Dated, TrancheResult):
     """The protection buyer's gain, in money, from each move. Each is a full repricing.
 
     Attributes:
@@ -146,4 +147,5 @@ def sensitivities(
         reliable=pricer.reliable(),
         arbitrage=flag_arbitrage(pricer),
         bump=size,
+        _maturity=terms.maturity,
     )

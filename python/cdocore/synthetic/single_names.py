@@ -10,13 +10,13 @@ from cdocore.model.arrays import Floats, Labels
 from cdocore.model.curves import HazardCurve
 from cdocore.model.discounting import Rate, as_curve
 from cdocore.model.pool import Pool, as_pool
-from cdocore.risk.display import Tabular
+from cdocore.synthetic.dated import Dated
 from cdocore.synthetic.legs import QUARTERLY, Legs, Quotes, position
 from cdocore.synthetic.schedule import Maturity, as_maturity
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class NamePrices(Quotes, Tabular):
+class NamePrices(Quotes, Dated):
     """One swap on each name, with the fields of `Quotes`."""
 
     ids: Labels
@@ -51,7 +51,9 @@ def price_names(
     `price`, with ``coupon`` and ``notional`` by name.
     """
     as_pool(pool)
-    legs = Legs.of(as_maturity(maturity), as_curve(rate), payments_per_year)
+    end = as_maturity(maturity)
+    legs = Legs.of(end, as_curve(rate), payments_per_year)
     values = name_legs(pool.hazard, pool.recovery, legs, pool.maturity)
     quotes = legs.quotes(*values, *position(coupon, notional, len(pool), "name"))
-    return NamePrices(ids=pool._names(), **{name: v.copy() for name, v in quotes.items()})
+    figures = {name: values.copy() for name, values in quotes.items()}
+    return NamePrices(ids=pool._names(), _maturity=end, **figures)
