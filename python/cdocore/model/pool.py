@@ -42,6 +42,7 @@ class Pool(ReadOnlyArrays):
         coupon: The yearly interest rate. It and the next two matter to `cdocore.cashflow` alone.
         floating: Where true, the coupon is a margin over the deal's forward rate.
         amortization: The share of the notional that is repaid each year; the rest at maturity.
+            Other analyses warn that they do not use it.
         obligor: Names with the same entry are loans to one borrower and default together.
         ids: What to call the names in results.
         labels: More columns to group by, such as ``{"sector": [...], "rating": [...]}``.

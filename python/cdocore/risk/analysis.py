@@ -22,6 +22,7 @@ from cdocore.risk.ratings import TrancheRatings, ratings_of
 from cdocore.risk.results import Result, TrancheResult
 from cdocore.risk.study import Study, factor_values
 from cdocore.risk.tranche_risk import TrancheRisk, risk_of
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -101,6 +102,7 @@ def analyze(
     discounted nor charged for systematic risk. ``scale`` is as for `tranche_ratings`, but if none
     is given, a horizon outside the default one's 1 to 10 years gets "n/a" and no error.
     """
+    warn_of_unused_terms(pool)
     market = Market() if market is None else market
     reference = check_pricing(market, reference_correlation)
     level = checks.number("confidence", confidence, checks.OPEN_FRACTION)

@@ -20,6 +20,7 @@ from cdocore.risk.prices import Pricing, check_pricing
 from cdocore.risk.results import Result
 from cdocore.risk.sizing import size_tranches
 from cdocore.risk.study import Study
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -111,6 +112,7 @@ def arbitrage(
         tranchelets: Numbers of equal slices to cut every mezzanine tranche into.
         super_senior: Points at which to split the most senior tranche.
     """
+    warn_of_unused_terms(pool)
     as_pool(pool)
     reference = check_pricing(market, reference_correlation)
     counts = [

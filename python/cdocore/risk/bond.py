@@ -15,6 +15,7 @@ from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study, factor_values
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -111,6 +112,7 @@ def bond_representation(
     The fit gives equal weight to each value of ``factor``: 201 from -10 to 10 by default. The grid
     hardly matters for thin tranches, but a narrower one raises a senior tranche's correlation.
     """
+    warn_of_unused_terms(pool)
     study = Study(Model.of(pool, copula), stack, method)
     values = factor_values(factor)
     return bond_of(study, fit_bonds(study, values, study.given_market(values)))

@@ -23,6 +23,7 @@ from cdocore.model.waiting import interruptible
 from cdocore.risk.distribution import mean_and_std, shortfall
 from cdocore.risk.results import Result
 from cdocore.risk.study import checked_quantile, enough_hits
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 _ONE, _LOSS, _AT_QUANTILE, _IN_TAIL, _TRANCHES = range(5)
 _MOST_SUMS = 2**24
@@ -158,6 +159,7 @@ def risk_contributions(
     ``by`` groups the names: one of the pool's labels, ``"obligor"``, or one label per name. The
     method must be `MonteCarlo`; by default it samples by importance.
     """
+    warn_of_unused_terms(pool)
     model = Model.of(as_pool(pool), copula)
     tranches = () if stack is None else as_stack(stack)
     level = checks.number("confidence", confidence, checks.OPEN_FRACTION)

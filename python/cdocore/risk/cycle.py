@@ -18,6 +18,7 @@ from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.ratings import Rated
 from cdocore.risk.study import Study, factor_values
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 _FARTHEST = 10.0
 _STEP = 0.1
@@ -68,6 +69,7 @@ def conditional_ratings(
     Without one it is standard normal. A rating averages over that law, unless ``stress`` names a
     quantile of it, such as 0.05, at which to read the rating instead.
     """
+    warn_of_unused_terms(pool)
     forecasts = factor_values(factor)
     deviation = checks.number("factor_std", factor_std, checks.FRACTION)
     study = Study(Model.of(pool, copula), stack, method)

@@ -15,6 +15,7 @@ from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool, as_pool
 from cdocore.risk.display import Tabular
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 _AT_ONCE = 2**19
 
@@ -50,6 +51,7 @@ def default_times(
 ) -> DefaultTimes:
     """When each name defaults on each path. The method is a plain `MonteCarlo`, of 10,000 paths
     by default; the result holds 8 bytes for each name and path."""
+    warn_of_unused_terms(pool)
     model = Model.of(as_pool(pool), copula)
     chosen = simulating("default times", method, MonteCarlo(10_000))
     if chosen.importance_sampling or chosen.tolerance is not None:

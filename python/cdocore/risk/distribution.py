@@ -15,6 +15,7 @@ from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import Result, reported
 from cdocore.risk.study import checked_quantile, enough_hits
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -119,6 +120,7 @@ def loss_distribution(
     ``confidence`` names the quantiles that importance sampling and tolerances aim at. The result
     answers for any other too.
     """
+    warn_of_unused_terms(pool)
     model = Model.of(pool, copula)
     law = choose(model, method)._laws(model, Focus.on((), _levels(confidence).ravel()))[0]
     return _checked(law, pool.horizon)
@@ -136,6 +138,7 @@ def loss_distributions(
 
     Times may lie past the horizon. A simulation serves all of them from one set of paths.
     """
+    warn_of_unused_terms(pool)
     model = Model.of(pool, copula)
     dates, place = np.unique(checks.array("times", times, checks.YEARS, (1,)), return_inverse=True)
     limits.DISTRIBUTIONS.check(len(place))

@@ -17,6 +17,7 @@ from cdocore.model.tranche import Tranche
 from cdocore.risk.bond import fit_bonds
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study, factor_values
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,6 +57,7 @@ def as_bonds(
     they keep its hit probability instead, as in Rajani (2011), and lose more than it does. They
     load on the market alone, so names that the inner pools share are forgotten.
     """
+    warn_of_unused_terms(pool)
     checks.instance("pool", pool, SecondLayer, "a SecondLayer")
     check_measure(rated_by, "rated_by")
     factor = factor_values(None)
@@ -98,6 +100,7 @@ def look_through(
     ``method`` is for looking through. The shortcut takes the default method, and the Gaussian
     copula that its bonds were fitted for; its own errors count as numerical ones.
     """
+    warn_of_unused_terms(pool)
     bonds = as_bonds(pool, rated_by=rated_by, copula=copula)
     shortcut = Study(Model.of(bonds, None), stack, None)
     study = Study(Model.of(pool, copula), shortcut.stack, method)

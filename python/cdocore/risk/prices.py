@@ -18,6 +18,7 @@ from cdocore.risk.bond import Fit, fit_bonds
 from cdocore.risk.distribution import mean_and_std
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study, check_reference, enough_hits, factor_values
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -130,6 +131,7 @@ def zero_coupon_prices(
     ``reference_correlation`` is the asset correlation of the ordinary bond behind the rating-based
     price. ``factor`` is the grid of the bond fit, as in `bond_representation`.
     """
+    warn_of_unused_terms(pool)
     reference = check_pricing(market, reference_correlation)
     study = Study(Model.of(pool, copula), stack, method)
     values = factor_values(factor)

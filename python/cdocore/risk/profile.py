@@ -14,6 +14,7 @@ from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study, factor_values
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -59,6 +60,7 @@ def loss_profile(
     ``factor`` is 201 values from -10 to 10 by default. Other factors, and the common shock of the
     Student t copula, stay random.
     """
+    warn_of_unused_terms(pool)
     study = Study(Model.of(pool, copula), stack, method)
     values = factor_values(factor)
     return profile_of(study, values, study.given_market(values))

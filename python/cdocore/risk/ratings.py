@@ -14,6 +14,7 @@ from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.states import bond_shares, state_losses
 from cdocore.risk.study import Study, check_reference
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 WORST_STATES = 0.01
 #: The largest excess share of grades S1 to S4.
@@ -112,6 +113,7 @@ def tranche_ratings(
     The grade compares the tranche with a bond that has ``reference_correlation`` and, by the
     scale's measure, the same risk.
     """
+    warn_of_unused_terms(pool)
     reference = check_reference(reference_correlation)
     study = Study(Model.of(pool, copula), stack, method)
     return ratings_of(study, study.scale(scale), reference)

@@ -16,6 +16,7 @@ from cdocore.risk.ratings import Rated, rating_names
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.sizing import solve_attachment
 from cdocore.risk.study import Study, enough_hits
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -86,6 +87,7 @@ def shock(
 
     ``scale`` is as for `analyze`.
     """
+    warn_of_unused_terms(pool, shocked)
     before, after = _studies(pool, stack, shocked, copula, method)
     chosen = before.scale(scale, lenient=True)
     after.scale(scale, lenient=True)
@@ -121,6 +123,7 @@ def required_subordination(
     method: Method | None = None,
 ) -> RequiredSubordination:
     """How far each tranche must move up on the ``shocked`` pool to lose no more than before."""
+    warn_of_unused_terms(pool, shocked)
     before, after = _studies(pool, stack, shocked, copula, method)
     pairs = zip(before.expected_loss.T, before.stack, strict=True)
     points = np.column_stack(

@@ -18,6 +18,7 @@ from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche, tranches
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import checked_quantile, enough_hits
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 _TARGET = checks.Range(
     "a fraction from 1e-12 up to, but not including, 1", 1e-12, 1, with_highest=False
@@ -173,6 +174,7 @@ def size_tranches(
     Attachment points are rounded up to a multiple of ``step``, such as 0.0025; for ratings it is
     1e-6 unless given, so that the points keep their ratings as printed.
     """
+    warn_of_unused_terms(pool)
     model = Model.of(pool, copula)
     if sum(kind is not None for kind in (hit_probability, expected_loss, ratings)) != 1:
         raise InputError("give exactly one of hit_probability, expected_loss and ratings")

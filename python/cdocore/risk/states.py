@@ -19,6 +19,7 @@ from cdocore.model.tranche import Tranche
 from cdocore.risk.bivariate import excess_probability
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study, check_reference
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 _STATE = checks.Range("a probability from 1e-9 to 0.999999", 1e-9, 0.999999)
 
@@ -93,6 +94,7 @@ def losses_by_state(
     worst 1% of economies. The bonds have ``reference_correlation``, and the tranche's hit
     probability or expected loss, as ``rated_by`` says.
     """
+    warn_of_unused_terms(pool)
     bounds = np.concatenate([[0.0], checks.rising("states", states, _STATE), [1.0]])
     reference = check_reference(reference_correlation)
     study = Study(Model.of(pool, copula), stack, method)

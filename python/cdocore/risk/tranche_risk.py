@@ -13,6 +13,7 @@ from cdocore.model.second_layer import Collateral
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study, checked_quantile
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -79,5 +80,6 @@ def tranche_risk(
     method: Method | None = None,
 ) -> TrancheRisk:
     """Each tranche's hit probability, expected loss, and spread and tail of loss."""
+    warn_of_unused_terms(pool)
     level = checks.number("confidence", confidence, checks.OPEN_FRACTION)
     return risk_of(Study(Model.of(pool, copula), stack, method, [level], only_tranches=True))

@@ -17,6 +17,7 @@ from cdocore.model.tranche import Tranche, as_stack
 from cdocore.risk.bivariate import excess_probability
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import ADVICE, is_enough
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -93,6 +94,7 @@ def loss_correlation(
 
     The pools share the factors, and the names that have the same ``obligor``; see `SecondLayer`.
     """
+    warn_of_unused_terms(pool, other_pool)
     first, second = as_stack(stack), as_stack(other_stack)
     moments = _products((pool, other_pool), (first, second), False, copula, method)
     rows, columns = len(first), len(second)
@@ -124,6 +126,7 @@ def twin_correlation(
 
     The twin is the same tranche of a pool of other names that are alike in every respect.
     """
+    warn_of_unused_terms(pool)
     tranches = as_stack(stack)
     moments = _products((pool, pool), (tranches, tranches), True, copula, method)
     own = len(tranches) + np.arange(len(tranches))

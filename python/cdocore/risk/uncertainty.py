@@ -17,6 +17,7 @@ from cdocore.model.tranche import Tranche
 from cdocore.model.waiting import interruptible
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study
+from cdocore.risk.unused_terms import warn_of_unused_terms
 
 _REACH = 5.2
 _WIDEST = 1.0
@@ -101,6 +102,7 @@ def uncertain_tranche_risk(
     by notional. The two errors are independent and normal on the probit scale, and each name keeps
     its mean. This runs the method about 20 times for one of them, and about 100 times for both.
     """
+    warn_of_unused_terms(pool)
     as_pool(pool)
     pd_spread = _spread("pd_std", pd_std, pool.pd, pool.notional)
     correlation_spread = _spread(

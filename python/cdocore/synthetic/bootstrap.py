@@ -16,6 +16,7 @@ from cdocore.model.discounting import DiscountCurve, Rate, as_curve
 from cdocore.model.errors import InputError, InputWarning, warn
 from cdocore.model.pool import Pool, as_pool
 from cdocore.model.waiting import interruptible
+from cdocore.risk.unused_terms import warn_of_unused_terms
 from cdocore.synthetic.legs import SAME_TIME, SPREAD, UPFRONT, Legs, plausible
 from cdocore.synthetic.schedule import DAYS_PER_YEAR, Day, Maturity, Schedule, as_maturity, years_to
 from cdocore.synthetic.single_names import name_legs
@@ -228,6 +229,7 @@ def match_index(
     leaves the index when it is repaid. The arguments are as for `bootstrap_hazard`, with one spread
     for each tenor.
     """
+    warn_of_unused_terms(pool)
     as_pool(pool)
     pillars, order = Pillars.quoted(tenors, rate, trade_date)
     running, paid = _quotes(spread, upfront, order, (0, 1))

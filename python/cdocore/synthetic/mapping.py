@@ -11,6 +11,7 @@ from cdocore.model.arrays import Floats, bisect, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool, as_pool
+from cdocore.risk.unused_terms import warn_of_unused_terms
 from cdocore.synthetic.base_correlation import BaseCorrelation
 from cdocore.synthetic.schedule import Maturity, as_maturity, years_to
 
@@ -38,6 +39,7 @@ def map_base_correlation(
     Under the "tranche" rule, the two base tranches bear the same share of their pool's expected
     loss at maturity. Under "strike", the two points are the same multiple of that loss.
     """
+    warn_of_unused_terms(index, bespoke)
     checks.instance("curve", curve, BaseCorrelation, "a BaseCorrelation, such as calibrate's")
     checks.choice("rule", rule, get_args(Rule))
     time = np.array([years_to(as_maturity(maturity))])

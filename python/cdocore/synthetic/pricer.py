@@ -18,6 +18,7 @@ from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool, as_pool
 from cdocore.model.tranche import Tranche, as_stack
 from cdocore.risk.study import judge_hits
+from cdocore.risk.unused_terms import warn_of_unused_terms
 from cdocore.synthetic.base_correlation import BaseCorrelation
 from cdocore.synthetic.legs import Legs
 from cdocore.synthetic.repayments import Stages
@@ -135,6 +136,7 @@ class Pricer:
         if base is not None:
             words = "a BaseCorrelation, such as the .curve of a calibration"
             checks.instance("base_correlation", base, BaseCorrelation, words)
+        warn_of_unused_terms(pool)
         stages = Stages.of(pool, terms.legs, terms.write_down)
         stages.warn_if_merged()
         chosen = choose(model, method, dates=prices * max(len(times), stages.dates))

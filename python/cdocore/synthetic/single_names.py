@@ -10,6 +10,7 @@ from cdocore.model.arrays import Floats, Labels
 from cdocore.model.curves import HazardCurve
 from cdocore.model.discounting import Rate, as_curve
 from cdocore.model.pool import Pool, as_pool
+from cdocore.risk.unused_terms import warn_of_unused_terms
 from cdocore.synthetic.dated import Dated
 from cdocore.synthetic.legs import QUARTERLY, Legs, Quotes, position
 from cdocore.synthetic.schedule import Maturity, as_maturity
@@ -50,6 +51,7 @@ def price_names(
     A swap on a loan that matures sooner ends when the loan is repaid. The arguments are as for
     `price`, with ``coupon`` and ``notional`` by name.
     """
+    warn_of_unused_terms(pool)
     as_pool(pool)
     end = as_maturity(maturity)
     legs = Legs.of(end, as_curve(rate), payments_per_year)
