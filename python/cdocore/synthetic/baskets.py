@@ -18,6 +18,7 @@ from cdocore.model.pool import Pool, as_pool
 from cdocore.model.tranche import tranches
 from cdocore.risk.results import Result
 from cdocore.risk.study import judge_hits
+from cdocore.synthetic.dated import Dated
 from cdocore.synthetic.legs import QUARTERLY, Quotes, position
 from cdocore.synthetic.pricer import Pricer, Terms
 from cdocore.synthetic.schedule import Maturity
@@ -27,7 +28,7 @@ _NUDGE = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BasketPrices(Quotes, Result):
+class BasketPrices(Quotes, Dated, Result):
     """The fields of `Quotes` for each rank, first-to-default first, and these.
 
     Attributes:
@@ -77,7 +78,7 @@ def _mean_payoffs(counter: Pricer, payoffs: Floats) -> tuple[Floats, Floats]:
     hazard = HazardCurve(pool.hazard.times / (1 + _NUDGE), pool.hazard.rates * (1 + _NUDGE))
     sooner = pool.replace(hazard=hazard, maturity=ends / (1 + _NUDGE) if len(ends) else None)
     versions = [counter.model, counter.model.with_pool(sooner)]
-    changes = counter.method._changes(versions, counter.slices[0].focus, when.ravel())
+    changes = counter.method._changes(versions, counter.loss_slices[0].focus, when.ravel())
     both = np.array([np.ones(len(pool)), payoffs])
     sums = np.array([np.einsum("vnk,pn->pvk", np.maximum(c[:, 0], 0), both) for c in changes])
     sums = sums.reshape(*when.shape, *sums.shape[1:])
@@ -108,7 +109,8 @@ def nth_to_default(
 ) -> BasketPrices:
     """The swap of each rank: it pays the loss on the name that is nth to default, and then ends.
 
-    Figures are per unit of the names' average notional. The arguments are as for `price`, with
+    It also ends once so many loans have been repaid that too few are left to trigger it. Figures
+    are per unit of the names' average notional. The arguments are as for `price`, with
     ``coupon`` and ``notional`` by rank.
     """
     _check_basket(pool, method)
@@ -120,14 +122,14 @@ def nth_to_default(
     counter = Pricer.of(
         counting, tranches(np.arange(count + 1) / count), terms, None, copula, method
     )
-    triggered, left = counter.curves
+    triggered, annuity = counter.lost, counter.values[1]
     payoffs = pool.notional / pool.total_notional * count * (1 - pool.recovery)
     rules = (payoffs[:1],) * 2 if (payoffs == payoffs[0]).all() else _mean_payoffs(counter, payoffs)
 
     def quotes(mean_payoff: Floats) -> dict[str, Floats]:
         paid = np.cumsum(np.diff(triggered, axis=1) * mean_payoff, axis=1)
-        values = terms.legs.values(np.pad(paid, [(0, 0), (1, 0), (0, 0)]), left)
-        return terms.legs.quotes(*values, coupons, notionals)
+        protection = np.einsum("vtc,t->vc", paid, terms.legs.protection[1:])
+        return terms.legs.quotes(protection, annuity, coupons, notionals)
 
     fine, coarse = map(quotes, rules)
     ranks = np.arange(1, count + 1)
@@ -137,4 +139,5 @@ def nth_to_default(
         {name: abs(fine[name][0] - coarse[name][0]) for name in fine},
         rank=ranks,
         reliable=judge_hits(counter.hits(), [f"rank {rank}" for rank in ranks]),
+        _maturity=terms.maturity,
     )

@@ -18,13 +18,14 @@ from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import judge_hits
 from cdocore.synthetic.arbitrage import flag_arbitrage
 from cdocore.synthetic.base_correlation import BaseCorrelation
+from cdocore.synthetic.dated import Dated
 from cdocore.synthetic.legs import QUARTERLY, Quotes, position
 from cdocore.synthetic.pricer import Pricer, Terms
 from cdocore.synthetic.schedule import Maturity
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TranchePrices(Quotes, TrancheResult):
+class TranchePrices(Quotes, Dated, TrancheResult):
     """The fields of `Quotes` for each tranche, and these.
 
     Attributes:
@@ -42,7 +43,7 @@ class TranchePrices(Quotes, TrancheResult):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SpreadsByCorrelation(TrancheResult):
+class SpreadsByCorrelation(Dated, TrancheResult):
     """Each tranche's par spread against the correlation of all names (Hussain, 2006, Figs. 4-5).
 
     Attributes:
@@ -81,7 +82,8 @@ def price(
     """Each tranche's legs, par spread, upfront and mark to market, for the protection buyer.
 
     Args:
-        pool: The names that have not defaulted. Their hazard curves count, not the horizon.
+        pool: The names that have not defaulted. Their hazard curves count, not the horizon. A loan
+            that matures before the swap stops paying premium, and retires the top of the structure.
         stack: The tranches, at their original points.
         maturity: Years, with defaults in the middle of each period; or a `Schedule` of real dates.
         rate: A continuously compounded rate, or a `DiscountCurve`.
@@ -89,7 +91,8 @@ def price(
         notional: The original notional of protection bought, and negative if it was sold. Only
             the mark to market depends on it.
         write_down: Whether recoveries shrink the top of the capital structure, as in the market.
-            The papers leave that out, which lowers the most senior tranche's spread.
+            The papers leave that out, which lowers the most senior tranche's spread. Repaid loans
+            shrink the top either way.
         lost: For a seasoned deal, the fraction of the original pool that defaults have cost.
         recovered: The fraction of the original pool that they have recovered.
         base_correlation: Takes the place of the pool's correlations.
@@ -100,11 +103,12 @@ def price(
     variants = terms.legs.quotes(*pricer.values, coupons, notionals * pricer.outstanding)
     return TranchePrices._of(
         pricer.method,
-        variants | {"expected_loss": pricer.curves[0][:, -1]},
+        variants | {"expected_loss": pricer.lost[:, -1]},
         tranches=pricer.stack,
         outstanding=pricer.outstanding,
         arbitrage=flag_arbitrage(pricer),
         reliable=pricer.reliable(),
+        _maturity=terms.maturity,
     )
 
 
@@ -139,5 +143,9 @@ def spreads_by_correlation(
     table = np.stack(spreads, axis=-1)
     variants = {"par_spread": table, "multiple": ratio(table, ratio(*pricer.values)[..., None])}
     return SpreadsByCorrelation._of(
-        pricer.method, variants, tranches=pricer.stack, correlation=values
+        pricer.method,
+        variants,
+        tranches=pricer.stack,
+        correlation=values,
+        _maturity=terms.maturity,
     )
