@@ -71,6 +71,8 @@ class Waterfall:
 
     def __init__(self, pool: Pool, deal: Deal) -> None:
         self.pool = as_pool(pool)
+        if pool._unread_terms:
+            raise InputError(f"cash flows need the loans' terms, but {pool._unread_terms}")
         self.deal = checks.instance("deal", deal, Deal, "a Deal")
         self.collateral = Collateral(pool, deal)
         notes = deal.notes

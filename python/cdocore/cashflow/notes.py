@@ -18,7 +18,7 @@ from cdocore.model.arrays import Flags, Floats, Labels, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.market import Market
 from cdocore.model.pool import Pool
-from cdocore.model.ratings import RatingScale, Scale, as_scale
+from cdocore.model.ratings import LONG_SCALE, RatingScale, Scale, as_scale
 from cdocore.risk.distribution import LossDistribution, distribution_of
 from cdocore.risk.ratings import NO_ANSWER, Rated
 from cdocore.risk.study import judge_hits
@@ -113,8 +113,8 @@ def simulate(
 
     Loans default along the pool's hazard curves, whatever its horizon. The market's
     ``sharpe_ratio`` puts a premium for systematic risk into the prices, at the cost of a second
-    run. ``scale`` is Moody's idealized losses by default. The ``method`` is a `MonteCarlo`, of
-    100,000 importance-sampled paths by default.
+    run. ``scale`` is Moody's idealized losses by default, continued past ten years if a note lives
+    that long. The ``method`` is a `MonteCarlo`, of 100,000 importance-sampled paths by default.
     """
     premium = Market(sharpe_ratio=sharpe_ratio).sharpe_ratio
     rated_on = as_scale(scale)
@@ -138,6 +138,8 @@ def simulate(
         "interest_coverage_failure": np.minimum(means["ever_interest_coverage"], 1.0),
         "equity_value": (priced.means["equity"] * discounts).sum(axis=-1),
     }
+    if scale is None and np.round(variants["average_life"][0], 9).max() > rated_on.maturities[-1]:
+        rated_on = as_scale(LONG_SCALE)
     rated = loss if rated_on.measure == "expected_loss" else variants["hit_probability"]
     names = [note.name for note in deal.notes]
     ledger = {name: means[name] for name in AMOUNTS}

@@ -21,6 +21,7 @@ from cdocore.report.blocks import Section
 from cdocore.risk.results import Result
 from cdocore.synthetic.calibration import PRICES, Calibration
 from cdocore.synthetic.pricer import Terms
+from cdocore.synthetic.repayments import Stages
 from cdocore.synthetic.schedule import years_to
 
 _Text = str | None
@@ -69,7 +70,9 @@ def _start(job: Job, correlated: bool, prices: int = 1) -> dict[str, Any]:
             f"the file's default probabilities are taken as risk-neutral{plain}"
         )
     job.pool = pool.replace(horizon=years_to(swap.maturity), hazard=pool.hazard)
-    return job.model(dates=prices * len(Terms.of(**swap.terms).legs.times))
+    terms = Terms.of(**swap.terms)
+    repayments = Stages.of(job.pool, terms.legs, terms.write_down).dates
+    return job.model(dates=prices * max(len(terms.legs.times), repayments))
 
 
 def _fitted(job: Job, chosen: dict[str, Any]) -> Calibration:

@@ -132,7 +132,8 @@ def pool_of(
     def spare(column: Column, fault: str) -> bool:
         heading = column.heading
         if heading.role in TERM_ROLES:
-            unread.extend([fault] * (heading.rank < WORDED))
+            if heading.rank < WORDED:
+                unread.append(f"{fault}; mend that, or do without it by {column.as_role('label')}")
             need = ", which only cash flows need,"
         elif heading.rank == WORDED and (heading.role in _OPTIONAL or heading.role in given):
             need = ""
@@ -152,7 +153,8 @@ def pool_of(
         _report_skipped if skipping else None,
         "" if skipping else notes.option("skip_bad_rows", True),
     )
-    pool._assign(**{"_unread": "\n".join(unread)} if unread else {})
+    if unread:
+        pool._assign(_unread_terms="\n".join(unread))
     return pool
 
 

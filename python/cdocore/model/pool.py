@@ -68,6 +68,8 @@ class Pool(ReadOnlyArrays):
     _pd_given: bool
     _correlation_given: bool
     _independent_loadings: Floats
+    #: Why the loan terms in the pool's file could not be read, if so. Cash flows refuse the pool.
+    _unread_terms: str = ""
 
     def __init__(
         self,
@@ -274,7 +276,10 @@ class Pool(ReadOnlyArrays):
             stretch = np.sqrt(ratio(target, self.correlation))[:, None]
             bare = (self.correlation == 0)[:, None] & (np.arange(self.loadings.shape[1]) == 0)
             changes["loadings"] = np.where(bare, np.sqrt(target)[:, None], self.loadings * stretch)
-        return type(self)(**(arguments | changes))
+        pool = type(self)(**(arguments | changes))
+        if self._unread_terms and changes.keys().isdisjoint(LOAN_TERMS):
+            pool._assign(_unread_terms=self._unread_terms)
+        return pool
 
     def _one_factor(self, correlation: ArrayLike) -> Floats:
         plain = Pool(horizon=1, pd=0, recovery=0, notional=self.notional, correlation=correlation)

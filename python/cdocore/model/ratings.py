@@ -17,6 +17,8 @@ Rule: TypeAlias = Literal["ceiling", "nearest"]
 
 NOT_RATED = "NR"
 DEFAULT_SCALE = "moodys-loss"
+#: The same figures, continued to thirty years.
+LONG_SCALE = "moodys-loss-30y"
 CAVEAT = "Ratings are model-implied, on a historical table. They are no agency's opinion."
 
 
@@ -104,7 +106,7 @@ class RatingScale(ReadOnlyArrays):
         """Each rating's value at this maturity."""
         maturity = checks.number("maturity", maturity, checks.YEARS)
         if not self.covers(maturity):
-            longer = "moodys-loss-30y" if self.measure == "expected_loss" else "moodys-idealized"
+            longer = LONG_SCALE if self.measure == "expected_loss" else "moodys-idealized"
             advice = f", such as {longer}" * (1 <= maturity <= TABLES[longer]["maturities"][-1])
             raise self._not_covered(maturity, f"use another scale{advice}")
         return np.array([np.interp(maturity, self.maturities, row) for row in self.values])
