@@ -110,6 +110,7 @@ def test_the_example():
         ("format = 1", "", "format = 1"),
         ("format = 1", "format = 2\n[future]", "reads format 1"),
         ("format = 1", "format = true", "reads format 1"),
+        ("format = 1", 'format = "1"', "write format = 1, without quotes"),
         ("balance = 35", "", "note 1 needs the key 'balance'"),
         ("balance = 35", 'balance = "35"', "balance of note 'A' is '35'"),
         ("balance = 35", "balance = 35,000", "not valid TOML.*line 25"),
@@ -160,7 +161,7 @@ def test_loans_marked_as_defaulted(write, risk):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("PD,Coupon\n0.1,5.25\n", "--unit Coupon=%"),
+        ("PD,Coupon\n0.1,0.05\n0.1,0.06\n0.1,5.25\n", "'5.25' on line 4"),
         ("PD,Coupon\n0.1,0.05\n0.1,\n", "on line 3"),
         ("PD,Margin\n0.1,0.05\n0.1,\n", "no coupon column"),
         ("PD,Margin,Coupon\n0.1,0.05,\n0.1,,\n", "filled in for a fixed-rate loan"),
@@ -168,8 +169,10 @@ def test_loans_marked_as_defaulted(write, risk):
     ],
 )
 def test_bad_loan_terms(write, content, message):
+    with pytest.warns(cdo.InputWarning, match=message):
+        pool = read(write, content)
     with pytest.raises(cdo.InputError, match=message):
-        read(write, content)
+        cdo.cashflow.run(pool, Deal([Note("A", 0.5, 0.03)], 2))
 
 
 def output(*arguments):

@@ -123,19 +123,75 @@ def test_a_sheet_and_a_unit_by_hand(write):
     )
     with pytest.raises(cdo.InputError, match=r"sheets 'Old', 'New'.*--sheet"):
         read(path)
-    with pytest.raises(cdo.InputError, match="percentages or fractions that are shown as such"):
-        read(path, sheet="New")
+    with pytest.warns(cdo.InputWarning, match="are these fractions"):
+        assert_allclose(read(path, sheet="New").pd, FRAME["PD"] / 100)
     assert read(path, sheet="New", units={"pd": "fraction"}) == CLEAN
 
 
-def test_a_percent_sign_that_is_only_a_format(write):
+def drawn(draw):
+    """A workbook whose one sheet is drawn by a function of it and of a maker of formats."""
     file = io.BytesIO()
     with xlsxwriter.Workbook(file) as book:
-        sheet = book.add_worksheet()
-        sheet.write_row(0, 0, ["PD", "LGD"])
-        sheet.write_row(1, 0, [0.5, 1], book.add_format({"num_format": '0.00"%"'}))
-    with pytest.warns(cdo.InputWarning, match="adds a percent sign as text"):
-        read(write(file.getvalue()))
+        draw(book.add_worksheet(), lambda text: book.add_format({"num_format": text}))
+    return file.getvalue()
+
+
+def test_a_workbook_its_csv_and_its_frame_give_one_pool(write):
+    def draw(sheet, shown):
+        sheet.merge_range(0, 0, 1, 0, "Name", None)
+        sheet.merge_range(0, 1, 0, 2, "Cumulative PD (%)", None)
+        sheet.write_row(1, 1, ["1Y", "5Y", "LGD", "Par", "Defaulted"])
+        for row, cells in enumerate([["A", 2, 9], ["B", 0, 9], ["C", 3, 9], ["D", 3, 9]], start=2):
+            sheet.write_row(row, 0, cells)
+            sheet.write(row, 3, 45, shown('0.00"%"'))
+            sheet.write(row, 4, 1000, shown("[$€-407]#,##0"))
+        sheet.write(3, 1, 0.02, shown("0.00%"))
+        sheet.merge_range(4, 5, 5, 5, "yes", None)
+
+    text = "Name,Cumulative PD (%),,,,\n,1Y,5Y,LGD,Par,Defaulted\n"
+    for name, chance, flag in (("A", 2, ""), ("B", "2.00%", ""), ("C", 3, "yes"), ("D", 3, "yes")):
+        text += f'{name},{chance},9,45.00%,"€1,000",{flag}\n'
+    pool = cdo.read_pool(write(drawn(draw)), horizon=1, correlation=0.2)
+    assert_allclose([pool.pd, pool.recovery], [[0.02, 0.02, 1, 1], [0.55] * 4])
+    for source in (write(text), pd.read_csv(io.StringIO(text))):
+        assert cdo.read_pool(source, horizon=1, correlation=0.2, decimal=".") == pool
+
+
+@pytest.mark.parametrize("heading", ["Upfront", "Spread", "Defaulted", "Margin", "LGD", None])
+@pytest.mark.parametrize(
+    ("formula", "stored", "shown"), [("=NA()", "#N/A", "#N/A"), ("=1/9", 0, "=1/9 .not calculated")]
+)
+def test_errors_and_uncalculated_formulas_are_refused_by_cell(
+    write, heading, formula, stored, shown
+):
+    cells = {"Spread": 100, "Upfront": 0.01, "Defaulted": 0, "Margin": 0.03, "LGD": 0.5}
+
+    def draw(sheet, _):
+        for row, values in enumerate([cells, cells.values(), cells.values()]):
+            sheet.write_row(row, 0, values)
+        for k in (k for k, name in enumerate(cells) if heading in (name, None)):
+            sheet.write_formula(2, k, formula, None, stored)
+
+    with pytest.raises(cdo.InputError, match=f"'{heading or 'LGD'}' has '{shown}.*' on row 3"):
+        read(write(drawn(draw)), rate=0.03)
+
+
+def test_what_a_workbook_hides_or_merges_is_said(write):
+    def draw(sheet, _):
+        for row, cells in enumerate(ROWS):
+            sheet.write_row(row, 0, cells)
+        sheet.set_row(2, None, None, {"hidden": True})
+
+    with pytest.warns(cdo.InputWarning, match=r"1 of 3 rows \(row 3\) are hidden"):
+        assert read(write(drawn(draw))) == CLEAN
+    assert len(read(write(drawn(draw)), where="Desk!=South")) == 2
+
+    def merge(sheet, _):
+        draw(sheet, _)
+        sheet.merge_range(1, 1, 2, 1, 500, None)
+
+    with pytest.raises(cdo.InputError, match="'500' on row 3; each must be an amount of its own"):
+        read(write(drawn(merge)))
 
 
 def zipped(name, content):

@@ -9,6 +9,7 @@ import cdocore as cdo
 from helpers import HAMERLE, HAMERLE_STACK, METHODS, assert_within_errors, both_below, label
 
 NAMES = ["moodys-loss", "moodys-default", "sp-corporate", "sp-cdo", "sp-notched"]
+NAMES += ["moodys-loss-30y", "moodys-idealized"]
 TABLE = {"ratings": ["A", "B", "C"], "maturities": [1, 5], "measure": "default_probability"}
 VALUES = [[0.001, 0.01], [0.004, 0.04], [0.016, 0.16]]
 
@@ -28,6 +29,38 @@ def test_the_bundled_scales_agree_with_each_other_where_their_sources_do():
     letters = np.isin(moodys.ratings, ["Aaa", "Aa2", "A2", "Baa2", "Ba2", "B2"])
     brennan_table_3 = [0.00, 0.06, 0.39, 1.33, 5.89, 13.21]
     assert_allclose(100 * moodys.at(7)[letters], brennan_table_3, atol=0.0051)
+
+
+def test_moodys_default_rates_are_its_rating_factors():
+    factors = [1, 10, 20, 40, 70, 120, 180, 260, 360, 610, 940, 1350, 1766, 2220, 2720, 3490, 4770]
+    found = cdo.RatingScale.bundled("moodys-idealized").at(10)
+    assert_allclose(1e4 * found, [*factors, 6500, 8070])
+
+
+@pytest.mark.parametrize(
+    ("name", "last", "rating", "figures"),
+    [
+        ("sp-2024", 15, "B", (0.2457, 0.2511)),
+        ("moodys-loss-30y", 10, "Baa2", (0.01782, 0.0198)),
+        ("moodys-idealized", 10, "B2", (0.2622, 0.272)),
+    ],
+)
+def test_past_a_table_its_last_hazard_goes_on(name, last, rating, figures):
+    scale = cdo.RatingScale.bundled(name)
+    hazard = np.log((1 - figures[0]) / (1 - figures[1]))
+    found = [scale.at(last + years)[scale.ratings == rating][0] for years in (0, 1, 12)]
+    assert_allclose(found, 1 - (1 - figures[1]) * np.exp(-hazard * np.array([0, 1, 12])))
+
+
+def test_a_note_that_lives_past_ten_years_is_rated():
+    pool = cdo.Pool.homogeneous(20, hazard=0.02, horizon=14, recovery=0.4, correlation=0.2)
+    deal = cdo.cashflow.Deal([cdo.cashflow.Note("A", 15)], 14, payments_per_year=1)
+    risk = cdo.cashflow.simulate(pool, deal, method=cdo.MonteCarlo(5000))
+    assert risk.average_life[0] > 10
+    expected = cdo.RatingScale.bundled("moodys-loss-30y").rate(
+        risk.expected_loss, risk.average_life[0]
+    )
+    assert (risk.scale.name, risk.rating.tolist()) == ("moodys-loss-30y", expected.tolist())
 
 
 def test_the_two_rules():
@@ -112,8 +145,8 @@ def test_a_scale_from_a_file(write, content, percent):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("grade,5\nA,0.1\n", "no column headed rating"),
-        ("rating,pd\nA,0.1\n", "no maturities"),
+        ("class,5\nA,0.1\n", "no column headed rating"),
+        ("rating,chance\nA,0.1\n", "no maturities"),
         ("rating,5\nA,0.1\nB,2.5\n", r"'2.5' on line 3.*--unit 5=%"),
         ("rating,5\nA,0.2\nB,0.1\n", "at least that of the better rating"),
         ("rating,1,5\nA,0.2,0.1\n", "at least that of the shorter maturity"),

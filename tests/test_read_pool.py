@@ -57,7 +57,7 @@ def test_spellings_of_one_pool(write, content):
     ("content", "message"),
     [
         ("name,pd\nCafé,0.1\n".encode("cp1252"), "Windows-1252"),
-        ("pd,Drawn\n0.1,700\n", "if 'Drawn' is one, use .*--column notional=Drawn"),
+        ("pd,Saldo\n0.1,700\n", "if 'Saldo' is one, use .*--column notional=Saldo"),
         ("pd,maturity\n0.1,60\n0.1,48\n", "if they are months.*--unit maturity=months"),
         (
             "name,ead,pd\n" + "".join(f"{k},1,0.1\n" for k in range(4)) + "Book,4,0.1",
@@ -65,7 +65,6 @@ def test_spellings_of_one_pool(write, content):
         ),
         ("Currency,ead,pd\nJPY,1e8,0.1\nUSD,1e6,0.1\n", "2 currencies"),
         ("pd,Downturn LGD\n0.1,0.9\n", "--column 'lgd=Downturn LGD'"),
-        (",1-year\nname,PD\nA,0.1\n", "--column 'pd 1y=PD'"),
         ("name,pd\nA,0.1\nA,0.1\n", "'A' is on several rows"),
         ("pd,Recovery (%)\n0.1,0.4\n", "at most 1%; are these fractions"),
     ],
@@ -152,8 +151,8 @@ def test_maturities(write, heading, cells):
     ("cell", "message"),
     [
         ("03/04/2030", "the day or the month"),
-        ("2020-01-01", "a date after"),
-        ("47654", "such as 2030-06-20"),
+        ("2020-01-01", "every loan has matured by 2025-12-31"),
+        ("31.02.2030", "such as 2030-06-20"),
         ("2030-01-01\n0.1,", "has '' on line 3; each must be a date"),
     ],
 )
@@ -232,7 +231,7 @@ def test_a_company_called_total_is_kept(write):
     [
         ("", "is empty"),
         ("pd,notional\n", "no rows below them"),
-        ("a,b\n1,2\n", "no column headed pd or hazard.*'a', 'b'.*--column pd="),
+        ("a,b\n1,2\n", "no PD column.*'a', 'b'.*--pd"),
         ("pd,notional\n0.1,1\n\nx,1\n,1\n", "column 'pd' has 'x' on line 4, '' on line 5"),
         ("pd\nnan\n", "'nan' on line 2"),
         ("pd,notional\n0.1,1e999\n", "'1e999' on line 2"),
@@ -250,10 +249,10 @@ def test_a_company_called_total_is_kept(write):
         ("name,pd\nA,.1\nTotal,.1\n", "row of totals"),
         ("pd\n0.5\n1%\n", "'0.5' on line 2; each must be marked with %"),
         ("pd,ead\n0.1,$100\n0.1,¥900\n", "convert it to one currency"),
-        ("pd,Drawn Amount\n0.1,7\n", "'Drawn Amount' may be one"),
+        ("pd,Original Amount\n0.1,7\n", "'Original Amount' may be one"),
         ("spread\n1.2\n3.5\n", r"unit of column 'spread' is unclear.*--unit spread=bp"),
         ("spread\n0.012\n350\n", "unclear"),
-        ("5Y\n0.05\n", "if it holds probabilities.*'pd 5Y=5Y'"),
+        ("5Y\n0.05\n", "if it holds probabilities.*pd=tenors"),
         ("3Y,7Y\n50,60\n", "spreads are for 3, 7 years; the horizon must be one of these"),
         ("spread (bp),recovery\n100,1\n", "recovery below 1"),
         ("pd 1y,pd 2y\n0.2,0.1\n", "'0.1' on line 2.*tenor before"),
@@ -303,8 +302,8 @@ def test_a_path_that_is_no_file(tmp_path):
 
 
 def test_a_total_under_an_unknown_heading_leads_to_that_heading(write):
-    path = write("Loan,Drawn,PD\nA,100,0.1\nB,250,0.2\nC,50,0.1\nTotal,400,\n")
-    with pytest.warns(cdo.InputWarning, match="if 'Drawn' is one"):
+    path = write("Loan,Saldo,PD\nA,100,0.1\nB,250,0.2\nC,50,0.1\nTotal,400,\n")
+    with pytest.warns(cdo.InputWarning, match="if 'Saldo' is one"):
         assert len(cdo.read_pool(path, horizon=5, recovery=0.4, correlation=0.2)) == 3
 
 
@@ -317,7 +316,7 @@ def loans(heading, cells, last=""):
     ("content", "message"),
     [
         (loans("Commitment,PD,O/S Balance", ["0.1,5"] * 2), "'Commitment' was used, and 'O/S"),
-        (loans("EAD,Rating,TTC PD", ["BB,0.1"] * 2), "'Rating' was used, and 'TTC PD' was not"),
+        (loans("EAD,Rating,Stress PD", ["BB,0.1"] * 2), "'Rating' was used, and 'Stress PD' was"),
         (loans("EAD,Rating,Spread (bps)", ["BB,300"] * 2), "not from the ratings"),
         (loans("EAD,PD,Client", ["0.1,A", "0.1,A", "0.1,B"]), "the same 'Client'"),
         (loans("EAD,PD,Borrower", ["0.1,Acme", "0.1,ACME"]), "count as two obligors"),
@@ -335,9 +334,9 @@ def test_a_file_that_may_mean_something_else(write, content, message):
     [
         (loans("EAD,PD", [0.1] * 9, "TOTAL,2000,"), {}, "add up to 900, so see whether rows are"),
         (loans("EAD,PD,Borrower", ["0.1,A", "0.1,B", "0.2,A"]), {}, "'A' on line 4; each must be"),
-        (loans("EAD,PD,Margin", ["0.1,0.03", "0.1,"]), {}, "'' on line 3; .* no coupon column"),
+        (loans("EAD,PD,Margin", ["0.1,0.03", "0.1,#N/A"]), {}, "'#N/A' on line 3; .* a number"),
         (loans("Drawn,PD", [0.1]), {"notional": "Drawn"}, "columns={'notional': 'Drawn'}"),
-        (loans('"O/S\nBalance",PD', [0.1]), {}, "--column 'notional=O/S Balance'"),
+        (loans('"Orig.\nBalance",PD', [0.1]), {}, "--column 'notional=Orig. Balance'"),
     ],
     ids=range(5),
 )

@@ -17,6 +17,7 @@ from cdocore.methods.source import Source
 from cdocore.model import checks
 from cdocore.model.arrays import Floats, floats
 from cdocore.model.caching import cached_property
+from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool, as_pool
 from cdocore.model.tranche import Tranche
 

@@ -21,7 +21,7 @@ from cdocore.model.caching import cached_property
 #: A cell that a lookup table could not fill starts so, and goes on with what was sought.
 NOT_FOUND = "(no entry for "
 _MISSING = ("", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "-", "--", ".")
-_BROKEN = re.compile(r"#[A-Z/0]+[!?]?|=.*")  # a spreadsheet's error, or its uncalculated formula
+_BROKEN = re.compile(r"#[A-Z/0]+[!?]?|=.*")
 _QUOTED = 8
 _LISTED = 1000
 _UNIT_WORDS = {"%": "percent", "bp": "basis points"}
@@ -121,6 +121,11 @@ class Column:
         if found.any():
             found &= self.where(lambda text: text.lower() in _MISSING or text.startswith(NOT_FOUND))
         return found
+
+    @cached_property
+    def broken(self) -> Flags:
+        """The cells with a spreadsheet's error, or with a formula that it never calculated."""
+        return self.where(_BROKEN.fullmatch)
 
     @cached_property
     def typed(self) -> Flags:
@@ -299,7 +304,7 @@ class Column:
 
     def fault(self, text: str, rows: Integers | None = None) -> None:
         blamed = self.rows.numbers[:0] if rows is None else self.rows.numbers[rows]
-        broken = rows is not None and any(_BROKEN.fullmatch(self.cells[k]) for k in rows)
+        broken = rows is not None and bool(self.broken[rows].any())
         self.rows.reading.faults.append(Fault(text, blamed, self.name, broken))
 
     def require(self, good: Flags, words: str, alone: bool = True) -> None:

@@ -80,9 +80,19 @@ def _reported(table: Table) -> datetime.date | None:
     return None
 
 
+@np.errstate(all="ignore")  # absurd amounts are refused later
 def _size_columns(table: Table, given: dict[str, Any]) -> list[Column]:
     """With a conversion factor, a commitment beside a balance is the limit and not the size."""
     limits = _commitments(table) if "ccf" in given or table.with_role("ccf") else []
+    sizes = [column for column in table.with_role("notional") if column not in limits]
+    shares = [c for c in sizes if c.heading.unit == "%" or c.heading.has("weight")]
+    amounts = [column for column in sizes if column not in shares]
+    # Weights beside the amounts that they come from tell nothing new.
+    for column in shares if amounts else ():
+        ours, theirs = amounts[0].numbers()[0], column.numbers()[0]
+        if np.allclose(ours / ours.sum(), theirs / theirs.sum(), rtol=0.01, atol=1e-4):
+            column.use(meaning="label")
+            limits.append(column)
     others = table.having(column for column in table.columns if column not in limits)
     return sources(others, "notional") or sources(table, "notional")
 

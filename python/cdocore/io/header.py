@@ -29,6 +29,8 @@ class Header:
     aliases: list[str]  # each column's own cell, without those above or below
     #: The first column of any other table or of notes that stand beside this one.
     side: int | None
+    #: A percent sign that is merged over two columns looks like one over the first alone.
+    after_percent: set[int]
 
 
 class HeaderFinder:
@@ -54,7 +56,7 @@ class HeaderFinder:
             self._notes.remarks.append(
                 f"the headings are on {sheet.noun} {row + 1}, and all above them was left out"
             )
-        self._doubt_units(headings, [*start[first:row], *start[row + 1 : last + 1]])
+        doubtful = self._after_percent([*start[first:row], *start[row + 1 : last + 1]])
         side = self._side(headings, start[row:])
         headings = [
             Heading(text=h.text) if side is not None and k >= side else h
@@ -65,7 +67,7 @@ class HeaderFinder:
         own = [*sheet.start[row], *[""] * len(headings)][: len(headings)]
         # What pandas left unnamed is still a label.
         headings = [h if h.text else Heading(text=t) for h, t in zip(headings, own, strict=True)]
-        return Header(sheet, last, _told_apart(headings), own, side)
+        return Header(sheet, last, _told_apart(headings), own, side, doubtful)
 
     def _score(self, row: list[str]) -> _Score:
         """Headings are words and not figures, and the more of them are known the better."""
@@ -218,17 +220,14 @@ class HeaderFinder:
         figure = re.search(r"\d ?(%|bp)", text)  # as in "Recovery 40%"
         return own if own.unit or figure else replace(own, unit=above.unit)
 
-    def _doubt_units(self, headings: list[Heading], rows: list[list[str]]) -> None:
-        """A unit that is merged over two columns looks like one over the first alone."""
-        for row in rows:
-            for k, heading in enumerate(headings[1:], start=1):
-                left = self._meaning(row[k - 1] if k <= len(row) else "")
-                small = heading.role in ("pd", "hazard", "upfront") and not heading.unit
-                if small and left.unit == "%" and not any(row[k : k + 1]):
-                    self._notes.cautions.append(
-                        f"{left.text!r} stands over the column before {heading.text!r}; if it is "
-                        f"for both, use {self._notes.option('units', '%', heading.text)}"
-                    )
+    def _after_percent(self, rows: list[list[str]]) -> set[int]:
+        """The columns with an empty cell beside one that holds a percent sign and no word."""
+        return {
+            k
+            for row in rows
+            for k, (left, own) in enumerate(zip(row, [*row[1:], ""], strict=True), start=1)
+            if not own and (found := self._meaning(left)).unit == "%" and not found.words
+        }
 
     def _side(self, headings: list[Heading], rows: list[list[str]]) -> int | None:
         """Past an empty column, cells without headings or a heading again mark another table."""

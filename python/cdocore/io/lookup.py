@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from cdocore.io.column import NOT_FOUND, Column
+from cdocore.io.headings import CHOSEN
 from cdocore.io.overrides import plain
 from cdocore.io.rating_names import on_scale
 from cdocore.io.shapes import require_once
@@ -57,6 +58,9 @@ def joined(table: Table, lookup: Table) -> Table:
         f"{' and '.join(repr(ours.name) for ours, _ in pairs)}, for "
         f"{len(rows) - rows.count(None):,} of the pool's {len(rows):,} {table.rows.noun}s"
     )
+    for ours, _ in pairs:  # a key is in use, so nothing need be asked about it
+        if ours.heading.role is None:
+            ours.heading = replace(ours.heading, rank=CHOSEN)
     return table.having([*table.columns, *columns])
 
 

@@ -21,6 +21,13 @@ ENDED = re.compile(
 )
 #: The arrears from which a loan counts as defaulted, in days (Basel II, paragraph 452).
 _OVERDUE = 90
+_ARREARS = "dpd due arrears overdue"
+_STATES = f"status state stage rating grade date {_ARREARS}"
+
+
+def is_measured(column: Column) -> bool:
+    """Whether it gives days past due, a stage or a date of default, and so no words."""
+    return column.heading.role == "status" and column.heading.has(f"{_ARREARS} date stage")
 
 
 def says_default(text: str) -> bool:
@@ -30,7 +37,7 @@ def says_default(text: str) -> bool:
 def in_default(column: Column) -> Flags:
     """The loans that a flag, a status, a stage, days past due, a date or a rating marks."""
     heading = column.heading
-    if heading.has("dpd due arrears overdue"):
+    if heading.has(_ARREARS):
         return np.greater(column.numbers()[0], _OVERDUE)
     if heading.has("stage"):
         return column.where(lambda text: text.endswith("3"))
@@ -42,32 +49,26 @@ def in_default(column: Column) -> Flags:
     return column.where(lambda text: text.lower() in marks or says_default(text))
 
 
+def _is_flag(text: str) -> bool:
+    return text.lower() in (*YES, *NO) or says_default(text) or bool(_SOUND.fullmatch(text.lower()))
+
+
 def _holds_flags(column: Column) -> bool:
-    known = column.where(
-        lambda text: (
-            text.lower() in (*YES, *NO) or says_default(text) or _SOUND.fullmatch(text.lower())
-        )
-    )
-    return bool(2 * (known & ~column.empty).sum() > (~column.empty).sum())
+    filled = ~(column.empty | column.broken)
+    return bool(2 * (column.where(_is_flag) & filled).sum() > filled.sum())
 
 
 def defaulted(table: Table) -> Flags:
     """The loans that the file's flag marks. A column headed "Default" may hold something else."""
-    flags = table.with_role("defaulted")
-    if (
-        column := table.best([c for c in flags if c.heading.rank < WORDED or _holds_flags(c)])
-    ) is None:
+    flags = [c for c in table.with_role("defaulted") if c.heading.rank < WORDED or _holds_flags(c)]
+    if (column := table.best(flags)) is None:
         return np.zeros(len(table), dtype=bool)
-    gone = in_default(column)
-    if column.heading.chosen and column.heading.has(
-        "status state stage rating grade date dpd due arrears overdue"
-    ):
-        sound = column.where(lambda text: not text.startswith(("#", "=")))
+    gone, heading = in_default(column), column.heading
+    # In a status that the user chose, any text that does not mark a default is sound.
+    if heading.chosen and (heading.has(_STATES) or any(map(says_default, column.distinct))):
+        column.require(~column.broken, "a status")
     else:
-        sound = column.where(
-            lambda text: text.lower() in (*YES, *NO) or _SOUND.fullmatch(text.lower())
-        )
-    column.require(gone | sound, "defaulted, empty, yes or no")
+        column.require(gone | column.where(_is_flag), "defaulted, empty, yes or no")
     column.use()
     if gone.any():
         table.notes.remarks.append(f"{column.name!r} marks {table.rows.count(gone)} as defaulted")

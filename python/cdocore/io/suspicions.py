@@ -63,57 +63,52 @@ class Suspicions:
 
     def _of_figure(self, column: Column) -> str | None:
         """A rival to a column that was used, or what may be a figure that the pool lacks."""
-        heading = column.heading
-        if heading.role == "rating" or (heading.role is None and "rating" in heading.near):
+        heading, label = column.heading, column.as_role("label")
+        if heading.role == "rating":
             return self._of_rating(column)
-        roles = (
-            [heading.role]
-            if heading.role in _FIGURES
-            else [r for r in _FIGURES if r in heading.near]
-        )
-        for role in (role for role in roles if role and _fits(column, role)):
-            used, label = self._fills.get(_FILLS[role]), column.as_role("label")
-            if used is None:
-                needed = role not in ("pd", "notional", "spread") or "pd" in self._given
-                if (
-                    needed
-                    and role != "notional"
-                    and (role not in ("coupon", "margin") or heading.role)
-                ):
-                    return (
-                        f"column {column.name!r} was not used; if it is the {role}, use "
-                        f"{column.as_role(role)}, and otherwise {label}"
-                    )
-            elif not used.heading.chosen and self._is_rival(column, role, used):
-                way = f"if that is the {role}, use {column.as_role(role)}"
-                if role == "spread" and heading.tenor is None:
-                    way = f"if it holds the loans' margins, use {column.as_role('margin')}"
-                elif heading.bare:
-                    way = f"to use the spreads, give {column.notes.option('columns', TENORS, role)}"
-                    label = column.notes.option("columns", TENORS, "label")
+        roles = [
+            role
+            for role in _FIGURES
+            if role in ({heading.role} if heading.role in _FIGURES else heading.near)
+        ]
+        for role in (role for role in roles if _fits(column, role)):
+            way = f"if it is the {role}, use {column.as_role(role)}"
+            if role == "spread" and heading.tenor is None and "risk" in self._fills:
+                way = f"if it holds the loans' margins, use {column.as_role('margin')}"
+            elif heading.bare:
+                way = f"to use the spreads, give {column.notes.option('columns', TENORS, role)}"
+                label = column.notes.option("columns", TENORS, "label")
+            used = self._fills.get(_FILLS[role])
+            if used is None and self._is_lacking(role):
+                return f"column {column.name!r} was not used; {way}, and otherwise {label}"
+            if used is not None and not used.heading.chosen and self._is_rival(column, role, used):
                 unused = f"{used.name!r} was used, and {column.name!r} was not"
                 return f"{unused}; {way}, and otherwise {label}"
         return None
+
+    def _is_lacking(self, role: str) -> bool:
+        """Whether no other message covers a figure that no column gave, and losses need it."""
+        if _FILLS[role] == "risk":
+            return "pd" in self._given
+        return _FILLS[role] not in ("notional", "coupon") and not self._table.with_role(role)
 
     def _is_rival(self, column: Column, role: str, used: Column) -> bool:
         if column.heading.role != role or used.heading.has("commitment"):
             # A heading that is only near the role, as "Original balance" is, names another figure.
             return role in ("pd", "hazard") or used.heading.has("commitment")
-        if role == "notional":  # a weight or another currency tells the same story
+        if column.heading.bare:  # one warning serves for a whole curve
+            return column is next(other for other in self._unused if other.heading.bare)
+        if role == "notional":  # the same amounts in another currency give the same losses
             ours, theirs = used.numbers()[0], column.numbers()[0]
             return not np.allclose(ours * theirs.sum(), theirs * ours.sum(), rtol=0.01)
-        if role == "spread":  # one warning serves for a whole curve
-            return not column.heading.bare or column is next(
-                c for c in self._unused if c.heading.bare
-            )
-        agency = agency_of(self._given.get("scale"))
-        return column.cells != used.cells and not used.heading.has(agency)
+        same = role == used.heading.role and column.cells == used.cells
+        return not same and not used.heading.has(agency_of(self._given.get("scale")))
 
     def _of_rating(self, column: Column) -> str | None:
         """Ratings often stand beside PDs as mere labels. Beside loan margins they are the better
         measure, and beside other ratings a rival."""
         used, scale = self._fills.get("risk"), self._given.get("scale")
-        if used is None or used.heading.chosen or column.heading.role is None:
+        if used is None or used.heading.chosen:
             return None
         if used.heading.role == "rating":
             if used.heading.has(agency_of(scale)) or used.cells == column.cells:
@@ -138,21 +133,15 @@ class Suspicions:
     def _of_status(self, column: Column) -> str | None:
         """Loans that it marks as defaulted or repaid, and that were read as running."""
         heading, rows = column.heading, self._table.rows
-        roles = {heading.role, *heading.near}
-        counted = heading.role == "status" and heading.has("dpd due arrears overdue date")
-        if not counted and (
-            heading.role not in (None, "status", "defaulted", "rating")
-            or len(column.distinct) > _FEW
-        ):
+        if heading.role not in (None, "status", "defaulted", "rating"):
             return None
-        if heading.role == "rating" or ("status" in roles and heading.role) or "defaulted" in roles:
-            marked = status.in_default(column) & (
-                not _fits(column, "pd") or counted or heading.has("stage")
-            )
-        elif any(map(status.says_default, column.distinct)):
-            marked = column.where(status.says_default)
+        if len(column.distinct) > _FEW and not status.is_measured(column):
+            return None
+        flagged = heading.role is not None or "defaulted" in heading.near
+        if status.is_measured(column) or (flagged and not _fits(column, "pd")):
+            marked = status.in_default(column)
         else:
-            marked = np.zeros(len(self._defaulted), dtype=bool)
+            marked = column.where(status.says_default)
         settled = "defaulted" in self._used and self._used["defaulted"].heading.chosen
         if (marked := marked & ~self._defaulted).any() and not settled:
             return (
@@ -163,7 +152,7 @@ class Suspicions:
         ended = sorted(
             text for text in column.distinct if status.ENDED.fullmatch(text[:80].lower())
         )
-        if ended and ("status" in roles or heading.has("state")):
+        if ended and heading.has("status state"):
             without = self._table.notes.option("where", ended[0], f"{column.name}!")
             return (
                 f"column {column.name!r} marks loans as {ended[0]!r}, which were read as running; "

@@ -111,6 +111,10 @@ def open_table(source: object, vocabulary: Vocabulary, overrides: Overrides, not
             f"{rows.noun} {table.rows.numbers[row]} holds totals, and was left out"
         )
         table = table.keeping(np.arange(len(table)) != row)
+    blamed = np.isin(table.rows.numbers, [row for fault in table.faults for row in fault.rows])
+    if blamed.all():
+        raise InputError(_told(table.faults))
+    table = table.keeping(~blamed)  # the cells of a row of subtotals need no advice of their own
     _doubt_what_is_not_seen(table, header, body)
     return table
 
@@ -156,6 +160,12 @@ def _doubt_what_is_not_seen(table: Table, header: Header, body: Body) -> None:
             f"{rows.sample(hidden)} are hidden, and were read like the others; show them or "
             "delete them in the workbook, or leave them out by a filter with where"
         )
+    for column in (c for k, c in enumerate(table.columns) if k in header.after_percent):
+        if column.heading.role in ("pd", "hazard", "upfront") and len(column.bare_sizes()):
+            table.notes.cautions.append(
+                f"a percent sign stands over the column before {column.name!r}; say whether it is "
+                f"for both with {column.in_unit('%')} or {column.in_unit('fraction')}"
+            )
     for place, numbers_of_rows in body.merged.items():
         column = table.columns[place]
         if column.heading.role in ("notional", "undrawn", "limit"):
