@@ -229,8 +229,8 @@ def test_advice_on_a_deal_keeps_what_its_file_settles(write):
     write("Risk,Par,LGD,Coupon,Ccy,Client\n0.1,50,0.5,0.08,EUR,A\n0.1,50,0.5,0.08,USD,B\n")
     write("Tenor,Zero rate\n1Y,3.1\n", "curve.csv")
     deal = (
-        'format = 1\n[pool]\nfile = "pool.csv"\ncorrelation = 0.2\n{}\n[market]\nrate = "curve.csv"\n'
-        '[cashflow]\nmaturity = 2\n[[cashflow.notes]]\nname = "A"\nbalance = 70\n'
+        'format = 1\n[pool]\nfile = "pool.csv"\ncorrelation = 0.2\n{}\n[market]\n'
+        'rate = "curve.csv"\n[cashflow]\nmaturity = 2\n[[cashflow.notes]]\nname = "A"\nbalance = 70\n'
     )
     columns = 'columns = { pd = "Risk", label = "Client" }'
     command = ["cashflow", write(deal.format(columns), "deal.toml"), "--default-rate=0"]

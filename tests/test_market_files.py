@@ -13,7 +13,11 @@ from typer.testing import CliRunner
 import cdocore as cdo
 from cdocore.cli.main import app
 
-ACROSS = "Date,1 Wk,6 Mo,2 Yr,30 Yr\n01/03/2025,4.3,4.2,4.0,\n01/02/2025,4.4,4.3,4.1,4.8\n12/31/2024,5,5,5,5\n"
+ACROSS = """Date,1 Wk,6 Mo,2 Yr,30 Yr
+01/03/2025,4.3,4.2,4.0,
+01/02/2025,4.4,4.3,4.1,4.8
+12/31/2024,5,5,5,5
+"""
 DOWN = "date,tenor,mid_yield\n" + "".join(
     f"{day},{tenor},{rate}\n"
     for day, rates in (("2025-01-02", (0.044, 0.043, 0.041)), ("2025-01-03", (0.043, 0.042, 0.04)))
@@ -47,7 +51,8 @@ def test_a_history_of_curves(write, content):
         "Tenor,Mid_Yield,Bid_Yield\n1W,0.043,0.04\n6M,0.042,0.04\n2Y,0.04,0.03\n",
         "Term,Bid (%),Ask (%)\n1 WK,4.2,4.4\n6 MO,4.1,4.3\n2 YR,3.9,4.1\n",
         "Tenor,ZeroRate\n,%\n7D,4.3\n6M,4.2\n1Y,N/A\n1Y12M,4\n",
-        f"Days,DF\n0,1\n7,{np.exp(-0.043 * 7 / 365)}\n182.5,{np.exp(-0.021)}\n730,{np.exp(-0.08)}\n",
+        f"Days,DF\n0,1\n7,{np.exp(-0.043 * 7 / 365)}\n182.5,{np.exp(-0.021)}\n"
+        f"730,{np.exp(-0.08)}\n",
         "Zero rates (%)\n1W,6M,2Y\n4.3,4.2,4\n",
         "Tenor,1W,6M,2Y\nRate,4.3%,4.2%,4%\n",
         "Tenor,Zero rate (bp)\n1W,430\n6M,420\n2Y,400\n",
@@ -109,15 +114,19 @@ def test_conventions_in_a_heading(write):
         "Tranche,Upfront Mid (%),Fixed Rate (bp)\n0-3%,28.5,100\n3-7%,0,120\n",
         "Attach,Detach,Price,Coupon\n0,3,71.5,100\n3,7,100,120\n",
         "Tranche,Points,Running (bps)\nEquity 0-3,28.5,100\nMezz 3-7,,120\nIndex,,55\n",
-        "Tranche,UF Bid,UF Ask,Spread Bid,Spread Ask,Coupon\n0-3%,28,29,800,840,100\n3-7%,,,118,122,100\n",
-        "Tranche,Upfront (%),,Spread (bp),\n,Bid,Offer,Bid,Offer\n0-3%,28,29,100,100\n3-7%,,,118,122\n",
+        "Tranche,UF Bid,UF Ask,Spread Bid,Spread Ask,Coupon\n"
+        "0-3%,28,29,800,840,100\n3-7%,,,118,122,100\n",
+        "Tranche,Upfront (%),,Spread (bp),\n,Bid,Offer,Bid,Offer\n"
+        "0-3%,28,29,100,100\n3-7%,,,118,122\n",
         "Detachment,Bid,Ask,Coupon (bp)\n3%,28%,29%,100\n7%,118bp,122bp,\n",
         "Tranche,Quote,Type,Coupon\n0-3%,28.5,Upfront,100\n3-7%,120,Spread,100\n",
         "Date,Index_Mid,Equity_0_3_Spread,Equity_0_3_Upfront,Mezz_3_7_Spread,Index_0_100_Spread\n"
         "2025-11-19,55,100,28.5,120,54\n",
         ",0-3% upfront,0-3% running,3-7% spread\n2025-11-19,28.5,100,120\n",
-        "Tenor,Tranche,Upfront,Spread,Delta\n3Y,0-3%,0.1,0.01,9\n5Y,0-3%,0.285,0.01,8\n5Y,3-7%,,0.012,3\n",
-        "Tranche,Upfront 3Y (%),Spread 3Y,Upfront 5Y (%),Spread 5Y\n0-3%,10,100,28.5,100\n3-7%,,50,,120\n",
+        "Tenor,Tranche,Upfront,Spread,Delta\n"
+        "3Y,0-3%,0.1,0.01,9\n5Y,0-3%,0.285,0.01,8\n5Y,3-7%,,0.012,3\n",
+        "Tranche,Upfront 3Y (%),Spread 3Y,Upfront 5Y (%),Spread 5Y\n"
+        "0-3%,10,100,28.5,100\n3-7%,,50,,120\n",
     ],
     ids=range(11),
 )

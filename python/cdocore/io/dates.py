@@ -145,4 +145,5 @@ def day_needed(column: Column) -> str:
     """Asks for the day that its dates count from. The example lies before all of them."""
     known = (day.year for text in list(column.distinct)[:1000] if (day := day_in(text)))
     example = f"{min([2026, *known]) - 1}-12-31"
-    return f"give the file's own date to count from, in the form {column.notes.option('as_of', example)}"
+    option = column.notes.option("as_of", example)
+    return f"give the file's own date to count from, in the form {option}"

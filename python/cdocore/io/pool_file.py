@@ -132,6 +132,8 @@ def pool_of(
     def spare(column: Column, fault: str) -> bool:
         heading = column.heading
         if heading.role in TERM_ROLES:
+            if unread:  # one warning says that the terms are unusable
+                return True
             if heading.rank < WORDED:
                 unread.append(f"{fault}; mend that, or do without it by {column.as_role('label')}")
             need = ", which only cash flows need,"
