@@ -15,7 +15,7 @@ import time
 import traceback
 import warnings
 import zipfile
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +36,28 @@ TABLES = [
     'Id,Rating,Balance,Coupon (%),Margin,Rate type,Amortization,Defaulted,Recovery std\n"a, b",'
     'BB+ *-,"$1,500.00",5,,fixed,0.01,no,0.1\nc,(P)Baa2,$70.00,,300bp,floating,,yes,0.2\n',
     "Name,Hazard 1Y,Hazard 3Y,Recovery,Recovery correlation,Recovery std\nA,0,1,0.4,0.3,0.2\n",
+    "As of,id_loan,Drawn,Limit,CCF,Cumulative PD,,Status,Ccy,is_default,Maturity\n"
+    ",,EUR,EUR,%,1Y,3Y,,,,months\n2025-12-31,a,5,9,75,0.01,,Open,EUR,0,18\n"
+    "2025-12-31,b,0,0,,0.02,0.1,Sold,EUR,0,0\n2025-12-31,c,7,7,50,,,Default,EUR,1,60\n",
+    "Name,Tenor,Spread Bid,Spread Ask\nA,1Y,28,32\nA,5Y,55,65\nB,5Y,88,92\n",
 ]
+#: Other shapes of the files that deals name, for their own readers.
+MARKETS = [
+    (cdo.read_discount_curve, "Date,1 Wk,6 Mo,2 Yr\n01/13/2025,4.3,4.2,\n01/14/2025,4.4,4.3,4\n"),
+    (cdo.read_discount_curve, "Date,Term,Par Bid,Par Ask\n20250102,1Y,3%,4%\n20250102,9Y,3%,4%\n"),
+    (cdo.read_quotes, "Tenor,Attach,Detach,Price,Coupon\n5Y,0,3,71.5,100\n5Y,3,7,100,120\n"),
+    (cdo.read_quotes, "Detachment,Bid,Ask,Coupon (bp)\n3%,28%,29%,100\n7%,118bp,122bp,\n"),
+    (cdo.read_quotes, "Date,0-3% upfront,0-3% running,3-7% spread\n2025-11-19,28.5,100,120\n"),
+    (
+        partial(cdo.read_rating_scale, measure="expected_loss"),
+        "Rating,Year,PD (%)\nA,1,0.1\nA,5,1\nB,1,0.4\nB,5,4\n",
+    ),
+    (
+        lambda path: cdo.read_pool(SECTORS, horizon=5, lookup=path, recovery=0.4),
+        "Sector,PD 1Y,LGD,Correlation\nOil,0.01,0.5,0.2\nGas,0.02,,0.3\n",
+    ),
+]
+SECTORS = pd.DataFrame({"Sector": ["Oil", "Gas", "Oil"], "Par": [1, 2, 3]})
 FILES = {
     "curve.csv": "Tenor,Zero rate (%)\n6M,3\n5Y,4\n",
     "quotes.csv": "Tranche,Upfront (%),Spread (bp)\n0-30%,3,500\n30-60%,,18\n",
@@ -107,6 +128,7 @@ VALUES = [
 ]
 OPTIONS = {"rate": 0.03, "scale": "sp-notched", "as_of": "2025-12-31", "correlation": 0.2}
 OPTIONS |= {"recovery": 0.4}
+FILLERS = {"pd": 0.1, "ccf": 0.5, "maturity": 3, "coupon": 0.05, "skip_bad_rows": True}
 
 
 def tokens_changed(text, rng):
@@ -213,9 +235,20 @@ def case(seed, folder):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", cdo.InputWarning)
+        if seed % 8 == 1:
+            reader, text = rng.choice(MARKETS)
+            (folder / "case").write_text(tokens_changed(text, rng), encoding="utf-8")
+            try:
+                found = repr(reader(folder / "case"))
+            except cdo.InputError:
+                return False
+            assert not re.search(r"\bnan\b", found), found
+            return True
         if seed % 4:
             (folder / "case").write_bytes(pool_file(rng))
-            return read(folder / "case", {k: v for k, v in OPTIONS.items() if rng.random() < 0.8})
+            options = {k: v for k, v in OPTIONS.items() if rng.random() < 0.8}
+            options |= {k: v for k, v in FILLERS.items() if rng.random() < 0.1}
+            return read(folder / "case", options)
         command, text = rng.choice(DEALS)
         if (named := [name for name in FILES if name in text]) and rng.random() < 0.4:
             name = rng.choice(named)

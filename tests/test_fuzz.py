@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 import cdocore as cdo
 from cdocore.cli.main import app
-from fuzz_readers import DEALS, FILES, OPTIONS, POOL, TABLES, case, run, saved
+from fuzz_readers import DEALS, FILES, MARKETS, OPTIONS, POOL, TABLES, case, run, saved
 
 
 @pytest.mark.parametrize("first", [0, pytest.param(300, marks=pytest.mark.slow)])
@@ -21,6 +21,7 @@ def test_the_fuzzer_starts_from_sound_files(write):
     assert all(run(command, write(text, "deal.toml")) for command, text in DEALS)
     for content in (*TABLES, *map(saved, ("xlsx", "xls", "ods", "parquet"))):
         assert len(cdo.read_pool(write(content), horizon=5, **OPTIONS)) > 0
+    assert all(reader(write(text)) for reader, text in MARKETS)
 
 
 @pytest.mark.parametrize(

@@ -102,6 +102,7 @@ BODY = "A,100,0.5,1.5,2.5,0.6\nB,200,0.7,2,4,0.6\n"
         "Name,EAD,PD,,,LGD\n,,1Y,3Y,5Y,\n,EUR,%,%,%,\n",
         "Name,EAD,PD 1Y,PD 3Y,PD 5Y,LGD\ntext,€,[%],[%],[%],decimal\n",
         "Our loans\n,EUR m,(%),(%),(%),\nName,EAD,PD 1Y,PD 3Y,PD 5Y,LGD\n",
+        "Name,EAD,PD 1Y %,PD 3Y %,PD 5Y %,LGD\n----,---,--,--,--,---\n",
         "Default probability in percent\nName,EAD,1Y,3Y,5Y,LGD\n",
         ",,1-year,3-year,5-year,\nName,EAD,PD %,PD %,PD %,LGD\n",
     ],

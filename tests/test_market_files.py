@@ -41,7 +41,7 @@ def test_a_history_of_curves(write, content):
             curves.append(cdo.read_discount_curve(path, **keywords))
     for curve in curves:
         assert_allclose([curve.times, curve.rates], [TIMES, RATES])
-    with pytest.raises(cdo.InputError, match="no date up to 2020-01-01"):
+    with pytest.raises(cdo.InputError, match="no quotes up to 2020-01-01"):
         cdo.read_discount_curve(path, as_of="2020-01-01")
 
 
@@ -55,13 +55,53 @@ def test_a_history_of_curves(write, content):
         f"730,{np.exp(-0.08)}\n",
         "Zero rates (%)\n1W,6M,2Y\n4.3,4.2,4\n",
         "Tenor,1W,6M,2Y\nRate,4.3%,4.2%,4%\n",
+        "Tenor,Date,Zero rate (%)\n1W,2025-01-10,4.3\n6M,2025-07-03,4.2\n2Y,2027-01-04,4\n",
+        "Term,Unit,Swap Bid,Swap Ask,Zero Bid,Zero Ask\n1,WK,1,1,4.2%,4.4%\n6,MO,1,1,4.1%,4.3%\n"
+        "2,YR,1,1,4%,4%\n24,MO,1,1,4%,4%\n",
+        "Days,7,182.5,730\nAnnualized zero rate (%),4.3,4.2,4\n",
+        ",Yield (annual and continuous)\n1W,0.043\n6M,0.042\n2Y,0.04\n",
+        ",,(Unit: %)\n1W,6M,2Y\n4.3,4.2,4\n",
         "Tenor,Zero rate (bp)\n1W,430\n6M,420\n2Y,400\n",
     ],
-    ids=range(7),
+    ids=range(12),
 )
 def test_shapes_of_one_curve(write, content):
     curve = cdo.read_discount_curve(write(content))
     assert_allclose([curve.times, curve.rates], [TIMES, RATES])
+
+
+def test_a_history_shows_the_unit_of_its_low_days_and_skips_holidays(write):
+    path = write("Date,1 Mo,2 Yr\n2021-01-04,0.09,0.11\n2021-01-05,.,.\n2023-01-04,4.09,4.11\n")
+    with pytest.warns(cdo.InputWarning, match="the latest before 2021-01-05"):
+        assert_allclose(cdo.read_discount_curve(path, as_of="2021-01-05").rates, [9e-4, 11e-4])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Tenor,1Y,2Y\nSwap rate (% 30/360),4,4\n",
+        f"Tenor,1Y,2Y\nDiscount factor,{100 / 1.04},{100 / 1.04**2}\n",
+        "Closing par swap rates\n\nDate,1Y,2Y\n2025-01-02,4,4\n",
+        f"observation_date,DGS1,DGS2\n2025-01-02,{200 * (1.04**0.5 - 1)},{200 * (1.04**0.5 - 1)}\n",
+        "months:,12,24\n\nyears:,1,2\n" + f"2025-01-02,{100 * np.log(1.04)},{100 * np.log(1.04)}\n",
+    ],
+    ids=range(5),
+)
+def test_what_a_table_says_of_its_rates(write, content):
+    assert_allclose(cdo.read_discount_curve(write(content)).discount([1, 2]), [1 / 1.04, 1.04**-2])
+
+
+@pytest.mark.parametrize(
+    "content", ["Forward curve\n1Y,2Y\n4,4\n", "Tenor,Forward rate\n1Y,0.04\n"]
+)
+def test_forward_rates_are_not_taken_for_zero_rates(write, content):
+    with pytest.raises(cdo.InputError, match="forward rates cannot be read"):
+        cdo.read_discount_curve(write(content))
+
+
+def test_a_curve_of_another_day(write):
+    with pytest.warns(cdo.InputWarning, match="its date is 2020-01-03, but it was used for 2025"):
+        cdo.read_discount_curve(write("Date,1Y\n2020-01-03,1.5\n"), as_of="2025-01-06")
 
 
 def test_years_as_plain_headings_and_dates_as_tenors(write):
@@ -122,13 +162,18 @@ def test_conventions_in_a_heading(write):
         "Tranche,Quote,Type,Coupon\n0-3%,28.5,Upfront,100\n3-7%,120,Spread,100\n",
         "Date,Index_Mid,Equity_0_3_Spread,Equity_0_3_Upfront,Mezz_3_7_Spread,Index_0_100_Spread\n"
         "2025-11-19,55,100,28.5,120,54\n",
+        "Tranche,UF Bid,UF Ask,UF Mid,Coupon\n0-3%,28%,29%,,100\n3-7%,-1%,2%,0%,120\n",
+        "Tranche,Upfront (%),Spread,Coupon\n0-3%,28.5,0,100\n3-7%,0,120,0\n",
+        "Tranche,Quote,Coupon\n0-3%,28.5%,100\n3-7%,120,-\n",
+        "Tranche,0-3%,3-7%\nUpfront (%),28.5,-\nRunning (bp),100,120\n",
+        "0-3% upfront,3-7% spread,Coupon\n28.5,120,100\n",
         ",0-3% upfront,0-3% running,3-7% spread\n2025-11-19,28.5,100,120\n",
         "Tenor,Tranche,Upfront,Spread,Delta\n"
         "3Y,0-3%,0.1,0.01,9\n5Y,0-3%,0.285,0.01,8\n5Y,3-7%,,0.012,3\n",
         "Tranche,Upfront 3Y (%),Spread 3Y,Upfront 5Y (%),Spread 5Y\n"
         "0-3%,10,100,28.5,100\n3-7%,,50,,120\n",
     ],
-    ids=range(11),
+    ids=range(16),
 )
 def test_shapes_of_two_quotes(write, content):
     quotes = cdo.read_quotes(write(content), maturity="5Y")
@@ -143,6 +188,7 @@ def test_shapes_of_two_quotes(write, content):
         ("Tranche,Spread,Upfront adj\n0-3%,500,30\n", "'Upfront adj' was not understood"),
         ("Tranche,Spread,Upfront\n0-3%,500,n/a\n", "'n/a' on line 2"),
         ("Tranche,Spread,Upfront Bid,Upfront Ask\n0-3%,500,30,\n", "filled in where 'Upfront Bid'"),
+        ("Tenor,Tranche,Spread\n5Y,0-3%,900\n,3-7%,90\n7Y,0-3%,950\n", "'' on line 3"),
         ("Tranche,Price\n0-3%,70\n", "a price but no coupon"),
         ("Tranche,Price,Upfront,Coupon\n0-3%,70,20,500\n", "100 less the upfront"),
         ("Tranche,Spread\n0-3%,500\n0-3%,600\n", "several rows for one tranche"),
@@ -153,9 +199,19 @@ def test_quotes_that_would_be_misread(write, content, message):
         cdo.read_quotes(write(content))
 
 
-def test_an_upfront_without_its_coupon(write):
-    with pytest.warns(cdo.InputWarning, match="line 2 has no running coupon"):
-        cdo.read_quotes(write("Tranche,Upfront (%),Spread\n0-3%,30,\n3-7%,,120\n"))
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("Tranche,Upfront (%),Spread\n0-3%,30,\n3-7%,,120\n", "line 2 has no running coupon"),
+        ("Tranche,Upfront (%),Coupon\n0-3%,,100\n3-7%,4,100\n", "no upfront on line 2"),
+        ("Tranche,Price,Coupon\n0-15%,62,500\n15-25%,,500\n", "no upfront on line 3"),
+        ("Tranche,Upfront,Coupon\n3-7%,0.85,100\n7-15%,-0.65,100\n", "more than its coupons"),
+        ("Tranche,Spread Bid\n0-3%,900\n", "only one side"),
+    ],
+)
+def test_half_a_quote(write, content, message):
+    with pytest.warns(cdo.InputWarning, match=message):
+        cdo.read_quotes(write(content))
 
 
 def run(*arguments):
@@ -208,6 +264,9 @@ def test_a_historical_table_that_is_not_in_order_at_every_maturity(write):
     [
         "Rating,Year,PD (%)\nA,1,0.1\nA,5,1\nB,1,0.4\nB,5,4\n",
         ",Cumulative default rate (%),\nGrade,1,5\nA,0.1,1\nB,0.4,4\n",
+        "Rating (%),1,5\nA,0.1,1\nB,0.4,4\n",
+        ",Months,\nRating,12,60\nA,0.001,0.01\nB,0.004,0.04\n",
+        "Rating,PD 1Y,PD 5Y,EL 5Y\nA,0.1%,1%,0.5%\nB,0.4%,4%,2%\n",
         ",1,5\nA,0.001,0.01\nB,0.004,0.04\n",
     ],
 )

@@ -38,7 +38,8 @@ def frame(text):
         ("Default", "FALSE", "TRUE"),
         ("Defaulted obligation?", "", "x"),
         ("Default status", "Performing", "Defaulted"),
-        ("NPL", 0, 1),
+        ("NPL", 0, -1),
+        ("Non-Accrual", "N", "J"),
     ],
 )
 def test_a_default_flag(write, heading, no, yes):
@@ -55,6 +56,9 @@ def test_a_default_flag(write, heading, no, yes):
         ("days_past_due", 30, 120),
         ("Default date", "", "2025-03-01"),
         ("Performing", "Y", "N"),
+        ("Account Status", "PERF", "DFLT"),
+        ("Current Loan Delinquency Status", "01", "06"),
+        ("Delinquency bucket", "30-60", "90+"),
         ("default_12m", 0, 1),
     ],
 )
@@ -105,6 +109,8 @@ HISTORY = """Report date,Fund,Loan ID,Status,Balance,PD 1Y,LGD
         ({"report DATE": datetime.date(2025, 11, 30), "Fund": "b"}, 200),
         ({"date": pd.Timestamp("2025-12-31"), "Fund": ["A", "B"]}, 293),
         ({"Report date": "31 Dec 2025", "Loan ID": 2.0}, 195),
+        (["Report date<2025-12-01", "Balance>=200"], 200),
+        ({"Report date>": "2025-12-01", "Loan ID": np.array([1, 2]), "PD 1Y<=": 0.01}, 98),
         (["Report date=31.12.2025", "Status!=Sold"], 293),
     ],
 )
@@ -133,6 +139,7 @@ def test_where_on_the_command_line(write):
         ({"Fnd": "A"}, "no column 'Fnd', which where names; did you mean 'Fund'"),
         ({"Fund": "A", "Loan ID": 2}, "no line meets all"),
         ({"Fund": []}, "no value"),
+        ("Fund>A", "both must be numbers or dates"),
         ("Fund", "a pair such as"),
         (3, "a mapping"),
     ],
@@ -148,9 +155,7 @@ def test_bad_rows_are_left_out_with_their_count_and_notional(write):
     with pytest.raises(cdo.InputError, match="mend lines 8, 9, 10, 11") as caught:
         read(path)
     assert "--unit" not in str(caught.value)
-    message = (
-        "4 bad lines were left out, with a notional of 50.00, or 7.69% .* not counting 2 whose"
-    )
+    message = "4 bad lines were left out, with a notional of 50.00, or 7.69% .* not counting 2 with"
     with pytest.warns(cdo.InputWarning, match=message):
         pool = read(path, skip_bad_rows=True)
     assert (pool.total_notional, pool.expected_loss) == (600, pytest.approx(0.01))
@@ -196,6 +201,28 @@ def test_matured_and_empty_loans_are_left_out_with_a_note(write):
     )
 
 
+@pytest.mark.parametrize(("more", "cells"), [("PD", (0.02, 1)), ("Rating", ("BB", "D"))])
+def test_a_defaulted_loan_past_its_maturity_was_not_repaid(more, cells):
+    source = pd.DataFrame({"Balance": [100, 200], "LGD": 0.4, "Maturity": [3, 0], more: cells})
+    assert read(source, **{"scale": "sp-2024"} if more == "Rating" else {}).pd[1] == 1
+
+
+def test_subtotals_without_a_word(write):
+    path = write("ID,Balance\nA,100\nB,200\nRetail,300\nC,50\nD,70\nCorporate,120\n")
+    with pytest.warns(cdo.InputWarning, match="each of lines 4, 7 is as large as the rows above"):
+        read(path, pd=0.02, recovery=0.6)
+
+
+def test_a_history_has_the_day_that_was_given(write):
+    assert read(write(HISTORY), as_of="2025-11-30").total_notional == 300
+
+
+def test_a_lookup_by_grade_gives_no_loan_its_totals(write):
+    lookup = frame("Grade,PD,Defaults,Exposure\n1,0.02,0,500\n2,0.05,1,70\n")
+    pool = read(write("Grade,LGD\n1,1\n2,1\n"), lookup=lookup)
+    assert (pool.pd.tolist(), pool.notional.tolist()) == ([0.02, 0.05], [1, 1])
+
+
 def test_a_repaid_loan_in_months(write):
     found = cdo.check_pool(write(tape("Remaining term (months)", 24, 0, 36)), correlation=0)
     assert (found.pool.maturity.tolist(), found.warnings) == ([2, 3], ())
@@ -205,6 +232,12 @@ def test_a_repaid_loan_in_months(write):
 @pytest.mark.parametrize("cell", ["46387", "31/12/26", "31DEC2026", '"Dec 31, 2026"', "20261231"])
 def test_dates_in_columns_and_keywords(write, as_of, cell):
     assert_allclose(read(write(tape("Maturity", cell)), as_of=as_of).maturity, [1])
+
+
+@pytest.mark.parametrize("cell", ["2027-01", "1/2027", "202701", "012027", pd.Timedelta(days=365)])
+def test_months_and_lengths_of_time_as_maturities(cell):
+    source = pd.DataFrame({"PD": [0.1], "LGD": 1, "Maturity": cell})
+    assert_allclose(read(source, as_of="2026-01-01").maturity, [1])
 
 
 def test_a_date_that_could_be_two(write):
@@ -232,6 +265,8 @@ def test_a_term_in_months(write):
         ("Outstanding,Undrawn,CCF\n100,50,0.75\n0,200,0.75\n40,0,\n", {}),
         ("drawn_amount,unfunded_commitment\n100,50\n0,200\n40,0\n", {"ccf": 0.75}),
         ("Balance,Limit,Conversion factor (%)\n100,150,75\n0,200,75\n40,35,75\n", {}),
+        ("Commitment,Unfunded\n150,50\n200,200\n40,0\n", {"ccf": 0.75}),
+        ("Drawn exposure,Off-balance exposure\n100,50\n0,200\n40,0\n", {"ccf": 0.75}),
         ("Commitment,Outstanding\n150,100\n200,0\n40,40\n", {"ccf": 0.75}),
         ("EAD,Drawn,Undrawn,CCF\n137.5,100,50,0.75\n150,0,200,0.75\n40,40,0,0.75\n", {}),
     ],

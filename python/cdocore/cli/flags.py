@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from cdocore.io.overrides import conditions
 from cdocore.io.settings import SCALE_KEYS, as_flag
 from cdocore.io.text import names_a_file
 from cdocore.model.errors import InputError
@@ -64,8 +65,8 @@ def _assignments(flag: str, items: list[str], example: str) -> list[tuple[str, s
     return [(key, value) for key, _, value in (split(item, "=") for item in items)]
 
 
-def _grouped(flag: str, items: list[str]) -> dict[str, list[str]]:
-    pairs = _assignments(flag, items, "Fund=Alpha" if flag == "--where" else "notional=Drawn")
+def _columns(flag: str, items: list[str]) -> dict[str, list[str]]:
+    pairs = _assignments(flag, items, "notional=Drawn")
     return {name: [value for key, value in pairs if key == name] for name, _ in pairs}
 
 
@@ -73,8 +74,8 @@ def _grouped(flag: str, items: list[str]) -> dict[str, list[str]]:
 #: to read the text.
 _FLAGS: dict[str, tuple[str | None, str, Callable[[str, Any], Any] | None]] = {
     "horizon": ("pool", "horizon", None),
-    "column": ("pool", "columns", _grouped),
-    "where": ("pool", "where", _grouped),
+    "column": ("pool", "columns", _columns),
+    "where": ("pool", "where", lambda flag, items: conditions(items)),
     "unit": ("pool", "units", lambda flag, items: dict(_assignments(flag, items, "pd=%"))),
     "tranches": ("tranches", "points", number_list),
     "ratings": ("tranches", "ratings", _words),

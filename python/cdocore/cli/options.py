@@ -49,7 +49,7 @@ class PoolOptions:
     where: Annotated[
         list[str] | None,
         option(
-            "The rows to keep, such as Fund=Alpha or Status!=Repaid; repeat it for more.",
+            "The rows to keep, such as Fund=Alpha, Status!=Sold or Par>=100; repeat it for more.",
             metavar="HEADING=VALUE",
         ),
     ] = None

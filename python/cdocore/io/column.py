@@ -20,8 +20,9 @@ from cdocore.model.caching import cached_property
 
 #: A cell that a lookup table could not fill starts so, and goes on with what was sought.
 NOT_FOUND = "(no entry for "
-_MISSING = ("", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "-", "--", ".")
-_BROKEN = re.compile(r"#[A-Z/0]+[!?]?|=.*")
+_MISSING = ["", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", ".", "\\n"]
+_MISSING += [f"nd{code}" for code in ("", *"12345")]  # "no data", in European loan templates
+_BROKEN = re.compile(r"#[A-Z/0]+[!?]?|#N/A .*|=.*")
 _QUOTED = 8
 _LISTED = 1000
 _UNIT_WORDS = {"%": "percent", "bp": "basis points"}
@@ -202,6 +203,13 @@ class Column:
         stated = ~np.isnan(divisors)
         return np.where(stated, values / divisors, values), stated
 
+    def shown(self) -> Floats:
+        """The numbers as the cells show them, so that 2% is 2."""
+        return numbers.parse(
+            "\n".join(c.replace("\n", "?") for c in self.cells),
+            self.rows.decimal if self.is_text else ".",
+        )[0]
+
     def bare_sizes(self) -> Floats:
         """The sizes of the numbers, but for zeros, if no unit is stated for any of them."""
         values, stated = self.numbers()
@@ -234,7 +242,7 @@ class Column:
         return [
             cell
             if value != value
-            else Marked(value, "bp" if "bp" in cell else mark)
+            else Marked(value, "%" if "%" in cell else "bp" if "bp" in cell.lower() else mark)
             if unit
             else value
             for cell, value, unit in zip(self.cells, values.tolist(), stated.tolist(), strict=True)
@@ -277,7 +285,10 @@ class Column:
 
     def _doubt_unmarked(self, good: Flags, fit: bool) -> None:
         """Some cells have % or bp and others have not. In a workbook, all hold fractions alike."""
-        advice = " or ".join(map(self.in_unit, ("fraction", "%") if fit else ("%",)))
+        units = ["fraction"] * fit + ["%"]
+        advice = " or ".join(
+            map(self.in_unit, ["bp", *units] if self.heading.role == "spread" else units)
+        )
         if fit and self.typed[~np.isnan(self._parsed[0])].all():
             self.notes.cautions.append(
                 f"column {self.name!r} shows only some cells with a unit, and the others were read "

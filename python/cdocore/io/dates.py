@@ -13,11 +13,16 @@ from cdocore.model.errors import InputError
 from cdocore.model.tenors import tenor_years
 from cdocore.synthetic.schedule import DAYS_PER_YEAR, as_date
 
+#: These words make a date that of the whole file.
+REPORTED = "report asof snapshot cutoff observation"
 _NUMERIC = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)")
 _SPELT = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d", "%d %b %Y", "%d %b %y", "%d %B %Y"]
 _SPELT += ["%b %d %Y", "%B %d %Y"]
+_MONTH = re.compile(
+    r"((?:19|2[01])\d\d)[-/]?(0[1-9]|1[012])|(0?[1-9]|1[012])[-/]?((?:19|2[01])\d\d)"
+)
 _DATE_LIKE = re.compile(
-    r"\d+[./ -]\w+[./ -]\d+|[A-Za-z]{3,}\.? \d+,? \d|\d\d[A-Za-z]{3}\d\d|\d{8,}$"
+    r"\d+[./ -]\w+[./ -]\d+|[A-Za-z]{3,}\.? \d+\w*,? \d|\d\d[A-Za-z]{3}\d\d|\d{8,}$"
 )
 _TIME_OF_DAY = re.compile(r"[ Tt]\d\d?:\d\d.*")
 #: A spreadsheet counts days from this one. Five digits stand for the years 1954 to 2119.
@@ -29,9 +34,11 @@ _FIRST_OF_DATE = ("day-first", "month-first")
 def day_in(text: str, day_first: bool = True) -> datetime.date | None:
     if _SERIAL.fullmatch(text):
         return _DAY_ZERO + datetime.timedelta(int(text[:5]))
+    if len(text) > 5 and (both := _MONTH.fullmatch(text)):  # it stands for its first day
+        return datetime.date(int(both[1] or both[4]), int(both[2] or both[3]), 1)
     if not _DATE_LIKE.match(text):
         return None
-    text = _TIME_OF_DAY.sub("", text)
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _TIME_OF_DAY.sub("", text))
     if match := _NUMERIC.fullmatch(text):
         day, month = (match[1], match[3]) if day_first else (match[3], match[1])
         text = f"{match[4] if len(match[4]) == 4 else f'20{match[4]}'}-{month}-{day}"
@@ -69,7 +76,7 @@ def as_day(name: str, value: object) -> datetime.date:
 
 def holds_dates(column: Column) -> bool:
     sample = [text for text in column.cells[:1000] if text][:50]
-    dated = (_DATE_LIKE.match(text) or _SERIAL.fullmatch(text) for text in sample)
+    dated = (_DATE_LIKE.match(text) or day_in(text) for text in sample)
     return 2 * sum(map(bool, dated)) > len(sample)
 
 
@@ -100,6 +107,7 @@ def years(
     """
     if as_of is not None and holds_dates(column):
         values = (days(column) - as_of.toordinal()) / DAYS_PER_YEAR
+        values[values > 6000] = checks.YEARS.highest  # the year 9999 stands for never
         words = "a date, such as 2030-06-20"
         serial = any(map(_SERIAL.fullmatch, column.cells[:50]))
         column.use(f"{'spreadsheet day numbers' if serial else 'dates'}, from {as_of}")
@@ -128,7 +136,12 @@ def _likelier_unit(column: Column) -> str | None:
     """For plain numbers that are unusual as years. Few loans run for more than 30 years, and a
     "term" in whole numbers usually counts months."""
     sizes = column.bare_sizes()
-    if not len(sizes) or holds_dates(column) or ((sizes > 1900) & (sizes < 2200)).all():
+    if (
+        not len(sizes)
+        or sizes.max() > 20_000
+        or holds_dates(column)
+        or ((sizes > 1900) & (sizes < 2200)).all()
+    ):
         return None
     top, whole = sizes.max(), (sizes % 1 == 0).all()
     if column.heading.role == "time":  # curves run to 50 years and more

@@ -12,7 +12,7 @@ from cdocore.io.column import Column
 from cdocore.io.filling import by_origin, filler, keyword, say_filled
 from cdocore.io.headings import WORDED
 from cdocore.io.overrides import TENORS
-from cdocore.io.rating_names import IN_DEFAULT, on_scale
+from cdocore.io.rating_names import IN_DEFAULT, are_agency_ratings, on_scale
 from cdocore.io.spreads import spreads_of
 from cdocore.io.table import Table
 from cdocore.io.vocabularies import POOLS
@@ -82,12 +82,12 @@ class DefaultRisk:
         rating = next(iter(table.with_role("rating")), None)
         if (source := column or (rating if rated else None)) and lacking.any():
             say_filled(table, "default risk", lacking, "the pd given")
-        elif source:
+        elif source and not np.any(source.faulty):
             table.notes.cautions.append(
                 f"the file has its own default risk, so the pd given was not used; to use it, "
                 f"leave the column out with {source.as_role('label')}"
             )
-        elif rating:
+        elif rating and not source:
             table.notes.cautions.append(
                 f"all names have the pd given, and {rating.name!r} was not used; to use it, give "
                 f"{self._scales()}, and otherwise {rating.as_role('label')}"
@@ -103,7 +103,7 @@ class DefaultRisk:
 
     def _refuse(self) -> None:
         table, ratings = self.table, self.table.with_role("rating")
-        if any(on_scale(text, ["A", "BBB", "BB", "B"]) for c in ratings for text in c.distinct):
+        if any(map(are_agency_ratings, ratings)):
             table.fault(f"has ratings but no PD; give their scale, such as {self._scales()}")
             return
         fitting = [
@@ -217,6 +217,11 @@ class DefaultRisk:
                 known | gone | ~needed,
                 f"one of {', '.join(names)}, or D for a name in default; give others a PD by the "
                 f"horizon, as in {filler(table, 'pd')}, or in a lookup table",
+            )
+        if agency_of(scale) and not are_agency_ratings(column) and not column.heading.chosen:
+            notes.cautions.append(
+                f"{column.name!r} looks like a lender's own grades, but was read as an agency's; "
+                f"give their PDs in a lookup table, or confirm it with {column.as_role('rating')}"
             )
         column.use(f"on {scale.name}")
         notes.remarks.append(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from cdocore.io.notes import READER_FLAGS, Notes
+from cdocore.io.overrides import conditions
 from cdocore.io.settings import MODEL_KEYS, SCALE_KEYS, as_flag
 from cdocore.io.text import decode, naming, read_bytes
 from cdocore.model import checks, limits
@@ -137,6 +138,8 @@ class Document:
 
 def _added(old: Any, new: Any) -> Any:
     """A flag that settles one column or one file leaves what the deal file says of the others."""
+    if isinstance(old, str | list) and isinstance(new, dict):  # only where can be text
+        old = conditions([old] if isinstance(old, str) else old)
     if isinstance(old, dict) and isinstance(new, dict):
         labels = [old["label"], new["label"]] if "label" in old and "label" in new else []
         return old | new | ({"label": _added(*labels)} if labels else {})

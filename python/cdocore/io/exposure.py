@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from cdocore.io.column import Column
-from cdocore.io.dates import day_in, day_needed, days, holds_dates, years
+from cdocore.io.dates import REPORTED, day_in, day_needed, days, holds_dates, years
 from cdocore.io.filling import filled, filler, sources
+from cdocore.io.headings import MEASURES
+from cdocore.io.status import not_repaid
 from cdocore.io.table import Table
 from cdocore.model.arrays import Flags, Floats
 from cdocore.model.errors import InputError
 from cdocore.model.pool_fields import COLUMNS
-
-#: These words make a date that of the whole file.
-REPORTED = "report asof snapshot cutoff observation"
 
 
 def live_loans(
@@ -28,6 +27,8 @@ def live_loans(
     nothing = sizes[0].numbers()[0] == 0 if sizes else np.zeros(len(table), dtype=bool)
     maturity = _maturity(table, given, as_of, nothing | defaulted)
     matured = np.zeros(len(table), dtype=bool) if maturity is None else (maturity <= 0) & ~defaulted
+    if (matured & ~nothing).any():
+        matured &= nothing | ~not_repaid(table)
     notional = filled(table, "notional", sizes, given, gaps=matured)
     if notional is not None and sizes:
         notional = notional + _converted(table, sizes[0], notional, given)
@@ -120,7 +121,11 @@ def _converted(table: Table, size: Column, drawn: Floats, given: dict[str, Any])
     stated = column.numbers()[0] - (0 if role == "undrawn" else drawn)
     if np.nansum(stated) <= 0 and not np.isnan(stated[~column.missing]).any():
         return 0.0
-    if size.heading.has("ead exposure commitment") and not column.heading.chosen:
+    ours, theirs = (c.heading.words & MEASURES for c in (size, column))
+    if ours and theirs and ours != theirs:
+        column.fault(f"columns {size.name!r} and {column.name!r} must be in one unit of money")
+    whole = size.heading.has("ead exposure") and not size.heading.has("drawn outstanding on")
+    if whole and not column.heading.chosen:
         # The parts of an exposure at default are no rivals to it.
         sure = size.heading.has("ead default") and "ccf" not in given
         for part in table.with_role("notional")[1:] if sure else ():
@@ -132,8 +137,9 @@ def _converted(table: Table, size: Column, drawn: Floats, given: dict[str, Any])
         return 0.0
     if not factors and "ccf" not in given:
         notes.cautions.append(
-            f"the undrawn amounts that {column.name!r} shows were not counted; give the share that "
-            f"would be drawn before a default, as in {filler(table, 'ccf')}"
+            f"the undrawn amounts that {column.name!r} shows were "
+            + ("counted in full" if size.heading.has("commitment") else "not counted")
+            + f"; give the share that would be drawn before a default, as in {filler(table, 'ccf')}"
         )
         return 0.0
     amounts = column.checked(COLUMNS["notional"], gaps=True)
@@ -145,7 +151,8 @@ def _converted(table: Table, size: Column, drawn: Floats, given: dict[str, Any])
     undrawn = np.where(gaps, 0.0, np.maximum(amounts - (0 if role == "undrawn" else drawn), 0))
     ccf = filled(table, "ccf", factors, given, gaps=~(undrawn > 0))
     assert ccf is not None
-    added = np.where(undrawn > 0, undrawn * ccf, 0.0)
+    included = role == "undrawn" and size.heading.has("commitment")  # in full, so far
+    added = np.where(undrawn > 0, undrawn * (ccf - included), 0.0)
     column.use(meaning=role)
-    notes.remarks.append(f"undrawn amounts add {added.sum():,.2f} to the notional")
+    notes.remarks.append(f"the conversion factors change the notional by {added.sum():+,.2f}")
     return added

@@ -87,7 +87,7 @@ def filled(
     own, lacking = keyword(table, name, given[name]), np.isnan(values)
     if columns and (lacking & ~np.asarray(gaps)).any():
         say_filled(table, name, lacking & ~np.asarray(gaps), f"the {name} given")
-    elif columns and not lacking.any() and not np.allclose(own, values):
+    elif columns and not table.faults and not lacking.any() and not np.allclose(own, values):
         table.notes.cautions.append(
             f"the file has its own {name}, so the {name} given was not used; to use it, leave the "
             f"column out with {columns[0].as_role('label')}"

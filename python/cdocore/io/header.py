@@ -2,9 +2,10 @@
 
 import functools
 import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from cdocore.io.cells import Sheet
 from cdocore.io.headings import TIMES, WORDED, Heading, Vocabulary
@@ -13,6 +14,7 @@ from cdocore.io.overrides import plain
 from cdocore.io.stray_rows import NOT_NUMBERS
 from cdocore.model import checks
 from cdocore.model.errors import InputError
+from cdocore.model.tenors import PER_YEAR
 
 _FIGURE = re.compile(r"[-+($€£¥ ]*\d[\d.,'/:\- eE]*(%|bps?|[$€£¥)])?")
 _UNNAMED = re.compile(r"Unnamed: \d+")  # what pandas calls a column without a heading
@@ -43,15 +45,22 @@ class HeaderFinder:
     def find(self, sheets: list[Sheet], name: object) -> Header:
         sheet, row = self._best(named_sheets(sheets, name), chosen=name is not None)
         start = [["" if _UNNAMED.fullmatch(cell) else cell for cell in r] for r in sheet.start]
-        headings, last = [self._meaning(text) for text in start[row]], row
+        headings, last = self._row_of(start[row]), row
+        # The Bank of England heads its curves with a row of months, and then one of years.
+        for k in range(row + 1, min(len(start), row + 3)) if self._vocabulary.numbers else ():
+            cells = [cell for cell in start[k] if cell]
+            if len(cells) > 2 and self._meaning(cells[0]).role in TIMES and self._are_tenors(cells):
+                last = k
         while last + 1 < min(len(start), row + 3) and self._goes_on(headings, start[last + 1]):
             last += 1
             headings = self._under(headings, start[last])
         first = row
-        while first > max(0, row - 2) and (
-            (joined := self._over(headings, start[first - 1])) != headings
-        ):
-            first, headings = first - 1, joined
+        for k in range(row - 1, max(row - 4, -1), -1):
+            titles = sum(map(bool, start[k])) < 2 and any(heading.bare for heading in headings)
+            if (k == first - 1 or titles) and (
+                joined := self._over(headings, start[k])
+            ) != headings:
+                first, headings = k, joined
         if any(map(any, start[:first])):
             self._notes.remarks.append(
                 f"the headings are on {sheet.noun} {row + 1}, and all above them was left out"
@@ -68,6 +77,19 @@ class HeaderFinder:
         # What pandas left unnamed is still a label.
         headings = [h if h.text else Heading(text=t) for h, t in zip(headings, own, strict=True)]
         return Header(sheet, last, _told_apart(headings), own, side, doubtful)
+
+    def _row_of(self, cells: list[str]) -> list[Heading]:
+        """Tenors take a unit of time or of their figures from the heading that comes before."""
+        found, corner = [], Heading()
+        for heading in map(self._meaning, cells):
+            if not heading.bare:
+                corner = heading if heading.text else corner
+            elif corner.unit in PER_YEAR and _FIGURE.fullmatch(heading.text):
+                heading = replace(heading, tenor=(heading.tenor or 0) / PER_YEAR[corner.unit])
+            elif corner.role in (*TIMES, "rating") and corner.unit not in PER_YEAR:
+                heading = replace(heading, unit=heading.unit or corner.unit)
+            found.append(heading)
+        return found
 
     def _score(self, row: list[str]) -> _Score:
         """Headings are words and not figures, and the more of them are known the better."""
@@ -164,6 +186,8 @@ class HeaderFinder:
         pairs = [
             (h, cell) for h, cell in zip(padded, row, strict=False) if cell not in ("", h.text)
         ]
+        if pairs and all(re.fullmatch("[-=\u2013]+", cell) for _, cell in pairs):
+            return True  # a rule under the headings, or a row of units that has none
         cells, merged = [cell for _, cell in pairs], any(not h.text for h, _ in pairs)
         if any(map(_FIGURE.fullmatch, cells)) and not (merged and self._are_tenors(cells)):
             return False
@@ -180,7 +204,7 @@ class HeaderFinder:
         for own, cell in zip_longest(headings, row):
             own, cell = own or Heading(), cell or ""
             upper = own.text or upper
-            if not cell or cell == own.text:
+            if not cell.strip("-=\u2013") or cell == own.text:
                 found.append(own)
             elif self._qualifies(cell) and (both := self._joined(own, upper, cell)).role:
                 found.append(both)
@@ -193,15 +217,23 @@ class HeaderFinder:
     def _over(self, headings: list[Heading], row: list[str]) -> list[Heading]:
         """What stands above a heading counts if it is plain. A heading that names no figure also
         takes what stands further left, as in a merged cell or a title."""
-        found, carried, title = [], "", not any(row[1:])
+        found, title = [], not any(row[1:])
+        lone = [cell for cell in row if cell] if sum(map(bool, row)) == 1 else []
+        # A unit on its own, such as "(Unit: %)", is for all tenors wherever it stands.
+        carried = next((cell for cell in lone if self._meaning(cell).unit), "")
+        repeated = Counter(heading.text for heading in headings)
         for own, cell in zip(headings, [*row, *[""] * len(headings)], strict=False):
             carried = cell or carried
             if not own.text:
                 own = self._meaning(cell) if self._meaning(cell).role and not title else own
             elif own.bare and carried not in ("", own.text):
                 own = self._tenor_under(own, carried)
-            elif not title and own.role is None and carried not in ("", own.text):
-                both = self._joined(own, carried, own.text)
+            elif (
+                not title
+                and carried not in ("", own.text)
+                and (own.role is None or repeated[own.text] > 1)
+            ):
+                both = self._meaning(f"{carried} {own.text}")
                 own = both if both.role and self._qualifies(own.text) else own
             elif cell not in ("", own.text) and self._qualifies(cell):
                 both = self._joined(own, cell, own.text)
@@ -212,20 +244,25 @@ class HeaderFinder:
     def _tenor_under(self, own: Heading, text: str) -> Heading:
         """Under words that point to another figure, a tenor no longer means its usual one."""
         above, both = self._meaning(text), self._joined(own, text, own.text)
-        other = above.near & {"pd", "hazard", "upfront"} and not above.has("spread swap cds")
-        if (both.role and not (above.tenor and own.tenor)) or (
-            other and own.role not in above.near
-        ):
+        if above.role in TIMES and above.unit in PER_YEAR and _FIGURE.fullmatch(own.text):
+            return replace(own, tenor=(own.tenor or 0) / PER_YEAR[above.unit])
+        if both.role and not (above.tenor and own.tenor):
             return both
         figure = re.search(r"\d ?(%|bp)", text)  # as in "Recovery 40%"
-        return own if own.unit or figure else replace(own, unit=above.unit)
+        own = own if own.unit or figure or above.unit in PER_YEAR else replace(own, unit=above.unit)
+        if above.near & {"par", "forward"} and not above.has("zero spot"):
+            return replace(
+                own, role="forward" if "forward" in above.near else "par", words=above.words
+            )
+        other = above.near & {"pd", "hazard", "upfront"} and not above.has("spread swap cds")
+        return both if other and own.role not in above.near else own
 
     def _after_percent(self, rows: list[list[str]]) -> set[int]:
         """The columns with an empty cell beside one that holds a percent sign and no word."""
         return {
             k
             for row in rows
-            for k, (left, own) in enumerate(zip(row, [*row[1:], ""], strict=True), start=1)
+            for k, (left, own) in enumerate(pairwise([*row, ""]), start=1)
             if not own and (found := self._meaning(left)).unit == "%" and not found.words
         }
 

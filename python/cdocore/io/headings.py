@@ -20,7 +20,7 @@ _NEUTRAL = (
 )
 _MAGNITUDES = word_set("k m mm mn bn 000 thousand million billion")
 _NEUTRAL |= _MAGNITUDES | {"s"}
-_MEASURES = CURRENCIES | _MAGNITUDES | word_set("year month week day")
+MEASURES = CURRENCIES | _MAGNITUDES | word_set("year month week day")
 #: These make a heading say something about a figure, as in "PD model" or "Rating date".
 _ABOUT = word_set(
     "type class category source model method approach band bucket range outlook watch duration "
@@ -28,6 +28,7 @@ _ABOUT = word_set(
 )
 _YEARLY = word_set("annual pa annum")
 _FILLERS = re.compile("annual|perannum|pa$|(in)?(usd|eur|gbp|jpy|chf)|in$")
+_FRED = re.compile(r"^DGS(\d+)(MO)?$")  # its names for the yields of US Treasuries
 _LOADING = re.compile(r"\W*(factor[\W_]*)?loading(?![a-z])", re.IGNORECASE)
 #: Regulatory and accounting probabilities are for one year by definition.
 _ONE_YEAR = word_set("ttc pit irb airb basel regulatory cycle")
@@ -46,7 +47,8 @@ class Role:
     usual: str  # the usual names, which come before all other wordings; the first are the best
     phrases: str = ""
     neutral: str = ""
-    hints: str = ""  # words that bring a heading near the role, and no further
+    hints: str = ""  # phrases that bring a heading near the role, and no further
+    names: bool = False  # whether it holds names, which have no value, total or currency
 
     @cached_property
     def bags(self) -> list[frozenset[str]]:
@@ -54,7 +56,12 @@ class Role:
 
     @cached_property
     def harmless(self) -> frozenset[str]:
-        return word_set(self.neutral).union(_NEUTRAL, *(b for b in self.bags if len(b) == 1))
+        common = word_set("of the s") if self.names else _NEUTRAL
+        return word_set(self.neutral).union(common, *(b for b in self.bags if len(b) == 1))
+
+    @cached_property
+    def hint_bags(self) -> list[frozenset[str]]:
+        return [word_set(phrase) for phrase in self.hints.split(",") if phrase]
 
 
 @dataclass(frozen=True)
@@ -114,7 +121,7 @@ class Vocabulary:
 
     @cached_property
     def _known(self) -> set[str]:
-        words = (r.harmless.union(word_set(r.hints), *r.bags) for r in self.roles.values())
+        words = (r.harmless.union(*r.hint_bags, *r.bags) for r in self.roles.values())
         return set(_ABOUT.union(_ONE_YEAR, _YEARLY, *words))
 
     @cached_property
@@ -124,7 +131,7 @@ class Vocabulary:
     def is_unit(self, heading: Heading) -> bool:
         """Whether it gives a unit, a currency, a tenor or a side, and has no foreign word."""
         marked = heading.unit or heading.tenor or heading.side or heading.span
-        return self.is_plain(heading) and bool(marked or heading.words & _MEASURES)
+        return self.is_plain(heading) and bool(marked or heading.words & MEASURES)
 
     def is_plain(self, heading: Heading) -> bool:
         """Whether it has no word that is foreign to this kind of file."""
@@ -133,12 +140,15 @@ class Vocabulary:
     def _by_words(self, words: frozenset[str]) -> tuple[str | None, frozenset[str]]:
         """The role, and the roles that the words are near."""
         best, size, near = None, 0, set()
+        phrases = {name: [b for b in role.bags if b <= words] for name, role in self.roles.items()}
+        # The "default" of "loss given default" hints at nothing.
+        free = words.difference(*(bag for bags in phrases.values() for bag in bags if len(bag) > 2))
         for name, role in self.roles.items():
-            found = [bag for bag in role.bags if bag <= words]
+            found = phrases[name]
             for bag in found:
                 if len(bag) > size and words - bag <= role.harmless:
                     best, size = name, len(bag)
-            hinted = found or words & word_set(role.hints)
+            hinted = found or any(bag <= free for bag in role.hint_bags)
             if hinted and not (words & _ABOUT).difference(role.harmless, *found):
                 near.add(name)
         return best, frozenset(near)
@@ -147,15 +157,17 @@ class Vocabulary:
         spelt = text[:200]
         if self.numbers:
             spelt = re.sub(r"^\d+([.,]\d+)?(?=\s*(\(|%|$))", r"\g<0>y", spelt)
+            spelt = _FRED.sub(lambda m: f"{m[1]}{m[2] or 'y'} semiannual par yield", spelt)
             spelt = re.sub(r"(?i)^(o/?n|overnight)$", "1d", spelt)
         found = Heading(**vars(self._dictionary.read(spelt, self.spans)), text=text)
         words = found.words - _YEARLY - word_set("quote" * bool(found.side))
         # In a loan tape, "90 days" counts arrears.
         dated = found.tenor is not None and (self.numbers or not re.search(r"(?i)\d.?d", spelt))
         placed = dated or found.span or (found.side and self.sides)
-        if placed and words <= _NEUTRAL | word_set(self.roles[self.bare].neutral):
-            return replace(found, role=self.bare, rank=0, bare=not words - _NEUTRAL or self.spans)
         role, near = self._by_words(words)
+        plain = words <= _NEUTRAL | word_set(self.roles[self.bare].neutral)
+        if placed and plain and (role == self.bare or role not in self.by_tenor):
+            return replace(found, role=self.bare, rank=0, bare=not words - _NEUTRAL or self.spans)
         usual = self._usual.get(found.joined) or self._usual.get(_FILLERS.sub("", found.joined))
         role, rank = usual or (role, WORDED)
         if "loadings" in self.roles and _LOADING.match(spelt):

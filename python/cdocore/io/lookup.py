@@ -15,6 +15,8 @@ from cdocore.model.errors import InputError
 
 #: These are checked in the lookup table, so that a fault is told by its own row there.
 _FRACTIONS = ("pd", "recovery", "lgd", "recovery_std", "recovery_correlation", "correlation", "ccf")
+#: In a table by grade or by sector, these are figures of the whole group, and only labels.
+_OF_ONE_LOAN = ("notional", "undrawn", "limit", "defaulted", "status", "ids", "obligor", "date")
 
 
 def joined(table: Table, lookup: Table) -> Table:
@@ -27,6 +29,12 @@ def joined(table: Table, lookup: Table) -> Table:
     for column in others if any(key.heading.role == "rating" for key in keys) else ():
         if column.heading.bare and column.heading.unit != "bp":  # a table of default rates
             column.heading = replace(column.heading, role="pd", bare=False)
+
+    if not any(key.heading.role in ("ids", "obligor") for key in keys):
+        for column in (
+            c for c in others if c.heading.role in _OF_ONE_LOAN and not c.heading.chosen
+        ):
+            column.heading = replace(column.heading, role=None, rank=CHOSEN)
 
     def entries(_: Table) -> dict[tuple[str, ...], tuple[Any, ...]]:
         for column in (column for column in others if column.heading.role in _FRACTIONS):

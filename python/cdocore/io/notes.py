@@ -65,4 +65,5 @@ class Notes:
         if key is None:
             return f"{name}={value!r} ({flag} {shlex.quote(str(value))})"
         key = prefix + " ".join(key.split())
-        return f"{name}={{{key!r}: {value!r}}} ({flag} {shlex.quote(f'{key}={value}')})"
+        pair = shlex.quote(f"{key}{value}" if key.endswith("!=") else f"{key}={value}")
+        return f"{name}={{{key!r}: {value!r}}} ({flag} {pair})"

@@ -7,7 +7,7 @@ serve several files, so that one date picks the names, the curve and the quotes.
 
 import difflib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +19,8 @@ from cdocore.model.errors import InputError
 
 #: Stands for all the columns that are headed by a tenor alone.
 TENORS = "tenors"
+#: How a key of `where` ends if it asks for anything but equality.
+SIGN = re.compile(r"\s*(!=|<=?|>=?)$")
 _FILE = re.compile(r"(curve|quotes|scale|loan-scale|matrix|factors|lookup\d*):")
 _SPELLINGS = {"percent": "%", "pct": "%", "bps": "bp", "fractions": "fraction"}
 _SPELLINGS |= {unit.removesuffix("s"): unit for unit in TIME_UNITS}
@@ -42,26 +44,36 @@ class Entry:
     used: bool = False
 
 
-def _listed(value: object) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple | set | frozenset) else [value]
+def _listed(value: Any) -> list[Any]:
+    several = isinstance(value, list | tuple | set | frozenset) or getattr(value, "ndim", 0) == 1
+    return list(value) if several else [value]
+
+
+def conditions(texts: Iterable[Any]) -> dict[str, list[str]]:
+    """From texts such as "Fund=A" or "Par>=100". Any sign but "=" stays at the end of the key."""
+    found: dict[str, list[str]] = {}
+    for text in texts:
+        if not (
+            match := re.fullmatch(r"(.+?)\s*(!=|<=|>=|==?)\s*(.*)", str(text), re.DOTALL)
+            or re.fullmatch(r"(.+?)\s*([<>])\s*(.*)", str(text), re.DOTALL)
+        ):
+            raise InputError(f"where is {text!r}; it must be a pair such as Fund=Alpha")
+        found.setdefault(match[1] + match[2] * (match[2][0] != "="), []).append(match[3].strip())
+    return found
 
 
 def _pairs(option: str, given: Any) -> Iterator[tuple[str, Any]]:
     """An option that has no keys gives each of its values as both."""
     if option not in _EXAMPLES:
         yield from ((str(value), value) for value in _listed(given))
-    elif option == "where" and isinstance(given, str | list | tuple):
-        for text in _listed(given):
-            if "=" not in str(text):
-                raise InputError(f"where is {text!r}; it must be a pair such as Fund=Alpha")
-            key, _, value = str(text).partition("=")
-            yield key.strip(), value.strip()
-    else:
-        words = f"a mapping, such as {_EXAMPLES[option]}"
-        for key, values in checks.instance(option, given, Mapping, words).items():  # type: ignore[type-abstract]
-            if option == "where" and not _listed(values):
-                raise InputError(f"where gives no value for {key!r}, so no row would be kept")
-            yield from ((str(key), value) for value in _listed(values))
+        return
+    if option == "where" and isinstance(given, str | list | tuple):
+        given = conditions(_listed(given))
+    words = f"a mapping, such as {_EXAMPLES[option]}"
+    for key, values in checks.instance(option, given, Mapping, words).items():  # type: ignore[type-abstract]
+        if option == "where" and not _listed(values):
+            raise InputError(f"where gives no value for {key!r}, so no row would be kept")
+        yield from ((str(key), value) for value in _listed(values))
 
 
 class Overrides:
@@ -147,7 +159,7 @@ class Overrides:
         for entry in (entry for entry in self._entries if not entry.used):
             if entry.option not in _EXAMPLES:
                 raise InputError(f"{entry.option} is for a {entry.file or 'pool'} file; give one")
-            name = str(entry.value) if entry.option == "columns" else entry.key.removesuffix("!")
+            name = str(entry.value) if entry.option == "columns" else SIGN.sub("", entry.key)
             swapped = self._knows(name) and name.islower() and not entry.key.islower()
             known = self._knows(entry.key) or _is_label(entry.key)
             if entry.option == "columns" and (swapped or not known):

@@ -1,5 +1,6 @@
 """Pools from files and DataFrames."""
 
+import datetime
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from cdocore.io import shapes, status
 from cdocore.io.column import Column
-from cdocore.io.dates import as_day
+from cdocore.io.dates import as_day, day_in
 from cdocore.io.default_risk import DefaultRisk, agency_of
 from cdocore.io.exposure import live_loans
 from cdocore.io.filling import EXAMPLES, filled, filler, per_row, sources
@@ -117,7 +118,7 @@ def pool_of(
 ) -> Pool:
     """Besides those of `read_pool`, the keywords may have ``tranche_scale``, which serves the loans
     too if they need a scale and have none."""
-    notes, unread = table.notes, []
+    notes, unread = table.notes, list[str]()
     given = {name: value for name, value in keywords.items() if value is not None}
     for name, value in given.items():
         if isinstance(value, str) and name not in _TEXTS and POOLS.understand(name).role:
@@ -171,19 +172,18 @@ def _report_skipped(table: Table, lines: Integers) -> None:
             f", with a notional of {lost:,.2f}, or {100 * lost / (total or 1):.3g}% of the file's"
         )
         unknown = len(lines) - (bad & known).sum()
-        text += f", not counting {unknown:,} whose notional cannot be read" * bool(unknown)
+        text += f", not counting {unknown:,} with no notional of a loan" * bool(unknown)
     causes = dict.fromkeys(fault.text for fault in table.faults if len(fault.rows))
     table.notes.cautions.append(f"{text}: {'; '.join(c.split('; ')[0] for c in causes)}")
 
 
 def _pool(table: Table, horizon: float, given: dict[str, Any], spared: tuple[str, ...]) -> Pool:
-    table = shapes.with_mids(table)
+    today = given.get("as_of", given.get("trade_date"))
+    table = shapes.with_mids(_of_day(table, today))
     key = next(iter([*table.with_role("ids"), *table.with_role("obligor")]), None)
     table = shapes.widened(table, key, (*BY_TENOR, "upfront"))
     gone = status.defaulted(table)
-    live, sizes = live_loans(
-        table, given, given.get("as_of", given.get("trade_date")), gone, horizon
-    )
+    live, sizes = live_loans(table, given, today, gone, horizon)
     table, gone = table.keeping(live), gone[live]
     found: dict[str, Any] = {**sizes, **_names(table), **_figures(table, given)}
     found |= loan_terms(table, given)
@@ -212,6 +212,14 @@ def _pool(table: Table, horizon: float, given: dict[str, Any], spared: tuple[str
         column = "recovery or LGD" if name == "recovery" else name
         table.fault(f"has no {column} column; give a {name}, as in {filler(table, name)}")
     return _built(table, found | risk | {"horizon": horizon, "labels": _labels(table)})
+
+
+def _of_day(table: Table, today: datetime.date | None) -> Table:
+    """Of a history that has the day from which all counts, that day's rows."""
+    column, keys = shapes.date_column(table), [*table.with_role("ids"), *table.with_role("obligor")]
+    if today is None or column is None or today not in map(day_in, list(column.distinct)[:10_000]):
+        return table
+    return shapes.one_day(table, column, today, keys[:1]) if keys else table
 
 
 def _names(table: Table) -> dict[str, Labels]:

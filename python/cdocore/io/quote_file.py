@@ -7,8 +7,10 @@ from typing import Any, TypedDict
 import numpy as np
 
 from cdocore.io import shapes
+from cdocore.io.cells import Marked
 from cdocore.io.column import Column
 from cdocore.io.dates import as_day, holds_dates, years
+from cdocore.io.headings import WORDED
 from cdocore.io.notes import READER_FLAGS, Notes
 from cdocore.io.overrides import Overrides
 from cdocore.io.spreads import spreads_of
@@ -26,6 +28,8 @@ _COUPON = "running coupon fixed"
 _BESIDE = "index correlation rho delta width thickness series version reference ref notional dv "
 _BESIDE += "duration loss leverage recovery unnamed number id model"
 _PRICE = checks.Range("a price from 0 to 150 per 100", 0, 1.5)
+_STANDARD_COUPONS = (0.01, 0.05)
+_LONGEST = 30  # years of coupons
 #: An index is half a year shorter than its tenor by the time of the next series.
 _NEAR_TENOR = 0.6
 
@@ -62,8 +66,10 @@ def quotes_of(table: Table, as_of: object, maturity: object) -> TrancheQuotes:
 
 
 def _quotes(table: Table, as_of: datetime.date | None, maturity: float | None) -> TrancheQuotes:
+    table = shapes.by_row_labels(table, QUOTES)
     across = any(c.heading.span and c.heading.role for c in table.columns)
-    table = shapes.one_day(table, shapes.date_column(table, anywhere=across), as_of)
+    keys = [c for c in table.columns if c.heading.role in ("tranche", "detachment", "tenor")]
+    table = shapes.one_day(table, shapes.date_column(table, across), as_of, () if across else keys)
     table = shapes.with_mids(_one_tenor(table, maturity))
     if across:
         index = [c for c in table.columns if c.heading.span == (0, 100)]
@@ -73,7 +79,8 @@ def _quotes(table: Table, as_of: datetime.date | None, maturity: float | None) -
     else:
         table, points = _points(table)
         shapes.require_once(table, list(map(tuple, points.T.tolist())), "one tranche")
-    spread, upfront = _premiums(_by_kind(table))
+    spread, upfront = _premiums(_by_kind(table), points[0])
+    shapes.doubt_several(table)
     order = np.argsort(points[0], kind="stable")
     return TrancheQuotes(
         stack=tuple(Tranche(*pair) for pair in points.T[order].tolist()),
@@ -94,9 +101,11 @@ def _one_tenor(table: Table, maturity: float | None) -> Table:
         table.notes.cautions.append(f"{listed}, and were used for a maturity of {maturity:g}")
     if len(tenors) < 2:
         return table
+    if column is not None:
+        column.require(~np.isnan(down), "filled in, as there are several tenors")
     if maturity is None or not len(near):
-        usual = tenors[np.argmin(abs(tenors - 5))]
-        raise InputError(f"{listed}; choose, as in {table.notes.option('maturity', float(usual))}")
+        usual = table.notes.option("maturity", float(tenors[np.argmin(abs(tenors - 5))]))
+        raise InputError(f"{listed}; the maturity must be one of these, as in {usual}")
     chosen = near[np.argmin(abs(near - maturity))]
     table.notes.remarks.append(f"{listed}, and those for {chosen:g} were used")
     table = table.having(
@@ -139,7 +148,15 @@ def _by_kind(table: Table) -> Table:
     kind, cells = table.only("kind"), column.portable()
     marks = [getattr(cell, "mark", "") for cell in cells]
     said = [QUOTES.understand(text) for text in (kind.cells if kind else [""] * len(cells))]
+    # As in the tables of papers, plain numbers beside a percentage are basis points.
+    if "%" in marks:
+        cells = [
+            Marked(cell / 1e4, "bp") if type(cell) is float and abs(cell) > 1 else cell
+            for cell in cells
+        ]
+        marks = [getattr(cell, "mark", "") for cell in cells]
     by_mark = {"bp": "spread", "%": "upfront" if "bp" in marks or table.with_role("spread") else ""}
+    column.require(~np.isnan(column.numbers()[0]), "a quote")
     roles = np.array(
         [
             row.role
@@ -169,16 +186,19 @@ def _by_kind(table: Table) -> Table:
     return table.having([*others, *parts])
 
 
+def _none(column: Column) -> Flags:
+    """The cells that say that there is no such quote. "n/a" may mean that it is not known."""
+    return column.where(lambda text: text in ("", "-", "\u2013"))
+
+
 def _upfronts(table: Table) -> Floats:
     """NaN for a tranche that has none."""
     paid, price = table.only("upfront"), table.only("price")
     upfront = np.full(len(table), np.nan)
     if paid:
         top, points = paid.bare_sizes().max(initial=0), paid.heading.has("point")
-        unit = (
-            "%" if 1 < top <= 100 or (top and points and not paid.heading.has("upfront")) else None
-        )
-        upfront = paid.checked(checks.SIGNED_FRACTION, paid.empty, unit)
+        unit = "%" if 1 < top <= 100 or (top and points and paid.heading.rank == WORDED) else None
+        upfront = paid.checked(checks.SIGNED_FRACTION, _none(paid), unit)
         table.notes.remarks += [f"column {paid.name!r} was read as percent"] * bool(unit)
         if points and top and not unit:
             table.notes.cautions.append(
@@ -187,7 +207,7 @@ def _upfronts(table: Table) -> Floats:
             )
     if price:
         unit = "%" if price.bare_sizes().max(initial=0) > _PRICE.highest else None
-        implied = 1 - price.checked(_PRICE, price.empty, unit)
+        implied = 1 - price.checked(_PRICE, _none(price), unit)
         price.require(
             ~(abs(implied - upfront) > 1e-3),
             f"100 less the upfront, as the file has both; drop it with {price.as_role('label')}",
@@ -197,46 +217,68 @@ def _upfronts(table: Table) -> Floats:
     return upfront
 
 
-def _premiums(table: Table) -> tuple[Floats, Floats]:
-    """Each tranche's running premium and upfront. An upfront goes with the coupon, and a tranche
-    without one is quoted by its spread."""
+def _premiums(table: Table, attachments: Floats) -> tuple[Floats, Floats]:
+    """Each tranche's running premium and upfront.
+
+    An upfront goes with the coupon, and a tranche without one is quoted by its spread.
+    """
     columns, upfront = table.with_role("spread"), _upfronts(table)
     fixed = table.best([column for column in columns if column.heading.has(_COUPON)])
     fair = table.best([column for column in columns if not column.heading.has(_COUPON)])
     coupon, spread = (
-        np.full(len(table), np.nan) if c is None else spreads_of([c], c.empty)[:, 0]
+        np.full(len(table), np.nan) if c is None else spreads_of([c], _none(c))[:, 0]
         for c in (fixed, fair)
     )
-    paid = ~np.isnan(upfront)
+    given, paid = ~np.isnan(upfront), abs(upfront) > 0
     first, second = np.where(paid, coupon, spread), np.where(paid, spread, coupon)
     running = np.where(np.isnan(first), second, first)
-    quoted = [c for c in table.columns if c.heading.role in QUOTES.needed]
-    _doubt_others(
-        table, [r for r, has in (("upfront", paid.any()), ("spread", columns)) if not has]
-    )
-    if not quoted:
+    _doubt_others(table, ["upfront"] * (not given.any()) + ["spread"] * (not columns))
+    if not (quoted := [c for c in table.columns if c.heading.role in QUOTES.needed]):
         raise InputError(f"has no column of spreads, upfronts or prices, among {table.listed()}")
-    quoted[0].require(paid | ~np.isnan(running), "a quote, or have one beside it")
-    if (gaps := np.isnan(running)).any():
-        where = table.rows.spans(table.rows.numbers[gaps])
-        if table.with_role("price"):
-            table.fault(f"has a price but no coupon on {where}; add a column Coupon")
-        table.notes.cautions.append(
-            f"the upfront on {where} has no running coupon beside it, so none is paid; if that is "
-            "right, write 0 in a column Coupon"
-        )
-    odd = (
-        (upfront != 0)
-        & paid
-        & np.isnan(coupon)
-        & (abs(400 * spread - np.round(400 * spread)) > 1e-6)
+    quoted[0].require(given | ~np.isnan(running), "a quote, or have one beside it")
+
+    def doubt(rows: Flags, text: str) -> None:
+        if rows.any():
+            table.notes.cautions.append(
+                text.replace("{}", table.rows.spans(table.rows.numbers[rows]), 1)
+            )
+
+    if np.isnan(running).any() and table.with_role("price"):
+        table.fault("has a price but no coupon beside it; add a column Coupon")
+    doubt(
+        np.isnan(running),
+        "the upfront on {} has no running coupon beside it, so none is paid; if that is right, "
+        "write 0 in a column Coupon",
     )
-    if fair and odd.any() and not fair.heading.chosen:
-        table.notes.cautions.append(
-            f"{1e4 * spread[odd][0]:g} bp is no usual coupon, but was read as paid beside the "
-            "upfront; if it is the par spread, add a column Coupon"
+    # Upfronts start at the equity, and a standard coupon alone is no quote.
+    expected = np.isnan(spread) & np.isin(coupon, coupon[paid])
+    expected |= attachments < attachments[paid].max(initial=0)
+    has_column = bool(table.with_role("upfront") or table.with_role("price"))
+    expected |= has_column & (attachments == 0) & np.isin(running, _STANDARD_COUPONS)
+    doubt(
+        ~given & expected, "there is no upfront on {}, so none is paid; if that is right, write 0"
+    )
+    doubt(
+        upfront < -_LONGEST * running - 1e-9,
+        "the upfront on {} is more than its coupons can be worth; if it is in percent, "
+        "put % in its heading",
+    )
+    if fair and not fair.heading.chosen:
+        alone = table.rows.noun == "column"  # no option reaches a column that was put together
+        odd = paid & np.isnan(coupon) & (abs(400 * spread - np.round(400 * spread)) > 1e-6)
+        doubt(
+            odd,
+            "the spread on {} is no usual coupon, but was read as paid beside the upfront; if it "
+            "is the par spread, add a column Coupon"
             + f", and otherwise use {fair.as_role('coupon')}"
-            * (table.rows.noun != "column")
+            * (not alone),
+        )
+        choices = f"{fair.as_role('quote')}, and otherwise {fair.as_role('spread')}"
+        percent = fair.where(lambda text: text.endswith("%"))
+        doubt(
+            percent & (attachments == 0) & (not percent.all() and not given.any()),
+            "the percentage on {} was read as a running spread"
+            + f"; if it is an upfront, use {choices}" * (not alone),
         )
     return np.nan_to_num(running), np.nan_to_num(upfront)
 

@@ -2,6 +2,8 @@
 
 import re
 
+from cdocore.io.column import Column
+
 _LETTERS = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC", "CC", "C")
 _MOODYS = ("Aaa", "Aa", "A", "Baa", "Ba", "B", "Caa", "Ca", "C")
 _GRADES = {name.upper(): k for names in (_LETTERS, _MOODYS) for k, name in enumerate(names)}
@@ -25,6 +27,14 @@ def _parts(text: str) -> tuple[int, int | None, bool] | None:
         _NOTCHES[match["notch"] or ""],
         bool(match["marks"]) or text[0] == "(",
     )
+
+
+def are_agency_ratings(column: Column) -> bool:
+    """A lender's own grades may run from A to D too, so there it takes a rating such as BB."""
+    texts = [text[:80] for text in column.distinct]
+    if column.heading.has("grade internal"):
+        texts = [text for text in texts if not re.fullmatch(r"[A-Z]\d?", text)]
+    return any(_parts(text) or text in IN_DEFAULT for text in texts)
 
 
 def on_scale(text: str, names: list[str]) -> tuple[str, str] | None:

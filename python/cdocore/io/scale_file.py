@@ -52,7 +52,7 @@ def scale_of(
     def scale(table: Table) -> RatingScale:
         if not table.with_role("rating"):
             first = table.columns[0]
-            if first.name and not first.name.startswith("Unnamed:"):
+            if first.name not in ("", "name", "Unnamed: 0"):  # as a DataFrame's index is called
                 raise InputError(
                     f"has no column headed rating, among {table.listed()}; if {first.name!r} is "
                     f"one, use {first.as_role('rating')}"
@@ -61,6 +61,8 @@ def scale_of(
         table = widened(table, table.only("rating"), ("pd",))
         ratings, columns = table.only("rating"), table.with_role("pd")
         assert ratings is not None
+        fitting = [c for c in columns if c.heading.has("loss el") == (measure == "expected_loss")]
+        columns = fitting or columns
         if not columns:
             numeric = [c for c in table.columns if c is not ratings and c.bare_sizes().size]
             advice = f", or use {numeric[0].as_role('1y')}" if numeric else ""
@@ -75,6 +77,13 @@ def scale_of(
             )
         dated.sort(key=lambda column: column.heading.tenor or 1)
         values = np.column_stack([column.checked(checks.FRACTION) for column in dated])
+        best = ratings.where(lambda text: text.upper() in ("AAA", "AA", "AA2"))
+        if (values[best] > 0.05).any() and len(dated[-1].bare_sizes()):
+            units = (table.notes.option("units", unit, "pd") for unit in ("%", "fraction"))
+            table.notes.cautions.append(
+                f"its best ratings reach {100 * values[best].max():.3g}%; say what its figures are "
+                f"with {' or '.join(units)}"
+            )
         order = np.arange(len(values)) if ordered else np.argsort(values[:, -1], kind="stable")
         return RatingScale(
             np.array(ratings.cells)[order],

@@ -70,6 +70,10 @@ def _of_columns(headings: Sequence[Any], columns: list[Any], noun: str) -> Sheet
 def _frame_column(values: Any) -> Any:
     if re.match(r"float(16|32)?\[|float(16|32)|halffloat", str(values.dtype).lower()):
         return checks.as_written(values.to_numpy(np.float32, na_value=np.nan))
+    if values.dtype.kind == "m":  # a length of time becomes a tenor in days
+        return [
+            f"{seconds / 86_400:f}D".replace("nanD", "") for seconds in values.dt.total_seconds()
+        ]
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
         return values.to_numpy()
     return values.astype(object).where(values.notna(), None).tolist()

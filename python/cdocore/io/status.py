@@ -6,56 +6,111 @@ import numpy as np
 
 from cdocore.io.column import Column
 from cdocore.io.headings import WORDED
-from cdocore.io.rating_names import IN_DEFAULT
+from cdocore.io.rating_names import IN_DEFAULT, are_agency_ratings
 from cdocore.io.table import Table
 from cdocore.model.arrays import Flags
 
-YES, NO = ("yes", "y", "true", "t", "1", "1.0", "x"), ("no", "n", "false", "f", "0", "0.0")
-_DEFAULT = re.compile(
-    r"(in )?default(ed)?\b.*|(.*\W)?(charged?|writ(e|ten)).?off|non.?(performing|accrual)|np[le]"
-    r"|bankrupt(cy)?|insolvent|stage.?3|credit.impaired"
+YES = ("yes", "y", "true", "t", "1", "1.0", "-1", "x", "j", "ja", "oui")
+NO = ("no", "n", "false", "f", "0", "0.0", "nein", "non")
+_DEFAULTED = re.compile(
+    r"(in )?default(ed)?\b.*|(.*\W)?(charged?|chg|writ(e|ten)).?off|non.?(performing|accrual)"
+    r"|dflt|np[le]|poci|bankrupt(cy)?|insolvent|stage.?3|credit.impaired"
 )
-_SOUND = re.compile(r"|-|performing|current|active|(not|non|no)\W?(in )?default(ed)?")
-ENDED = re.compile(
-    r"(.*\W)?(fully.?paid|(re|pre)?paid(.off|.in.full)?|matured|closed|sold|redeemed)"
+_ENDED = re.compile(
+    r"(.*\W)?(fully.?paid|(re|pre)?paid(.off|.in.full)?|matured|closed|sold|redeemed|cancell?ed)"
+    r"|rdmd|p.?i.?f|inactive"
 )
-#: The arrears from which a loan counts as defaulted, in days (Basel II, paragraph 452).
+_RUNNING = re.compile(
+    r"|-|(.*\W)?(perf(orming)?|current|active|open|live|funded|settled|accruing|standard|pass|ok"
+    r"|good|normal|late|grace|watch(list)?|arre(ars)?|delinquent|past.due|issued)(\W.*)?"
+    r"|(not|non|no)\W?(in )?default(ed)?"
+)
+#: The arrears beyond which a loan counts as defaulted, in days (Basel II, paragraph 452).
 _OVERDUE = 90
-_ARREARS = "dpd due arrears overdue"
-_STATES = f"status state stage rating grade date {_ARREARS}"
+_ARREARS = "dpd due arrears overdue delinquency"
+_FEW = 50  # a column of more different values than this holds no status
 
 
-def is_measured(column: Column) -> bool:
-    """Whether it gives days past due, a stage or a date of default, and so no words."""
-    return column.heading.role == "status" and column.heading.has(f"{_ARREARS} date stage")
-
-
-def says_default(text: str) -> bool:
-    return len(text) < 80 and bool(_DEFAULT.fullmatch(text.lower().replace("_", " ")))
-
-
-def in_default(column: Column) -> Flags:
-    """The loans that a flag, a status, a stage, days past due, a date or a rating marks."""
-    heading = column.heading
-    if heading.has(_ARREARS):
-        return np.greater(column.numbers()[0], _OVERDUE)
-    if heading.has("stage"):
-        return column.where(lambda text: text.endswith("3"))
-    if heading.has("date"):
-        return ~column.missing
-    if heading.has("rating grade"):
-        return column.where(lambda text: text.upper() in IN_DEFAULT or says_default(text))
-    marks = NO if heading.has("performing") and not heading.has("non") else (*YES, "d")
-    return column.where(lambda text: text.lower() in marks or says_default(text))
+def _says(pattern: re.Pattern[str], text: str) -> bool:
+    return len(text) < 80 and bool(pattern.fullmatch(text.lower().replace("_", " ")))
 
 
 def _is_flag(text: str) -> bool:
-    return text.lower() in (*YES, *NO) or says_default(text) or bool(_SOUND.fullmatch(text.lower()))
+    return text.lower() in (*YES, *NO) or _says(_DEFAULTED, text) or _says(_RUNNING, text)
+
+
+def _is_measured(column: Column) -> bool:
+    """Whether it gives arrears, a stage or a date of default, in place of words."""
+    heading = column.heading
+    return heading.role in ("status", "defaulted") and heading.has(f"{_ARREARS} date stage")
+
+
+def _days_overdue(column: Column, text: str) -> float:
+    """At least; ">90" and "90+" are past 90. A status of delinquency counts months."""
+    if not (match := re.search(r"\d+", text[:20])):
+        return 0.0
+    monthly = column.heading.has("month status") and not column.heading.has("day dpd")
+    return int(match.group()) * (31 if monthly else 1) + any(sign in text for sign in ">+")
+
+
+def in_default(column: Column) -> Flags:
+    """The loans that a flag, a status, a stage, arrears, a date or a rating marks as defaulted."""
+    heading = column.heading
+    if len(column.distinct) > _FEW and not (_is_measured(column) or heading.role == "defaulted"):
+        return np.zeros(len(column.cells), dtype=bool)
+    worded = column.where(lambda text: _says(_DEFAULTED, text))
+    if _is_measured(column) and heading.has("date"):
+        return ~column.missing
+    if _is_measured(column) and heading.has("stage"):
+        return worded | column.where(lambda text: text.endswith("3"))
+    if _is_measured(column):
+        return worded | column.where(lambda text: _days_overdue(column, text) > _OVERDUE)
+    if heading.role == "rating" or heading.has("rating grade"):
+        marks = IN_DEFAULT if heading.chosen or are_agency_ratings(column) else ()
+        return worded | column.where(lambda text: text.upper() in marks)
+    if heading.has("performing") and not heading.has("non"):
+        return worded | column.where(lambda text: text.lower() in NO)
+    if "defaulted" in (heading.role, *heading.near) and _holds_flags(column):
+        return worded | column.where(lambda text: text.lower() in YES)
+    return worded
+
+
+def other_states(column: Column) -> tuple[list[str], list[str]]:
+    """The values of a status that mark loans as ended, and those that are not understood."""
+    heading = column.heading
+    if (
+        len(column.distinct) > _FEW
+        or _is_measured(column)
+        or not heading.has("status state active")
+    ):
+        return [], []
+    texts = sorted(text for text in column.distinct if not _says(_DEFAULTED, text))
+    marks = NO if heading.has("active") else ()
+    ended = [text for text in texts if _says(_ENDED, text) or text.lower() in marks]
+    codes = [text for text in texts if text not in ended and not _is_flag(text)]
+    return ended, codes if heading.role in ("status", "defaulted") and len(
+        column.distinct
+    ) > 1 else []
+
+
+def not_repaid(table: Table) -> Flags:
+    """The loans of which any column says that they have defaulted, used or not."""
+    found = np.zeros(len(table), dtype=bool)
+    for column in table.columns:
+        if column.heading.role == "pd":
+            found |= column.numbers()[0] == 1
+        elif column.heading.role in (None, "status", "rating") and not column.heading.chosen:
+            found |= in_default(column)
+    return found
 
 
 def _holds_flags(column: Column) -> bool:
     filled = ~(column.empty | column.broken)
-    return bool(2 * (column.where(_is_flag) & filled).sum() > filled.sum())
+    flags = column.where(_is_flag)
+    return (
+        bool(2 * (flags & filled).sum() >= filled.sum() > 0)
+        and not (column.numbers()[0][~flags] % 1 > 0).any()
+    )
 
 
 def defaulted(table: Table) -> Flags:
@@ -64,9 +119,9 @@ def defaulted(table: Table) -> Flags:
     if (column := table.best(flags)) is None:
         return np.zeros(len(table), dtype=bool)
     gone, heading = in_default(column), column.heading
-    # In a status that the user chose, any text that does not mark a default is sound.
-    if heading.chosen and (heading.has(_STATES) or any(map(says_default, column.distinct))):
-        column.require(~column.broken, "a status")
+    worded = any(_says(_DEFAULTED, text) for text in column.distinct)
+    if heading.chosen and (worded or _is_measured(column) or heading.has("rating grade")):
+        column.require(~column.broken, "a status")  # whatever else it says is performing
     else:
         column.require(gone | column.where(_is_flag), "defaulted, empty, yes or no")
     column.use()

@@ -23,7 +23,7 @@ NOT_NUMBERS: tuple[str | None, ...] = (
     "status",
     "currency",
 )
-NOT_NUMBERS += ("date", "tranche", "kind", *TIMES)
+NOT_NUMBERS += ("date", "tranche", "kind", "unit", *TIMES)
 _TOTAL = re.compile(
     r"(^sum(me)?|\b(sub-?)?totals?|^gesamt|^(weighted )?(average|avg\.?)):?$", re.IGNORECASE
 )
@@ -96,6 +96,24 @@ def _summing_row(words: list[Column], sizes: Column, notes: Notes) -> int | None
     return None
 
 
+def _doubt_subtotals(sizes: Column, count: int) -> None:
+    """Subtotals need no word: from the last row up, each is the sum of a run of rows above it."""
+    amounts, found = np.nan_to_num(sizes.numbers()[0][:count]), list[int]()
+    sums, end = np.append(0.0, np.cumsum(amounts)), len(amounts)
+    while end > 0 and amounts[end - 1] > 0:
+        start = int(np.searchsorted(sums, sums[end - 1] - amounts[end - 1] * (1 + 1e-9)))
+        if start >= end - 1 or sums[end - 1] - sums[start] < amounts[end - 1] * (1 - 1e-9):
+            return
+        found.append(end - 1)
+        end = start
+    if end == 0 and len(found) > 1 and len(amounts) > 2 * len(found) + 1:
+        rows = sizes.rows
+        sizes.notes.cautions.append(
+            f"each of {rows.spans(rows.numbers[found[::-1][:10]])} is as large as the rows above "
+            "it together; if they hold subtotals, remove them"
+        )
+
+
 @np.errstate(over="ignore", invalid="ignore")  # absurd amounts are refused later
 def row_of_totals(columns: list[Column], notes: Notes) -> int | None:
     """The one row that the figures show to be totals. Any other that looks so is a fault.
@@ -132,4 +150,6 @@ def row_of_totals(columns: list[Column], notes: Notes) -> int | None:
                 f"{more}; remove it, or if it is a name, write it out in full"
             )
             rows.reading.faults.append(Fault(text, rows.numbers[row : row + 1]))
+    if sizes is not None and not rows.reading.faults:
+        _doubt_subtotals(sizes, last + (found != last))
     return found

@@ -12,9 +12,8 @@ import numpy as np
 
 from cdocore.io import status
 from cdocore.io.column import Column
-from cdocore.io.dates import holds_dates
+from cdocore.io.dates import REPORTED, holds_dates
 from cdocore.io.default_risk import agency_of
-from cdocore.io.exposure import REPORTED
 from cdocore.io.headings import CURRENCIES
 from cdocore.io.overrides import TENORS
 from cdocore.io.row_filter import keeping_one, parting
@@ -36,7 +35,7 @@ _FIGURES = {
     "margin": ("coupon", 1e4),
 }
 _FILLS = {role: name for role, (name, _) in _FIGURES.items()} | {"rating": "risk"}
-_FEW = 50  # a column of more different values than this holds no status and no currency
+_FEW = 50  # a column of more different values than this holds no currency
 
 
 class Suspicions:
@@ -48,12 +47,12 @@ class Suspicions:
         #: The first column that was used, by role and by the argument that it fills.
         self._used = {c.heading.role: c for c in reversed(used)}
         self._fills = {_FILLS.get(c.heading.role or ""): c for c in reversed(used)}
-        self._unused = [c for c in table.columns if c.name and not c.used and not c.heading.chosen]
+        self._unused = [column for column in table.columns if _is_open(column)]
 
     def found(self) -> Iterator[str]:
         yield from self._of_repeats()
         for column in self._table.columns:
-            if column in self._unused:
+            if _is_open(column):
                 checks = (self._of_status, self._of_figure, self._of_currency, self._of_borrower)
                 yield from [text for check in checks if (text := check(column))][:1]
             elif column.used and column.used[0] != "label" and (text := self._of_used(column)):
@@ -95,7 +94,9 @@ class Suspicions:
     def _is_rival(self, column: Column, role: str, used: Column) -> bool:
         if column.heading.role != role or used.heading.has("commitment"):
             # A heading that is only near the role, as "Original balance" is, names another figure.
-            return role in ("pd", "hazard") or used.heading.has("commitment")
+            original = used.heading.has("commitment") or used.heading.words >= {"loan", "amount"}
+            current = not column.heading.has("original orig initial")
+            return role in ("pd", "hazard") or (original and current)
         if column.heading.bare:  # one warning serves for a whole curve
             return column is next(other for other in self._unused if other.heading.bare)
         if role == "notional":  # the same amounts in another currency give the same losses
@@ -111,7 +112,8 @@ class Suspicions:
         if used is None or used.heading.chosen:
             return None
         if used.heading.role == "rating":
-            if used.heading.has(agency_of(scale)) or used.cells == column.cells:
+            other_agency = used.heading.has(agency_of(scale)) > column.heading.has(agency_of(scale))
+            if other_agency or used.cells == column.cells:
                 return None
             return (
                 f"{used.name!r} was used, and {column.name!r} was not; choose with "
@@ -132,33 +134,25 @@ class Suspicions:
 
     def _of_status(self, column: Column) -> str | None:
         """Loans that it marks as defaulted or repaid, and that were read as running."""
-        heading, rows = column.heading, self._table.rows
-        if heading.role not in (None, "status", "defaulted", "rating"):
+        if column.heading.role not in (None, "status", "defaulted", "rating"):
             return None
-        if len(column.distinct) > _FEW and not status.is_measured(column):
-            return None
-        flagged = heading.role is not None or "defaulted" in heading.near
-        if status.is_measured(column) or (flagged and not _fits(column, "pd")):
-            marked = status.in_default(column)
-        else:
-            marked = column.where(status.says_default)
-        settled = "defaulted" in self._used and self._used["defaulted"].heading.chosen
-        if (marked := marked & ~self._defaulted).any() and not settled:
+        label, flag = column.as_role("label"), self._used.get("defaulted")
+        marked = status.in_default(column) & ~self._defaulted
+        if marked.any() and not (flag and flag.heading.chosen):
             return (
-                f"column {column.name!r} marks {rows.count(marked)} as in default, which were read "
-                f"as performing; to count them as defaulted, use {column.as_role('defaulted')}, "
-                f"and otherwise {column.as_role('label')}"
+                f"column {column.name!r} marks {self._table.rows.count(marked)} as in default, "
+                "which were read as performing; to count them as defaulted, use "
+                f"{column.as_role('defaulted')}, and otherwise {label}"
             )
-        ended = sorted(
-            text for text in column.distinct if status.ENDED.fullmatch(text[:80].lower())
+        ended, codes = status.other_states(column)
+        if not ended and not codes:
+            return None
+        found = repr(ended[0]) if ended else " and ".join(map(repr, codes[:5]))
+        without = column.notes.option("where", (ended or codes)[0], f"{column.name}!=")
+        return (
+            f"column {column.name!r} marks loans as {found}, which were read as running; leave "
+            f"out those that have ended, as in {without}, or keep all with {label}"
         )
-        if ended and heading.has("status state"):
-            without = self._table.notes.option("where", ended[0], f"{column.name}!")
-            return (
-                f"column {column.name!r} marks loans as {ended[0]!r}, which were read as running; "
-                f"leave them out with {without}, or keep them with {column.as_role('label')}"
-            )
-        return None
 
     def _of_currency(self, column: Column) -> str | None:
         size = self._fills.get("notional")
@@ -237,11 +231,12 @@ class Suspicions:
             )
         if heading.settled or heading.role not in ("recovery", "lgd", "correlation", "pd"):
             return None
-        yearly = heading.role == "pd" and (heading.tenor or 2) <= 1
-        sizes = column.bare_sizes() if yearly else np.zeros(0)
+        in_percent = any(c.heading.unit == "%" for c in self._used.values())
+        doubted = heading.role == "pd" and ((heading.tenor or 2) <= 1 or in_percent)
+        sizes = column.bare_sizes() if doubted else np.zeros(0)
         if (sizes < 1).any() and np.median(sizes[sizes < 1]) > 0.3:
             return (
-                f"column {column.name!r} gives most names over 30% in a year; say what it holds "
+                f"column {column.name!r} gives most names over 30%; say what it holds "
                 f"with {column.in_unit('%')} or {column.in_unit('fraction')}"
             )
         # A spreadsheet shows 0.02 as 2%, but hands on 0.02 under the same heading.
@@ -268,7 +263,11 @@ class Suspicions:
             return
         message = "there is no notional or EAD column, so all names are the same size"
         others = [
-            c for c in numeric if not c.name.startswith("Unnamed:") and (c.numbers()[0] > 0).all()
+            c
+            for c in numeric
+            if not c.name.startswith("Unnamed:")
+            and not c.heading.has("code id number year")
+            and (c.numbers()[0] > 0).all()
         ]
         others = [
             c
@@ -285,9 +284,14 @@ class Suspicions:
             self._table.notes.remarks.append(message)
 
 
+def _is_open(column: Column) -> bool:
+    """Whether it was not used, and the user has not said what it is."""
+    return bool(column.name) and not column.used and not column.heading.chosen
+
+
 def _fits(column: Column, role: str) -> bool:
     """Whether most of its cells are numbers that the role could have. Flags are no figures."""
-    if role == "maturity" and (holds_dates(column) or column.heading.has("term")):
+    if role == "maturity" and (holds_dates(column) or column.heading.has("term tenor")):
         return not column.empty.all()
     values = column.numbers()[0]
     fitting = values[(values >= 0) & (values <= _FIGURES[role][1])]

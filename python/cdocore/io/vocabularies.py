@@ -15,16 +15,16 @@ _DATE = Role(
 )
 _RATING = Role(
     "rating, credit rating, sp rating, s p rating, moodys rating, fitch rating, agency rating",
-    "grade, cfr",
+    "grade, cfr, pdr, moodys, sp, fitch",
     _OF_LOAN + "credit agency risk internal external composite warf corporate family long term "
-    "lt issue class category default probability adjusted final",
+    "lt issue class category default probability adjusted final dp",
 )
 _PD = Role(
     "pd, default probability, probability of default, default prob, prob default, "
     "cumulative pd, cumulative default probability, prob of default",
     "cumulative default rate, cpd",
     _ESTIMATE + "cumulative rate implied risk neutral point time",
-    "default edf",
+    "default, edf, lifetime pd",
 )
 _UPFRONT = "upfront, points upfront, upfront points"
 
@@ -56,10 +56,15 @@ POOLS = Vocabulary(
             "current balance, outstanding, outstanding balance, principal balance, current par, "
             "balance, par, par amount, par value, principal, face value, nominal, size, weight, "
             "amount, loan amount, commitment",
-            "drawn, upb, funded",
-            _OF_LOAN + "face unpaid remaining credit gross portfolio on sheet",
+            "drawn, upb, funded, current face, carrying amount, carrying value, book value",
+            _OF_LOAN + "face unpaid remaining credit gross portfolio on sheet actual ending "
+            "closing post ccf",
         ),
-        "undrawn": Role("", "undrawn", _OF_LOAN + "amount balance commitment limit exposure"),
+        "undrawn": Role(
+            "",
+            "undrawn, off balance, off balance exposure",
+            _OF_LOAN + "amount balance commitment limit exposure sheet",
+        ),
         "limit": Role("", "limit, commitment amount", _OF_LOAN + "amount credit size approved"),
         "ccf": Role("", "ccf, conversion factor, leq, ugd", _ESTIMATE + "credit"),
         "maturity": Role(
@@ -68,7 +73,7 @@ POOLS = Vocabulary(
             "maturity in months, remaining term in months",
             "remaining year, remaining month, remaining life, remaining tenor, ttm",
             _OF_LOAN + _OF_TIME + "remaining time term final legal stated contractual effective",
-            "term life wal expiry",
+            "term, life, wal, expiry, tenor, end date, due date, termination, legal final",
         ),
         "tenor": Role("", "tenor", _OF_TIME + "cds"),
         "coupon": Role("coupon, coupon rate, interest rate", "", _OF_LOAN + "rate fixed"),
@@ -82,13 +87,14 @@ POOLS = Vocabulary(
         ),
         "defaulted": Role(
             "defaulted, in default",
-            "default, npl, nonperforming, charged off",
-            _OF_LOAN + "is has flag flg indicator status obligation yn yes number or",
+            "default, npl, npe, nonperforming, nonaccrual, impaired, charged off",
+            _OF_LOAN + "is has flag flg indicator status obligation yn yes number or credit",
         ),
         "status": Role(
             "",
-            "status, stage, performing, dpd, day past due, day arrears, day overdue, default date",
-            _OF_LOAN + "is flag ifrs 9 payment performance credit delinquency",
+            "status, stage, performing, active, dpd, day past due, arrears, day overdue, "
+            "delinquency, default date",
+            _OF_LOAN + "is flag ifrs 9 payment performance credit impairment day month bucket",
         ),
         "currency": Role("", "currency", _OF_LOAN + "code"),
         "date": _DATE,
@@ -96,7 +102,8 @@ POOLS = Vocabulary(
             "obligor, obligor id, obligor name, borrower, borrower id, borrower name, issuer, "
             "issuer id, issuer name",
             neutral=_NAMING + "legal",
-            hints="counterparty customer client debtor loantaker",
+            hints="counterparty, customer, client, debtor, loantaker",
+            names=True,
         ),
         "ids": Role(
             "id, loan id, asset id, name id, facility id, ticker, isin, cusip, name, loan, asset, "
@@ -104,6 +111,7 @@ POOLS = Vocabulary(
             "loan number, loan no",
             "facility name, facility number, account number, exposure id",
             _NAMING + "facility account position contract instrument bond",
+            names=True,
         ),
     },
     needed=(*BY_TENOR, "rating"),
@@ -113,7 +121,7 @@ POOLS = Vocabulary(
 
 _OF_RATE = "rate yield curve market interest compounded compounding continuous continuously cc "
 _OF_RATE += (
-    "semiannual quarterly act actual 360 365 sofr estr sonia treasury government last quote "
+    "semiannual quarterly act actual 30 360 365 sr sofr estr sonia treasury government last quote "
 )
 CURVES = Vocabulary(
     {
@@ -129,10 +137,12 @@ CURVES = Vocabulary(
             "spot, zc, discount rate",
             _OF_RATE + "coupon ois swap",
         ),
+        "forward": Role("", "forward, fwd, forward rate", _OF_RATE),
+        "unit": Role("", "unit", "term tenor time"),
         "date": _DATE,
     },
     needed=("rate", "discount", "par"),
-    by_tenor=("rate", "discount", "par"),
+    by_tenor=("rate", "discount", "par", "forward"),
     bare="rate",
     sides=True,
     numbers=True,
@@ -142,10 +152,14 @@ _OF_TRANCHE = "tranche equity mezz mezzanine junior senior super index last mark
 QUOTES = Vocabulary(
     {
         "attachment": Role(
-            "attachment, attachment point, attach, lower", "k 1, low, from", "tranche point strike"
+            "attachment, attachment point, attach, lower",
+            "k 1, low, from, ap",
+            "tranche point strike",
         ),
         "detachment": Role(
-            "detachment, detachment point, detach, upper", "k 2, high, to", "tranche point strike"
+            "detachment, detachment point, detach, upper",
+            "k 2, high, to, dp",
+            "tranche point strike",
         ),
         "tranche": Role("tranche", neutral="name range label"),
         "upfront": Role(_UPFRONT, "point", _OF_TRANCHE + "fee premium payment clean"),
@@ -171,7 +185,7 @@ SCALES = Vocabulary(
     {
         "rating": _RATING,
         "pd": Role(_PD.usual, f"{_PD.phrases}, default rate, loss, el", f"{_PD.neutral} idealized"),
-        "tenor": Role("", "tenor, maturity, term, year, horizon", _OF_TIME + "time"),
+        "tenor": Role("", "tenor, maturity, term, year, month, horizon", _OF_TIME + "time"),
     },
     needed=("rating",),
     by_tenor=("pd",),

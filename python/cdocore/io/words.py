@@ -9,18 +9,19 @@ from cdocore.model.tenors import TENOR, tenor_years
 
 #: A word, and the other spellings that stand for it. Plurals need no entry.
 _SPELLINGS = """
-    amortization amortisation amort amortizing amortising | amount amt amnt | ask offer | asof |
-    annual annually yearly annualized annualised | attachment attach att ap | average avg |
-    balance bal | borrower borr | bp bps | commitment committed commit | correlation corr correl |
-    coupon cpn | cumulative cum cumul | currency ccy cur | current curr | cutoff | date dt |
-    day days | default def dflt | detachment detach det dp | exposure expo | floating float |
-    fraction decimal | id identifier ident key | indicator ind | interest int | maturity mat
-    maturities matures | month months mo mos mth mths | moodys moody | nominal nom | notional notl
-    ntl | number no nr num nbr | obligor obligator | outstanding os outst | percent pct percentage
-    perc pc % | point points pt pts | principal prin princ | probability prob proba probabilities |
-    rate rt | rating rtg | recovery rec recov recoveries | remaining rem residual | report
-    reporting | semiannual semiannually | spread sprd spd | std sd stdev stddev volatility vol |
-    undrawn unfunded unused undisbursed | upfront uf puf upf | week wk | year years yr | yield yld
+    amortization amortisation amort amortizing amortising | amount amt amnt |
+    annual annually yearly | ask offer | asof | attachment attach att | average avg | balance bal |
+    borrower borr | bp bps | commitment committed commit | correlation corr correl | coupon cpn |
+    cumulative cum cumul | currency ccy | current cur curr | cutoff | date dt | day days |
+    default def dflt | detachment detach det | exposure expo | floating float | fraction decimal |
+    id identifier ident key | indicator ind | interest int | maturity mat maturities matures |
+    month months mo mos mth mths | moodys moody | nominal nom | notional notl ntl |
+    number no nr num nbr | obligor obligator | outstanding os out outst |
+    pa annualized annualised | percent pct percentage perc pc % | point points pt pts |
+    principal prin princ prncp | probability prob proba probabilities | rate rt | rating rtg |
+    recovery rec recov | remaining rem residual | report reporting | semiannual semiannually semi |
+    spread sprd spd | std sd stdev stddev volatility vol | undrawn unfunded unused undisbursed |
+    upfront uf puf upf | week wk | weight wgt wt | year years yr | yield yld
 """
 _SAME = {word: group.split()[0] for group in _SPELLINGS.split("|") for word in group.split()}
 _COUNTS = "one two three four five six seven eight nine ten eleven twelve".split()  # noqa: SIM905
