@@ -242,7 +242,8 @@ def test_advice_on_a_deal_keeps_what_its_file_settles(write):
     write("Tenor,Zero rate\n1Y,3.1\n", "curve.csv")
     deal = (
         'format = 1\n[pool]\nfile = "pool.csv"\ncorrelation = 0.2\n{}\n[market]\n'
-        'rate = "curve.csv"\n[cashflow]\nmaturity = 2\n[[cashflow.notes]]\nname = "A"\nbalance = 70\n'
+        'rate = "curve.csv"\n[cashflow]\nmaturity = 2\n'
+        '[[cashflow.notes]]\nname = "A"\nbalance = 70\n'
     )
     columns = 'columns = { pd = "Risk", label = "Client" }'
     command = ["cashflow", write(deal.format(columns), "deal.toml"), "--default-rate=0"]

@@ -121,6 +121,11 @@ def test_a_title_leaves_spreads_as_they_are(write, title):
     assert_allclose(pool.hazard.rates, [[0.01]])
 
 
+def test_a_title_is_not_taken_for_the_headings(write):
+    pool = read(write("Default probabilities\nPD,2024,2025\n0.1,x,y\n"), recovery=0.4)
+    assert list(pool.labels) == ["2024", "2025"]
+
+
 def test_a_row_of_data_is_not_taken_for_the_headings(write):
     path = write("Issuer name,Kind,Notional,Risk\nElm,Bond,7,0.01\nFir,CDS,5,0.02\n")
     with pytest.raises(cdo.InputError, match=r"no PD column.*'Issuer name', 'Kind', 'Notional'"):

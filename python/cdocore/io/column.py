@@ -23,6 +23,7 @@ NOT_FOUND = "(no entry for "
 _MISSING = ["", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", ".", "\\n"]
 _MISSING += [f"nd{code}" for code in ("", *"12345")]  # "no data", in European loan templates
 _BROKEN = re.compile(r"#[A-Z/0]+[!?]?|#N/A .*|=.*")
+_FEW = 50
 _QUOTED = 8
 _LISTED = 1000
 _UNIT_WORDS = {"%": "percent", "bp": "basis points"}
@@ -102,6 +103,12 @@ class Column:
     def distinct(self) -> set[str]:
         return set(self.cells)
 
+    @cached_property
+    def is_category(self) -> bool:
+        """Whether it has as few different values as a status or a currency has."""
+        start = self.text[:20_000].split("\n") if isinstance(self.raw, Lines) else self.cells[:2000]
+        return len(set(start)) <= _FEW + 1 and len(self.distinct) <= _FEW
+
     def each(self, value: Callable[[str], float | None]) -> Floats:
         """What the function makes of each cell, with NaN for None. It sees each text only once."""
         judged = {text: value(text) for text in self.distinct}
@@ -109,6 +116,8 @@ class Column:
 
     def where(self, test: Callable[[str], object]) -> Flags:
         passed = set(filter(test, self.distinct))
+        if len(passed) in (0, len(self.distinct)):
+            return np.full(len(self.raw), bool(passed))
         return np.fromiter(map(passed.__contains__, self.cells), bool, len(self.cells))
 
     @cached_property

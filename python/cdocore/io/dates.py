@@ -1,5 +1,6 @@
 """Dates and lengths of time in a column."""
 
+import contextlib
 import datetime
 import re
 import reprlib
@@ -32,6 +33,9 @@ _FIRST_OF_DATE = ("day-first", "month-first")
 
 
 def day_in(text: str, day_first: bool = True) -> datetime.date | None:
+    if len(text) == 10 and text[4] == text[7] == "-":
+        with contextlib.suppress(ValueError):
+            return datetime.date.fromisoformat(text)
     if _SERIAL.fullmatch(text):
         return _DAY_ZERO + datetime.timedelta(int(text[:5]))
     if len(text) > 5 and (both := _MONTH.fullmatch(text)):  # it stands for its first day

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cdocore.model.arrays import Labels
 from cdocore.model.caching import cached_property
 
 _SPACES = [chr(code) for code in range(0x3001) if chr(code).isspace() and code != 10]
@@ -34,6 +35,17 @@ class Lines:
             if row in (-1, self.count - 1)
             else self.cells[row]
         )
+
+    def array(self, widest: int) -> Labels | None:
+        """The cells as an array of text, without making each one; None if any is too wide."""
+        codes = np.frombuffer(f"{self.text}\n".encode("utf-32-le", "surrogatepass"), "<u4")
+        ends = codes == _LINE_FEED
+        sizes = np.diff(np.flatnonzero(ends), prepend=-1) - 1
+        if (width := max(int(sizes.max()), 1)) > widest:
+            return None
+        table = np.zeros((self.count, width), "<u4")
+        table[np.arange(width) < sizes[:, None]] = codes[~ends]
+        return table.view(f"<U{width}")[:, 0]
 
     def first(self, count: int) -> "Lines":
         return Lines(self.text.rsplit("\n", self.count - count)[0], count)

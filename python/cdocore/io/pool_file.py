@@ -14,6 +14,7 @@ from cdocore.io.default_risk import DefaultRisk, agency_of
 from cdocore.io.exposure import live_loans
 from cdocore.io.filling import EXAMPLES, filled, filler, per_row, sources
 from cdocore.io.headings import BY_TENOR, WORDED
+from cdocore.io.lines import Lines
 from cdocore.io.loan_terms import TERM_ROLES, loan_terms
 from cdocore.io.lookup import joined
 from cdocore.io.notes import READER_FLAGS, Notes
@@ -314,7 +315,10 @@ def _require_one_risk(table: Table, obligor: Labels, risk: Floats | HazardCurve)
 
 def _texts(column: Column) -> Labels:
     """An array of text is as wide as its longest entry."""
-    longest = max(map(len, column.distinct))
+    widest = min(_LONGEST_LABEL, limits.LETTERS.most // len(column.raw))
+    if isinstance(column.raw, Lines) and (texts := column.raw.array(widest)) is not None:
+        return texts
+    longest = max(map(len, column.cells))
     if longest > _LONGEST_LABEL:
         column.notes.remarks.append(
             f"text in column {column.name!r} was cut to {_LONGEST_LABEL} letters"

@@ -28,7 +28,6 @@ _RUNNING = re.compile(
 #: The arrears beyond which a loan counts as defaulted, in days (Basel II, paragraph 452).
 _OVERDUE = 90
 _ARREARS = "dpd due arrears overdue delinquency"
-_FEW = 50  # a column of more different values than this holds no status
 
 
 def _says(pattern: re.Pattern[str], text: str) -> bool:
@@ -56,8 +55,8 @@ def _days_overdue(column: Column, text: str) -> float:
 def in_default(column: Column) -> Flags:
     """The loans that a flag, a status, a stage, arrears, a date or a rating marks as defaulted."""
     heading = column.heading
-    if len(column.distinct) > _FEW and not (_is_measured(column) or heading.role == "defaulted"):
-        return np.zeros(len(column.cells), dtype=bool)
+    if not column.is_category and not (_is_measured(column) or heading.role == "defaulted"):
+        return np.zeros(len(column.raw), dtype=bool)
     worded = column.where(lambda text: _says(_DEFAULTED, text))
     if _is_measured(column) and heading.has("date"):
         return ~column.missing
@@ -78,11 +77,7 @@ def in_default(column: Column) -> Flags:
 def other_states(column: Column) -> tuple[list[str], list[str]]:
     """The values of a status that mark loans as ended, and those that are not understood."""
     heading = column.heading
-    if (
-        len(column.distinct) > _FEW
-        or _is_measured(column)
-        or not heading.has("status state active")
-    ):
+    if not column.is_category or _is_measured(column) or not heading.has("status state active"):
         return [], []
     texts = sorted(text for text in column.distinct if not _says(_DEFAULTED, text))
     marks = NO if heading.has("active") else ()
@@ -105,12 +100,10 @@ def not_repaid(table: Table) -> Flags:
 
 
 def _holds_flags(column: Column) -> bool:
-    filled = ~(column.empty | column.broken)
-    flags = column.where(_is_flag)
-    return (
-        bool(2 * (flags & filled).sum() >= filled.sum() > 0)
-        and not (column.numbers()[0][~flags] % 1 > 0).any()
-    )
+    """Whether at least half of its cells are flags, and none is a probability."""
+    filled, values = ~(column.empty | column.broken), column.numbers()[0]
+    fractions = ((values > 0) & (values < 1)).any()
+    return bool(2 * (column.where(_is_flag) & filled).sum() >= filled.sum() > 0 and not fractions)
 
 
 def defaulted(table: Table) -> Flags:

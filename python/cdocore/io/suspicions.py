@@ -35,7 +35,6 @@ _FIGURES = {
     "margin": ("coupon", 1e4),
 }
 _FILLS = {role: name for role, (name, _) in _FIGURES.items()} | {"rating": "risk"}
-_FEW = 50  # a column of more different values than this holds no currency
 
 
 class Suspicions:
@@ -156,7 +155,7 @@ class Suspicions:
 
     def _of_currency(self, column: Column) -> str | None:
         size = self._fills.get("notional")
-        if size is None or size.heading.words & CURRENCIES or len(column.distinct) > _FEW:
+        if size is None or size.heading.words & CURRENCIES or not column.is_category:
             return None
         kinds = {text.lower() for text in column.distinct} - {""}
         if len(kinds) < 2 or not (column.heading.has("currency") or kinds <= CURRENCIES):
@@ -212,7 +211,7 @@ class Suspicions:
         heading = column.heading
         if heading.role == "obligor":
             spelt: dict[str, str] = {}
-            for name in sorted(column.distinct):
+            for name in dict.fromkeys(column.cells):
                 if (other := spelt.setdefault(" ".join(name.casefold().split()), name)) != name:
                     return (
                         f"{other!r} and {name!r} count as two obligors; if they are one, spell "

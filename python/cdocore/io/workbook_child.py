@@ -9,6 +9,7 @@ import gc
 import io
 import os
 import pickle
+import struct
 import sys
 from collections.abc import Iterator
 
@@ -16,6 +17,9 @@ READY = b"ready"
 OLE = b"\xd0\xcf\x11\xe0"  # how an xls file starts, or an xlsx file with a password
 ENCRYPTED = "Workbook is encrypted"  # in the words of xlrd
 _ROWS = 2000
+#: The kinds of record in an xls file that matter here. Two more hold one number each.
+_BEGIN, _END, _ROW, _NUMBERS, _FORMULA, _FLAG_OR_ERROR = 0x809, 0xA, 0x208, 0xBD, 0x6, 0x205
+_WANTED = frozenset((_ROW, _NUMBERS, _FORMULA, _FLAG_OR_ERROR, 0x203, 0x27E))
 
 
 def _confine(allowed: int) -> None:
@@ -31,8 +35,31 @@ def _confine(allowed: int) -> None:
             pass
 
 
+def _xls_records(stream: bytes, place: int) -> Iterator[tuple[int, int, int]]:
+    """The kind, the start and the size of each record of a sheet, but for those of its charts."""
+    depth, head = 0, struct.Struct("<HH").unpack_from
+    while True:
+        kind, size = head(stream, place)
+        if kind in (_BEGIN, _END):
+            if not (depth := depth + (1 if kind == _BEGIN else -1)):
+                return
+        elif depth == 1 and kind in _WANTED:
+            yield kind, place + 4, size
+        place += 4 + size
+
+
+def _xls_error(kind: int, result: bytes) -> int | None:
+    if kind == _FLAG_OR_ERROR:
+        return result[0] if result[1] else None
+    return result[2] if result[0] == 2 and result[6:] == b"\xff\xff" else None
+
+
 def _xls_looks(data: bytes) -> Iterator[tuple[object, ...]]:
-    """Each sheet's name, and the first fields of its `Looks`."""
+    """Each sheet's name, and the first fields of its `Looks`.
+
+    xlrd gives the formats. It would take three times as long as calamine over the cells, so
+    their records are scanned here, as laid out in Microsoft's specification [MS-XLS].
+    """
     import xlrd  # type: ignore[import-untyped]
 
     book = xlrd.open_workbook(
@@ -40,24 +67,34 @@ def _xls_looks(data: bytes) -> Iterator[tuple[object, ...]]:
         logfile=io.StringIO(),
         formatting_info=True,
         on_demand=True,
-        ragged_rows=True,
         ignore_workbook_corruption=True,
     )
     codes = [book.format_map[style.format_key].format_str for style in book.xf_list]
-    for sheet in book:
+    codes = ["" if code == "General" else code for code in codes]
+    stream, cell = book.mem, struct.Struct("<HHH").unpack_from
+    for name, start in zip(book.sheet_names(), book._sh_abs_posn, strict=True):
         formats: dict[tuple[int, str], list[int]] = {}
-        errors = {}
-        for row in range(sheet.nrows):
-            for column, kind in enumerate(sheet.row_types(row)):
-                if kind == xlrd.XL_CELL_NUMBER:
-                    if (code := codes[sheet.cell_xf_index(row, column)]) and code != "General":
-                        formats.setdefault((column, code), []).append(row)
-                elif kind == xlrd.XL_CELL_ERROR:
-                    text = xlrd.error_text_from_code.get(sheet.cell_value(row, column), "#ERROR")
-                    errors[row, column, row + 1, column + 1] = text
-        hidden = [(row, row + 1) for row, facts in sheet.rowinfo_map.items() if facts.hidden]
-        yield "looks", sheet.name, formats, errors, hidden
-        book.unload_sheet(sheet.name)
+        errors, hidden = {}, []
+        for kind, place, size in _xls_records(stream, start):
+            row, column, style = cell(stream, place)
+            if kind == _ROW:
+                hidden += [(row, row + 1)] * bool(stream[place + 12] & 0x20)
+            elif kind == _NUMBERS:  # each has two bytes of style, and four of value
+                for k, style in enumerate(
+                    struct.unpack_from("<" + "H4x" * (size // 6 - 1), stream, place + 4)
+                ):
+                    if codes[style]:
+                        formats.setdefault((column + k, codes[style]), []).append(row)
+            elif (
+                kind in (_FORMULA, _FLAG_OR_ERROR)
+                and (code := _xls_error(kind, stream[place + 6 : place + 14])) is not None
+            ):
+                errors[row, column, row + 1, column + 1] = xlrd.error_text_from_code.get(
+                    code, "#ERROR"
+                )
+            elif codes[style]:
+                formats.setdefault((column, codes[style]), []).append(row)
+        yield "looks", name, formats, errors, hidden
 
 
 def _contents(data: bytes, cells: int) -> Iterator[tuple[object, ...]]:
