@@ -286,8 +286,11 @@ class Column:
             mixes = "it mixes fractions with larger numbers, so " * bool((good & ~blank).any())
             advice = f"; {mixes}if all are percentages, say so with {self.in_unit('%')}"
             self.require(good, allowed.words + advice * percent, alone=not percent)
-        shown = (self.cells[k].lower() for k in np.flatnonzero(~np.isnan(own))[:1])
-        mark = next(("%" if "%" in cell else "bp" for cell in shown), self.heading.unit or unit)
+        marks = (
+            {100: "%", 10_000: "bp"}.get(own[k]) or self.raw[k].mark
+            for k in np.flatnonzero(~np.isnan(own))[:1]
+        )
+        mark = next(marks, self.heading.unit or unit)
         units = [_UNIT_WORDS[mark]] if mark in _UNIT_WORDS else []
         self.use(" and ".join(units + sorted(currencies)) or "fractions" * (allowed.highest <= 12))
         return np.where(self.faulty, np.clip(0.5, allowed.lowest, allowed.highest), values)
