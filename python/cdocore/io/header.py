@@ -19,7 +19,7 @@ from cdocore.model.tenors import PER_YEAR
 _FIGURE = re.compile(r"[-+($€£¥ ]*\d[\d.,'/:\- eE]*(%|bps?|[$€£¥)])?")
 _UNNAMED = re.compile(r"Unnamed: \d+")  # what pandas calls a column without a heading
 #: How well a row would serve as headings: whether it has a needed one among others, whether it
-#: has more known words than figures, how many are known, and how many cells it has.
+#: has more known words than figures, how many are known, and how far it reaches.
 _Score = tuple[bool, bool, int, int]
 
 
@@ -113,7 +113,7 @@ class HeaderFinder:
             needed and wordy and (known > 1 or len(cells) > 1),
             wordy or needed,
             known,
-            len(cells),
+            max((k for k, cell in enumerate(row, start=1) if cell), default=0),
         )
 
     def _are_tenors(self, cells: list[str]) -> bool:
