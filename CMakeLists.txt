@@ -28,7 +28,9 @@ else()
   add_compile_options(-ffp-contract=off -fno-math-errno -fno-trapping-math -fopenmp-simd -Wall -Wextra)
 endif()
 
-file(GLOB sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+# The kernels are compiled once for each instruction set, below.
+list(FILTER sources EXCLUDE REGEX "/kernels/kernels\\.cpp$")
 file(GLOB bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)
 if(CDOCORE_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)

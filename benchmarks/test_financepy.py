@@ -22,11 +22,13 @@ def by_quadrature(pool):
         (stats.norm.ppf(pool.pd)[:, None] - loading * market) / np.sqrt(1 - loading**2)
     )
     counts = np.arange(len(pool) // 8)  # more defaults use the tranche up
-    law = (counts == 0)[:, None] * np.ones(len(market))
+    distribution = (counts == 0)[:, None] * np.ones(len(market))
     for chance in chances:
-        law = law * (1 - chance) + np.pad(law[:-1], [(1, 0), (0, 0)]) * chance
+        distribution = (
+            distribution * (1 - chance) + np.pad(distribution[:-1], [(1, 0), (0, 0)]) * chance
+        )
     left = np.clip((TRANCHE.detachment - 0.6 * counts / len(pool)) / TRANCHE.width, 0, 1)
-    return 1 - integrate.simpson(left @ law * stats.norm.pdf(market), x=market)
+    return 1 - integrate.simpson(left @ distribution * stats.norm.pdf(market), x=market)
 
 
 @pytest.mark.parametrize("contender", ["FinancePy", "cdocore"])

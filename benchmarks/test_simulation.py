@@ -143,6 +143,6 @@ def test_richer_models(timed, model):
         rounds=3,
         targets={} if model == "Gaussian" else {"Gaussian": 1 / 3},
     )
-    for law in found:
-        mean = pool.replace(horizon=law.time, hazard=pool.hazard).expected_loss
-        assert abs(law.mean - mean) <= 4 * law.standard_error.mean
+    for distribution in found:
+        mean = pool.replace(horizon=distribution.time, hazard=pool.hazard).expected_loss
+        assert abs(distribution.mean - mean) <= 4 * distribution.standard_error.mean

@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 import cdocore as cdo
 import make_reference as reference
 from cdocore.cli.main import app
-from cdocore.io.pool_file import KEYWORDS
+from cdocore.io.pool_file.reader import KEYWORDS
 from helpers import HAMERLE, HAMERLE_STACK, ROOT
 from specimens import every_result
 
@@ -60,7 +60,7 @@ def table(result):
 
 
 def saved():
-    """Values, and results beside their tables. Every method's laws are among them."""
+    """Values, and results beside their tables. Every method's distributions are among them."""
     clo = cdo.read_deal(ROOT / "tests" / "released" / "1" / "clo.toml")
     swap = cdo.read_deal(ROOT / "tests" / "released" / "1" / "price.toml")
     values = [clo, swap, cdo.SecondLayer([cdo.Holding(HAMERLE, HAMERLE_STACK[1])])]

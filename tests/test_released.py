@@ -12,7 +12,7 @@ import pytest
 
 import cdocore as cdo
 import make_reference
-from cdocore.io.document import _KEYS
+from cdocore.io.deal_file.document import _KEYS
 from helpers import ROOT, few_hits_allowed
 from record_release import commands_for, interface, printed, table
 
@@ -113,7 +113,9 @@ def test_saved_values_and_results_open_whole(release):
         for member in make_reference.members(type(result)):
             assert hasattr(result, member.split("(")[0])
         assert repr(result)
-        if hasattr(result, "std") and hasattr(result, "losses"):  # its law is saved with it
+        if hasattr(result, "std") and hasattr(
+            result, "losses"
+        ):  # its distribution is saved with it
             mean = np.dot(result.losses, result.probabilities)
             assert result.expected_shortfall(1e-9) == pytest.approx(mean, rel=0.01)
     clo = saved["values"][0][0]

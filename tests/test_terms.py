@@ -18,7 +18,7 @@ import cdocore as cdo
 import make_reference
 from cdocore import cashflow, structural, synthetic
 from cdocore.cli.main import app
-from cdocore.methods.seam import Method
+from cdocore.methods.interface import Method
 from helpers import MARKET, ROOT, label, slow
 
 PLAIN = {

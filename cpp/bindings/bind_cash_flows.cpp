@@ -2,7 +2,7 @@
 #include <utility>
 
 #include "bindings.hpp"
-#include "cdocore/cash_flows.hpp"
+#include "cdocore/cashflow/cash_flows.hpp"
 
 namespace cdocore::bindings {
 

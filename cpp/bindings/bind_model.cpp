@@ -2,11 +2,11 @@
 #include <utility>
 
 #include "bindings.hpp"
-#include "cdocore/cumulants.hpp"
+#include "cdocore/granular/cumulants.hpp"
 #include "cdocore/large_pool.hpp"
-#include "cdocore/marginal.hpp"
-#include "cdocore/portfolio.hpp"
-#include "cdocore/steepness.hpp"
+#include "cdocore/model/marginal.hpp"
+#include "cdocore/model/portfolio.hpp"
+#include "cdocore/recursion/steepness.hpp"
 
 namespace cdocore::bindings {
 

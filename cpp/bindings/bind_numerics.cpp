@@ -2,8 +2,8 @@
 #include <cstdint>
 
 #include "bindings.hpp"
-#include "cdocore/beta.hpp"
-#include "cdocore/sampler.hpp"
+#include "cdocore/monte_carlo/sampler.hpp"
+#include "cdocore/recursion/beta.hpp"
 
 namespace cdocore::bindings {
 

@@ -1,5 +1,5 @@
 #include "bindings.hpp"
-#include "cdocore/recursion.hpp"
+#include "cdocore/recursion/recursion.hpp"
 
 namespace cdocore::bindings {
 
@@ -27,23 +27,24 @@ py::tuple run_recursion(const py::list& inputs, const Doubles& economies, Accura
     }
     const auto scenarios = from_rows<Scenario, 4>(
         economies, [](const double* row) { return Scenario{{row[0], row[1]}, {row[2], row[3]}}; });
-    const std::vector<LatticeLaw> laws = run_released(threads, [&](Execution& execution) {
-        return recurse(pools, scenarios, accuracy, execution);
-    });
+    const std::vector<LatticeDistribution> distributions =
+        run_released(threads, [&](Execution& execution) {
+            return recurse(pools, scenarios, accuracy, execution);
+        });
     std::size_t size = 1;
-    for (const LatticeLaw& law : laws) {
-        size = std::max(size, law.fine.end());
+    for (const LatticeDistribution& distribution : distributions) {
+        size = std::max(size, distribution.fine.end());
     }
-    Doubles masses = filled({2, laws.size(), size}, 0.0);
+    Doubles masses = filled({2, distributions.size(), size}, 0.0);
     std::vector<double> no_default;
-    for (std::size_t k = 0; k < laws.size(); ++k) {
+    for (std::size_t k = 0; k < distributions.size(); ++k) {
         const auto put = [&](std::size_t rule, const Window& window) {
             std::copy(window.mass.begin(), window.mass.end(),
                       masses.mutable_data(rule, k) + window.first);
         };
-        put(0, laws[k].fine);
-        put(1, laws[k].coarse_or_fine());
-        no_default.push_back(laws[k].no_default);
+        put(0, distributions[k].fine);
+        put(1, distributions[k].coarse_or_fine());
+        no_default.push_back(distributions[k].no_default);
     }
     return py::make_tuple(masses, to_array(no_default));
 }
@@ -53,10 +54,11 @@ py::tuple run_changes(const py::list& inputs, const Doubles& caps, const Doubles
     const std::vector<Part> versions = to_parts(inputs);
     const std::vector<double> points = to_vector(caps);
     const std::vector<double> factors = to_vector(scales);
-    const LatticeLaw law = run_released(threads, [&](Execution& execution) {
+    const LatticeDistribution distribution = run_released(threads, [&](Execution& execution) {
         return recurse_changes(versions, points, factors, tolerance, execution);
     });
-    return py::make_tuple(to_array(law.fine.mass), to_array(law.coarse_or_fine().mass));
+    return py::make_tuple(to_array(distribution.fine.mass),
+                          to_array(distribution.coarse_or_fine().mass));
 }
 
 } // namespace

@@ -1,9 +1,9 @@
 #include <cstdint>
 
 #include "bindings.hpp"
-#include "cdocore/changes.hpp"
-#include "cdocore/contributions.hpp"
-#include "cdocore/tally.hpp"
+#include "cdocore/monte_carlo/contributions.hpp"
+#include "cdocore/monte_carlo/tally.hpp"
+#include "cdocore/recursion/deltas.hpp"
 
 namespace cdocore::bindings {
 

@@ -10,8 +10,8 @@
 #include <utility>
 #include <vector>
 
-#include "cdocore/parallel.hpp"
-#include "cdocore/portfolio.hpp"
+#include "cdocore/model/portfolio.hpp"
+#include "cdocore/numerics/parallel.hpp"
 
 namespace cdocore::bindings {
 

@@ -4,18 +4,18 @@ import importlib as _importlib
 import typing as _typing
 
 from cdocore import cashflow, structural, synthetic
-from cdocore.io.curve_file import read_discount_curve
-from cdocore.io.deal_file import read_deal
-from cdocore.io.pool_check import check_pool
-from cdocore.io.pool_file import read_pool
-from cdocore.io.quote_file import read_quotes
-from cdocore.io.scale_file import read_rating_scale
+from cdocore.io.deal_file.reader import read_deal
+from cdocore.io.market_files.curve import read_discount_curve
+from cdocore.io.market_files.quotes import read_quotes
+from cdocore.io.market_files.scale import read_rating_scale
+from cdocore.io.pool_file.check import check_pool
+from cdocore.io.pool_file.reader import read_pool
 from cdocore.methods.build import build_info
-from cdocore.methods.granular import Granular
+from cdocore.methods.granular.granular import Granular
 from cdocore.methods.large_pool import LargePool
-from cdocore.methods.monte_carlo import MonteCarlo
+from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
 from cdocore.methods.progress import progress
-from cdocore.methods.recursion import Recursion
+from cdocore.methods.recursion.recursion import Recursion
 from cdocore.model.copulas import DoubleT, Gaussian, StudentT
 from cdocore.model.curves import HazardCurve
 from cdocore.model.discounting import DiscountCurve

@@ -3,8 +3,8 @@
 
 #include <vector>
 
-#include "cdocore/parallel.hpp"
-#include "cdocore/portfolio.hpp"
+#include "cdocore/model/portfolio.hpp"
+#include "cdocore/numerics/parallel.hpp"
 
 namespace cdocore {
 

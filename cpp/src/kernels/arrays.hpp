@@ -1,8 +1,8 @@
 // Kernels that apply a function to every element of an array, and the convolution step.
 #pragma once
 
-#include "cdocore/kernels.hpp"
-#include "cdocore/special.hpp"
+#include "cdocore/numerics/kernels.hpp"
+#include "cdocore/numerics/special.hpp"
 #include "lanes.hpp"
 
 namespace cdocore::kernel {

@@ -1,7 +1,7 @@
 // The sums on either side of the waterfall: what defaults take away, and what cash is worth.
 #pragma once
 
-#include "cdocore/kernels.hpp"
+#include "cdocore/numerics/kernels.hpp"
 #include "lanes.hpp"
 
 namespace cdocore::kernel {

@@ -1,7 +1,7 @@
 // Kernels for the number of defaults among names, in a group of states at once.
 #pragma once
 
-#include "cdocore/kernels.hpp"
+#include "cdocore/numerics/kernels.hpp"
 #include "lanes.hpp"
 
 namespace cdocore::kernel {
@@ -44,7 +44,7 @@ static void count_defaults(const Group* distances, std::size_t names, const Grou
         const simd::Slice distance(distances, part);
         const simd::Slice tail(tails, part);
         const simd::Lanes cutoff = simd::Slice(&cutoffs, part)[0];
-        simd::Lanes law[names_per_leaf + 1] = {simd::all(1.0)};
+        simd::Lanes distribution[names_per_leaf + 1] = {simd::all(1.0)};
         CDOCORE_UNROLL
         for (std::size_t i = 0; i < names_per_leaf; ++i) {
             const simd::Lanes rare = i < names ? kept(tail[i], 1e-9 * cutoff) : simd::Lanes{};
@@ -53,14 +53,15 @@ static void count_defaults(const Group* distances, std::size_t names, const Grou
             const simd::Lanes safe = by_sign(side, rare, 1.0 - rare);
             CDOCORE_UNROLL
             for (std::size_t k = i + 1; k > 0; --k) {
-                law[k] = law[k] * safe + law[k - 1] * lost;
-                law[k] = i % 3 == 2 ? kept(law[k], 1e-9 * cutoff) : law[k];
+                distribution[k] = distribution[k] * safe + distribution[k - 1] * lost;
+                distribution[k] =
+                    i % 3 == 2 ? kept(distribution[k], 1e-9 * cutoff) : distribution[k];
             }
-            law[0] = kept(law[0] * safe, 1e-9 * cutoff);
+            distribution[0] = kept(distribution[0] * safe, 1e-9 * cutoff);
         }
         CDOCORE_UNROLL
         for (std::size_t k = 0; k <= names_per_leaf; ++k) {
-            simd::Slice(out, part)[k] = kept(law[k], cutoff);
+            simd::Slice(out, part)[k] = kept(distribution[k], cutoff);
         }
     }
 }

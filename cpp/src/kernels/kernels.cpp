@@ -1,6 +1,6 @@
 // Compiled once per instruction set, with CDOCORE_ISA set to its name. The table is the only
 // symbol this file exports: it must use no template or inline function of the standard library.
-#include "cdocore/kernels.hpp"
+#include "cdocore/numerics/kernels.hpp"
 
 #include "arrays.hpp"
 #include "cash.hpp"

@@ -2,7 +2,7 @@
 // to vectorise. No operation mixes lanes, so results do not depend on the vector's width.
 #pragma once
 
-#include "cdocore/waterfall.hpp"
+#include "cdocore/cashflow/waterfall.hpp"
 #include "simd.hpp"
 
 // NOLINTBEGIN(portability-simd-intrinsics, modernize-use-using)

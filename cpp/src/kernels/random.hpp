@@ -2,7 +2,7 @@
 // the variates made from its words.
 #pragma once
 
-#include "cdocore/kernels.hpp"
+#include "cdocore/numerics/kernels.hpp"
 #include "simd.hpp"
 
 namespace cdocore::kernel {

@@ -1,7 +1,7 @@
 // Kernels that decide defaults from 16 random bits, and add up what the defaults cost.
 #pragma once
 
-#include "cdocore/kernels.hpp"
+#include "cdocore/numerics/kernels.hpp"
 #include "simd.hpp"
 
 namespace cdocore::kernel {

@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <cstring>
 
-#include "cdocore/special.hpp"
+#include "cdocore/numerics/special.hpp"
 
 #if defined(__SSE2__) || defined(_M_X64)
 #include <immintrin.h>

@@ -2,7 +2,7 @@
 // share the code: a step that does not apply to a path finds an empty pot there.
 #pragma once
 
-#include "cdocore/kernels.hpp"
+#include "cdocore/numerics/kernels.hpp"
 #include "lanes.hpp"
 
 namespace cdocore::kernel {

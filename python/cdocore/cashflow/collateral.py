@@ -9,8 +9,8 @@ from cdocore.cashflow.deal import Deal
 from cdocore.model import limits
 from cdocore.model.arrays import Flags, Floats, Integers
 from cdocore.model.caching import cached_property
+from cdocore.model.interrupts import interruptible
 from cdocore.model.pool import Pool
-from cdocore.model.waiting import interruptible
 
 #: See ``flow`` in waterfall.hpp.
 FLOWS = 9

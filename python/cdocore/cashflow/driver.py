@@ -9,11 +9,11 @@ import numpy as np
 from cdocore import _core
 from cdocore.cashflow.collateral import FLOWS, Collateral
 from cdocore.cashflow.deal import Deal
-from cdocore.cashflow.doubts import warn_of_doubts
-from cdocore.methods.seam import Focus
-from cdocore.methods.sheets import Sheet
-from cdocore.methods.simulation import BINS
-from cdocore.methods.source import Source
+from cdocore.cashflow.plausibility import warn_of_doubts
+from cdocore.methods.interface import Focus
+from cdocore.methods.monte_carlo.path_set import PathSet
+from cdocore.methods.monte_carlo.simulation import BINS
+from cdocore.methods.monte_carlo.tally import TallySums
 from cdocore.model import checks
 from cdocore.model.arrays import Floats, floats
 from cdocore.model.caching import cached_property
@@ -182,7 +182,7 @@ class Waterfall:
 
 
 def summary(
-    source: Source,
+    source: PathSet,
     schedule: tuple[Any, ...],
     terms: tuple[Any, ...],
     in_full: bool,
@@ -201,11 +201,11 @@ def summary(
     sums = _core.simulate_cash_flows(
         source.portfolio, source.sampling(market), first, end, *deal, *tallies, source.threads
     )
-    sheets = [sheet for tally in tallies if tally is not None for sheet in Sheet.all_of(tally)]
+    sheets = [sheet for tally in tallies if tally is not None for sheet in TallySums.all_of(tally)]
     return [sums.reshape(source.replicates, -1), *sheets]
 
 
-def path_flows(source: Source, schedule: tuple[Any, ...], number: int) -> Floats:
+def path_flows(source: PathSet, schedule: tuple[Any, ...], number: int) -> Floats:
     """The flows of one path, as one scenario."""
     plan = _core.Schedule(*schedule)
     return _core.path_flows(source.portfolio, source.sampling(), number, plan).reshape(1, -1, FLOWS)

@@ -10,8 +10,8 @@ from cdocore.cashflow.deal import Deal
 from cdocore.cashflow.driver import Waterfall
 from cdocore.cashflow.paths import Simulator
 from cdocore.methods.choice import simulating
-from cdocore.methods.monte_carlo import MonteCarlo
-from cdocore.methods.seam import Method
+from cdocore.methods.interface import Method
+from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, Labels, ratio
 from cdocore.model.copulas import Copula

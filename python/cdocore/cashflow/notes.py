@@ -11,9 +11,9 @@ from cdocore.cashflow.ledger import AMOUNTS, ExpectedLedger, average_life
 from cdocore.cashflow.paths import Paths, Simulator
 from cdocore.cashflow.returns import Returns
 from cdocore.methods.choice import FOR_CASH_FLOWS, simulating
+from cdocore.methods.interface import Distribution, Method
 from cdocore.methods.layers import Layers
-from cdocore.methods.monte_carlo import MonteCarlo
-from cdocore.methods.seam import Law, Method
+from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
 from cdocore.model.arrays import Flags, Floats, Labels, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.market import Market
@@ -29,7 +29,7 @@ class NoteRisk(Rated):
     """One entry per note, senior first. A note's points are its par subordination.
 
     Attributes:
-        rating: Model-implied, on ``scale`` at the note's average life; "n/a" outside the scale.
+        rating: PoolModel-implied, on ``scale`` at the note's average life; "n/a" outside the scale.
         hit_probability: Of missing any payment: interest that may not be deferred, or principal.
         loss_probability: Of a loss. Interest that is paid late, with interest, is none.
         expected_loss: The shortfall in present value at the note's own coupon, over its balance.
@@ -78,9 +78,9 @@ def chosen_method(method: Method | None) -> MonteCarlo:
     return simulating("cash flows", method, FOR_CASH_FLOWS)
 
 
-def moments(laws: Sequence[Law]) -> tuple[Floats, Floats, Floats]:
-    """Variants x laws: the chance of a loss, its mean and its standard deviation."""
-    layers = Layers.stack([law.layers(WHOLE.cuts()) for law in laws])
+def moments(distributions: Sequence[Distribution]) -> tuple[Floats, Floats, Floats]:
+    """Variants x distributions: the chance of a loss, its mean and its standard deviation."""
+    layers = Layers.stack([distribution.layers(WHOLE.cuts()) for distribution in distributions])
     whole = WHOLE.attachment, WHOLE.detachment
     figures = (
         layers.hit_probability(whole[0]),
@@ -91,7 +91,7 @@ def moments(laws: Sequence[Law]) -> tuple[Floats, Floats, Floats]:
 
 
 def reliable(waterfall: Waterfall, paths: Paths) -> Flags:
-    hits = np.concatenate([law.paths_above(np.zeros(1)) for law in paths.losses])
+    hits = np.concatenate([distribution.paths_above(np.zeros(1)) for distribution in paths.losses])
     return judge_hits(hits, [f"note {note.name!r}" for note in waterfall.deal.notes])
 
 

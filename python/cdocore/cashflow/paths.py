@@ -11,17 +11,17 @@ from cdocore.cashflow.collateral import Loans
 from cdocore.cashflow.driver import WHOLE, Waterfall, path_flows, summary
 from cdocore.cashflow.premium import risk_neutral
 from cdocore.methods.book import Book
-from cdocore.methods.chunks import each
-from cdocore.methods.monte_carlo import MonteCarlo
-from cdocore.methods.seam import Focus, Model
-from cdocore.methods.simulated_law import SimulatedLaw, with_jackknife
-from cdocore.methods.simulation import Simulation, relative_error
-from cdocore.methods.source import Source
+from cdocore.methods.interface import Focus, PoolModel
+from cdocore.methods.monte_carlo.chunks import each
+from cdocore.methods.monte_carlo.distribution import SimulatedDistribution, with_jackknife
+from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
+from cdocore.methods.monte_carlo.path_set import PathSet
+from cdocore.methods.monte_carlo.simulation import Simulation, relative_error
 from cdocore.model.arrays import Floats, floats
 from cdocore.model.caching import cached_property
 from cdocore.model.copulas import Copula
+from cdocore.model.interrupts import interruptible
 from cdocore.model.merging import merged
-from cdocore.model.waiting import interruptible
 
 #: Few, so that each replicate's paths fill the core's blocks.
 _REPLICATES = 32
@@ -33,10 +33,12 @@ class Paths:
 
     method: MonteCarlo
     means: dict[str, Floats]  # see `Waterfall.named`, with a leading axis of variants
-    losses: list[SimulatedLaw]  # by note
-    misses: list[SimulatedLaw]
-    returns: list[SimulatedLaw]  # of (1 + return) / RETURN_SCALE, by note and for the equity
-    loss_rate: SimulatedLaw | None
+    losses: list[SimulatedDistribution]  # by note
+    misses: list[SimulatedDistribution]
+    returns: list[
+        SimulatedDistribution
+    ]  # of (1 + return) / RETURN_SCALE, by note and for the equity
+    loss_rate: SimulatedDistribution | None
 
 
 @dataclass(frozen=True)
@@ -50,18 +52,18 @@ class Simulator:
         return [loans for loans in (collateral.loans, collateral.bought) if loans]
 
     @cached_property
-    def _model(self) -> Model:
+    def _model(self) -> PoolModel:
         """The loans bought count as much as the deal would buy without defaults."""
         waterfall, bought = self.waterfall, self.waterfall.collateral.bought
         if bought is None:
-            return Model.of(waterfall.pool, self.copula)
+            return PoolModel.of(waterfall.pool, self.copula)
         calm = waterfall.collateral.scenarios()(np.zeros((1, len(waterfall.times))))
         purchases = max(waterfall.run(calm)["purchases"].sum(), 1e-6 * waterfall.size)
         scaled = bought.pool.replace(notional=bought.pool.notional * purchases)
-        return Model.of(merged([waterfall.pool, scaled]), self.copula)
+        return PoolModel.of(merged([waterfall.pool, scaled]), self.copula)
 
     def _book(
-        self, threads: int | None, model: Model | None = None
+        self, threads: int | None, model: PoolModel | None = None
     ) -> tuple[Book, tuple[Any, ...]]:
         """With the arguments of its ``Schedule``."""
         book = (model or self._model).book(self.waterfall.times, threads)
@@ -105,7 +107,7 @@ class Simulator:
         model, market_mean = None, 0.0
         if sharpe_ratio:
             pool, market_mean = risk_neutral(self._model.pool, self.waterfall.times, sharpe_ratio)
-            model = Model.of(pool, self.copula)
+            model = PoolModel.of(pool, self.copula)
         book, schedule = self._book(method.threads, model)
         focus = self._focus() if method.importance_sampling else WHOLE
         simulation = Simulation(method, book, [focus], market_mean, _REPLICATES)
@@ -113,7 +115,9 @@ class Simulator:
         total = simulation.total(summary, schedule, self.waterfall.terms, in_full, cost=cost)
 
         def error_of(paths: Paths) -> float:
-            return max(relative_error(law, WHOLE) for law in paths.losses + paths.misses)
+            return max(
+                relative_error(distribution, WHOLE) for distribution in paths.losses + paths.misses
+            )
 
         return simulation.run(lambda ran: self._paths(ran, total.up_to(ran._paths)), error_of)
 
@@ -121,7 +125,7 @@ class Simulator:
         """Every market sees the same random numbers, so profiles are smooth."""
         book, schedule = self._book(method.threads)
         replicates = min(_REPLICATES, method._replicates)
-        source = Source(book, method.seed, replicates, method.threads or 0, (0.0, 0.0))
+        source = PathSet(book, method.seed, replicates, method.threads or 0, (0.0, 0.0))
         shared = replace(method, paths=method._shared_paths(len(markets)))
         task = partial(summary, source, schedule, self.waterfall.terms, False, 0, shared._paths)
         runs = each(task, [(market,) for market in markets.tolist()], method.executor)
@@ -130,13 +134,13 @@ class Simulator:
     def _paths(self, method: MonteCarlo, totals: Sequence[Any]) -> Paths:
         (sums, *sheets), notes = totals, len(self.waterfall.balances)
         worst = np.concatenate([self.waterfall.worst["loss"], self.waterfall.worst["missed"]])
-        laws = [
-            SimulatedLaw.of(method, (0.0, most), sheet)
+        distributions = [
+            SimulatedDistribution.of(method, (0.0, most), sheet)
             for most, sheet in zip(worst, sheets, strict=False)
         ]
         # The range of the other figures is known only from the paths.
         others = [
-            SimulatedLaw.of(method, (float(s.facts[1, 0]), float(s.facts[2, -1])), s)
+            SimulatedDistribution.of(method, (float(s.facts[1, 0]), float(s.facts[2, -1])), s)
             for s in sheets[2 * notes :]
         ]
         variants = with_jackknife(sums)
@@ -145,4 +149,6 @@ class Simulator:
             others[: notes + (self.waterfall.equity > 0)],
             others[-1] if others else None,
         )
-        return Paths(method, means, laws[:notes], laws[notes:], returns, loss_rate)
+        return Paths(
+            method, means, distributions[:notes], distributions[notes:], returns, loss_rate
+        )

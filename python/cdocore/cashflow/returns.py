@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from cdocore.cashflow.deal import EQUITY
 from cdocore.cashflow.driver import RETURN_SCALE
 from cdocore.cashflow.paths import Paths
-from cdocore.methods.simulated_law import SimulatedLaw
+from cdocore.methods.monte_carlo.distribution import SimulatedDistribution
 from cdocore.model import checks
 from cdocore.model.arrays import Floats, Labels, floats
 from cdocore.risk.distribution import mean_and_std
@@ -31,20 +31,34 @@ class Returns(Result):
     claims: Labels
     mean: Floats
     std: Floats
-    _laws: tuple[SimulatedLaw, ...]
+    _distributions: tuple[SimulatedDistribution, ...]
 
     @classmethod
     def _from(cls, paths: Paths, notes: list[str]) -> Self:
-        mean, std = RETURN_SCALE * np.stack([mean_and_std(law) for law in paths.returns], axis=-1)
+        mean, std = RETURN_SCALE * np.stack(
+            [mean_and_std(distribution) for distribution in paths.returns], axis=-1
+        )
         claims = np.array([*notes, EQUITY][: len(paths.returns)])
-        laws = tuple(replace(law, histogram=law.histogram.narrowed()) for law in paths.returns)
-        return cls._of(paths.method, {"mean": mean - 1, "std": std}, claims=claims, _laws=laws)
+        distributions = tuple(
+            replace(distribution, histogram=distribution.histogram.narrowed())
+            for distribution in paths.returns
+        )
+        return cls._of(
+            paths.method,
+            {"mean": mean - 1, "std": std},
+            claims=claims,
+            _distributions=distributions,
+        )
 
     def quantile(self, probability: ArrayLike) -> Floats:
         """Claims x probabilities: the return that is not exceeded with each, such as 0.05."""
         levels = checks.grid("probability", probability, checks.OPEN_FRACTION)
         variants = (
-            RETURN_SCALE * np.stack([law.quantile(levels.ravel()) for law in self._laws], axis=1)
+            RETURN_SCALE
+            * np.stack(
+                [distribution.quantile(levels.ravel()) for distribution in self._distributions],
+                axis=1,
+            )
             - 1
         )
         return floats(
@@ -54,7 +68,9 @@ class Returns(Result):
     def distribution(self, claim: str) -> tuple[Floats, Floats]:
         """A claim's rising returns, as means of bins of 0.1 points, and their probabilities."""
         names = tuple(self.claims.tolist())
-        values, variants = self._laws[names.index(checks.choice("claim", claim, names))].support()
+        values, variants = self._distributions[
+            names.index(checks.choice("claim", claim, names))
+        ].support()
         return RETURN_SCALE * values - 1, reported(self.method, variants, self._kind)
 
     def _index(self) -> tuple[str, Any]:

@@ -7,8 +7,8 @@ from cdocore.cashflow.deal import Deal
 from cdocore.cashflow.driver import Waterfall
 from cdocore.cashflow.notes import chosen_method, moments, reliable
 from cdocore.cashflow.paths import Simulator
-from cdocore.methods.monte_carlo import MonteCarlo
-from cdocore.methods.seam import Method
+from cdocore.methods.interface import Method
+from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
 from cdocore.model.arrays import Floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.pool import Pool

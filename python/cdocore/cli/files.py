@@ -8,9 +8,9 @@ import typer
 
 from cdocore.cli.job import job_of, reporting
 from cdocore.cli.options import OutputOptions, PoolOptions, with_shared_options
-from cdocore.io.deal_file import contents
-from cdocore.io.firm_settings import FirmSettings
-from cdocore.io.pool_check import SPARED, USUAL_HORIZON, PoolCheck
+from cdocore.io.deal_file.firm_settings import FirmSettings
+from cdocore.io.deal_file.reader import contents
+from cdocore.io.pool_file.check import SPARED, USUAL_HORIZON, PoolCheck
 from cdocore.model.errors import InputError
 from cdocore.report.blocks import Block, Fact, Line
 from cdocore.report.context import reading_table

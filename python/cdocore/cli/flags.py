@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from cdocore.io.overrides import conditions
-from cdocore.io.settings import SCALE_KEYS, as_flag
-from cdocore.io.text import names_a_file
+from cdocore.io.deal_file.settings import SCALE_KEYS, as_flag
+from cdocore.io.tables.overrides import conditions
+from cdocore.io.tables.text import names_a_file
 from cdocore.model.errors import InputError
 
 

@@ -15,14 +15,14 @@ import typer
 from cdocore.cli.flags import settings_of
 from cdocore.cli.options import Format, OutputOptions
 from cdocore.cli.progress_bar import progress_bar
-from cdocore.io.document import Document
-from cdocore.io.inputs import Inputs
-from cdocore.io.notes import Notes
-from cdocore.io.pool_check import USUAL_HORIZON
-from cdocore.io.text import is_file, naming
+from cdocore.io.deal_file.document import Document
+from cdocore.io.deal_file.inputs import Inputs
+from cdocore.io.pool_file.check import USUAL_HORIZON
+from cdocore.io.tables.reading_log import ReadingLog
+from cdocore.io.tables.text import is_file, naming
 from cdocore.methods.choice import choose
-from cdocore.methods.monte_carlo import MonteCarlo
-from cdocore.methods.seam import Method, Model
+from cdocore.methods.interface import Method, PoolModel
+from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
 from cdocore.model.errors import InputError
 from cdocore.report import context, documents, spreadsheets
 from cdocore.report.blocks import Block, Blocks, Fact, Finding, Table, shortened
@@ -73,7 +73,7 @@ class Job(Inputs):
     def __init__(
         self,
         document: Document,
-        notes: Notes,
+        notes: ReadingLog,
         output: OutputOptions,
         caught: list[warnings.WarningMessage],
     ) -> None:
@@ -108,7 +108,7 @@ class Job(Inputs):
         if not needs or document.path is not None:
             return
         pool = {"horizon": USUAL_HORIZON} | document["pool"]
-        trial = Inputs(replace(document, sections=document.sections | {"pool": pool}), Notes())
+        trial = Inputs(replace(document, sections=document.sections | {"pool": pool}), ReadingLog())
         try:
             _ = trial.pool
         except InputError as error:
@@ -120,7 +120,7 @@ class Job(Inputs):
         self.require()
         pool = self.pool
         method = self.method(
-            lambda: default or choose(Model.of(pool, self.copula), None, dates=dates),
+            lambda: default or choose(PoolModel.of(pool, self.copula), None, dates=dates),
             sampled=default is not None,
         )
         if self.scheduler is not None and isinstance(method, MonteCarlo):
@@ -235,7 +235,7 @@ def job_of(
 ) -> Iterator[Job]:
     """On a deal file or a pool file. Each group of flags is named for its section."""
     with reporting() as caught:
-        notes, flags, document = Notes(), settings_of(**groups), Document()
+        notes, flags, document = ReadingLog(), settings_of(**groups), Document()
         scheduler = flags.get("model", {}).pop("scheduler", None)  # no deal file may name one
         if path is not None and (is_deal or path.suffix.lower() == ".toml"):
             document = Document.read(path, notes)

@@ -11,7 +11,7 @@ import cdocore as cdo
 from cdocore import structural as models
 from cdocore.cli.job import Job, job_of
 from cdocore.cli.options import OutputOptions, option, with_shared_options
-from cdocore.io.firm_settings import FirmSettings
+from cdocore.io.deal_file.firm_settings import FirmSettings
 from cdocore.report import structural as report
 from cdocore.structural.grid import Grid
 

@@ -1,1 +1,1 @@
-"""The loss engines. They answer the questions in `seam`, and only they touch the C++ core."""
+"""The loss engines. They answer the questions in `interface`, and only they touch the C++ core."""

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from cdocore.methods.granular import Granular
-from cdocore.methods.monte_carlo import MonteCarlo
-from cdocore.methods.recursion import Recursion
-from cdocore.methods.seam import Method, Model
+from cdocore.methods.granular.granular import Granular
+from cdocore.methods.interface import Method, PoolModel
+from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
+from cdocore.methods.recursion.recursion import Recursion
 from cdocore.model import checks
 from cdocore.model.errors import InputError
 
@@ -14,14 +14,17 @@ FOR_CASH_FLOWS = MonteCarlo(importance_sampling=True)
 
 
 def choose(
-    models: Model | Sequence[Model], method: Method | None, sampled: bool = False, dates: int = 1
+    models: PoolModel | Sequence[PoolModel],
+    method: Method | None,
+    sampled: bool = False,
+    dates: int = 1,
 ) -> Method:
     """The recursion if it takes seconds at most for each model; else the approximation for very
     many small loans, if they are that; else a well-aimed simulation."""
     if method is not None:
         words = "None, Recursion(), MonteCarlo(paths), Granular() or LargePool()"
         return checks.instance("method", method, Method, words)  # type: ignore[type-abstract]
-    every = [models] if isinstance(models, Model) else models
+    every = [models] if isinstance(models, PoolModel) else models
     if not sampled and all(Recursion()._is_practical(model, dates) for model in every):
         return Recursion()
     if not sampled and dates == 1 and all(Granular()._is_accurate(model) for model in every):

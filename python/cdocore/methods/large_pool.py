@@ -11,10 +11,10 @@ from scipy import special
 from cdocore import _core
 from cdocore.methods.book import Book
 from cdocore.methods.histogram import Histogram
+from cdocore.methods.interface import Distribution, Focus, PoolModel, check_threads
 from cdocore.methods.layers import Layers, edges_of
 from cdocore.methods.nesting import held_losses
 from cdocore.methods.products import Integrating
-from cdocore.methods.seam import Focus, Law, Model, check_threads
 from cdocore.model.arrays import Flags, Floats, bisect, floats
 from cdocore.model.caching import cached_property
 from cdocore.model.errors import InputError
@@ -40,7 +40,9 @@ class LargePool(Integrating):
     def __post_init__(self) -> None:
         object.__setattr__(self, "threads", check_threads(self.threads))
 
-    def _law(self, model: Model, time: Floats | None, market_mean: float) -> "_LimitLaw":
+    def _distribution(
+        self, model: PoolModel, time: Floats | None, market_mean: float
+    ) -> "_LimitDistribution":
         if model.factors > 1:
             raise InputError(
                 f"LargePool takes one factor, but the pool has {model.factors}; use MonteCarlo"
@@ -55,36 +57,42 @@ class LargePool(Integrating):
             raise InputError("LargePool takes no negative loadings; use Recursion or MonteCarlo")
         kinds, copies = book.grouped()
         merged = replace(kinds, notional=kinds.notional * np.repeat(copies, kinds.loan_counts))
-        return _LimitLaw(self, book.loss_range(), merged, market_mean, due=book.amount_due)
+        return _LimitDistribution(self, book.loss_range(), merged, market_mean, due=book.amount_due)
 
-    def _laws(
-        self, model: Model, focus: Focus, times: Floats | None = None, market_mean: float = 0.0
-    ) -> list[Law]:
+    def _distributions(
+        self, model: PoolModel, focus: Focus, times: Floats | None = None, market_mean: float = 0.0
+    ) -> list[Distribution]:
         dates = [None] if times is None else times[:, None]
-        return [self._law(model, time, market_mean) for time in dates]
+        return [self._distribution(model, time, market_mean) for time in dates]
 
-    def _by_state(self, model: Model, focus: Focus, edges: Floats) -> Layers:
-        law, ends = self._law(model, None, 0.0), np.clip(edges, -_REACH, _REACH)
-        states = [replace(law, reach=pair).layers(focus.cuts()) for pair in pairwise(ends)]
+    def _by_state(self, model: PoolModel, focus: Focus, edges: Floats) -> Layers:
+        distribution, ends = self._distribution(model, None, 0.0), np.clip(edges, -_REACH, _REACH)
+        states = [replace(distribution, reach=pair).layers(focus.cuts()) for pair in pairwise(ends)]
         return Layers.stack(states).weighted(np.diff(special.ndtr(edges)))
 
     def _given_market(
-        self, model: Model, focus: Focus, markets: Floats, deviation: float = 0.0
+        self, model: PoolModel, focus: Focus, markets: Floats, deviation: float = 0.0
     ) -> Layers:
-        law = self._law(model, None, 0.0)
+        distribution = self._distribution(model, None, 0.0)
         if deviation > 0:
-            laws = (replace(law, market_mean=mean, deviation=deviation) for mean in markets)
-            return Layers.stack([shifted.layers(focus.cuts()) for shifted in laws])
-        losses = law.losses(markets)[:, None]
+            distributions = (
+                replace(distribution, market_mean=mean, deviation=deviation) for mean in markets
+            )
+            return Layers.stack([shifted.layers(focus.cuts()) for shifted in distributions])
+        losses = distribution.losses(markets)[:, None]
         cuts = focus.cuts()
         chosen = np.searchsorted(edges_of(cuts), losses) == np.arange(len(cuts) + 1)
         certain = np.stack([chosen, chosen]).astype(np.float64)
         return Layers(cuts, certain, certain * losses, 0 * certain)
 
-    def _changes(self, versions: Sequence[Model], focus: Focus, times: Floats) -> Iterator[Floats]:
+    def _deltas(
+        self, versions: Sequence[PoolModel], focus: Focus, times: Floats
+    ) -> Iterator[Floats]:
         for time in times[:, None]:
             books = [version.book(time, self.threads) for version in versions]
-            yield focus.from_capped(self._law(versions[0], time, 0.0).changes(books, focus.cuts()))
+            yield focus.from_capped(
+                self._distribution(versions[0], time, 0.0).changes(books, focus.cuts())
+            )
 
 
 def _crossings(losses: Callable[[Floats], Floats], levels: Floats) -> Floats:
@@ -94,7 +102,7 @@ def _crossings(losses: Callable[[Floats], Floats], levels: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class _LimitLaw(Law):
+class _LimitDistribution(Distribution):
     """The loss falls as the market's score rises. The variants are two quadrature rules."""
 
     method: LargePool

@@ -18,7 +18,7 @@ from cdocore.model.arrays import Floats, distinct_rows, floats
 from cdocore.model.caching import cached_property
 from cdocore.model.copulas import DoubleT, Gaussian, StudentT
 from cdocore.model.errors import InputError
-from cdocore.model.waiting import interruptible
+from cdocore.model.interrupts import interruptible
 
 #: See ``Copula`` in copula.hpp.
 _Tables: TypeAlias = tuple[_core.Table, _core.Table, _core.Table, _core.Table, _core.Table]

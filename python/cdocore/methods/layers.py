@@ -8,7 +8,7 @@ from typing import Self, TypeVar, cast
 import numpy as np
 
 from cdocore.model.arrays import Floats, ratio
-from cdocore.model.waiting import interruptible
+from cdocore.model.interrupts import interruptible
 
 #: A loss within this relative distance of a cut equals it.
 TIE = 1e-10
@@ -44,7 +44,7 @@ class Layers:
     """The probability of each layer, and the mean and variance of the pool's loss within it.
 
     Layer j holds the losses above ``cuts[j - 1]`` and up to ``cuts[j]``, so there is one more layer
-    than there are cuts. Arrays are variants x ... x layers; `seam` explains the variants. The
+    than there are cuts. Arrays are variants x ... x layers; `interface` explains the variants. The
     methods take tranches whose points are among the cuts, and return variants x ... x tranches.
     """
 

@@ -6,7 +6,7 @@ integral over the market of the product of the conditional means.
 
 import numpy as np
 
-from cdocore.methods.seam import Method, Pair, Products, deviations
+from cdocore.methods.interface import Method, Pair, Products, deviations
 from cdocore.model.arrays import Floats, floats
 from cdocore.model.errors import InputError
 

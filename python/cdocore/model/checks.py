@@ -13,8 +13,8 @@ import numpy as np
 from cdocore.model import limits
 from cdocore.model.arrays import Flags, Floats, Integers, Labels
 from cdocore.model.errors import InputError
+from cdocore.model.interrupts import interruptible
 from cdocore.model.tenors import tenor_years
-from cdocore.model.waiting import interruptible
 
 T = TypeVar("T")
 

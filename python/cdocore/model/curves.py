@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, ReadOnlyArrays, floats, ratio
 from cdocore.model.errors import InputError
-from cdocore.model.waiting import interruptible
+from cdocore.model.interrupts import interruptible
 
 #: The hazard of a name that is already in default.
 AT_ONCE = 1e300

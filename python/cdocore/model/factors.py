@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, Labels, distinct
 from cdocore.model.errors import InputError
-from cdocore.model.waiting import interruptible
+from cdocore.model.interrupts import interruptible
 
 BySector: TypeAlias = float | Mapping[str, float]
 

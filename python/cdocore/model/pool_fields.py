@@ -9,7 +9,7 @@ from cdocore.model import checks, factors, limits
 from cdocore.model.arrays import Flags, Floats, Integers, Labels, distinct
 from cdocore.model.curves import AT_ONCE, HazardCurve
 from cdocore.model.errors import InputError
-from cdocore.model.waiting import interruptible
+from cdocore.model.interrupts import interruptible
 
 #: The numeric arguments that have one entry per name.
 COLUMNS = {

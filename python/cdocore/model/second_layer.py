@@ -66,10 +66,10 @@ class SecondLayer:
         return f"<SecondLayer of {len(self.holdings):,} tranches{bonds}, {notional}>"
 
 
-Collateral: TypeAlias = Pool | SecondLayer
+AnyPool: TypeAlias = Pool | SecondLayer
 
 
-def _all_holdings(collateral: Collateral) -> list[Holding]:
+def _all_holdings(collateral: AnyPool) -> list[Holding]:
     """A whole pool is its 0-100% tranche."""
     held, bonds = [], collateral
     if isinstance(collateral, SecondLayer):
@@ -80,7 +80,7 @@ def _all_holdings(collateral: Collateral) -> list[Holding]:
     return [*held, Holding(bonds, Tranche(0, 1), bonds.total_notional)]
 
 
-def structure_of(*deals: Collateral, apart: bool = False) -> Structure:
+def structure_of(*deals: AnyPool, apart: bool = False) -> Structure:
     """The deals as one list of names, with one output each. If `apart`, they share no obligor."""
     sides = [[(h.pool, h.tranche, h.notional) for h in _all_holdings(deal)] for deal in deals]
     return flatten(sides, apart)

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import special
 
-from cdocore.methods.monte_carlo import MonteCarlo
+from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
 from cdocore.model.arrays import Floats, floats, ratio
 from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
@@ -43,7 +43,7 @@ _PANELS = 9  # in one figure, so that it fits a printed page
 _MOST_NAMES = 20_000
 
 
-def _changes(pool: Pool) -> dict[str, dict[str, Any]]:
+def _deltas(pool: Pool) -> dict[str, dict[str, Any]]:
     return {
         "default hazards 50% higher": {
             "hazard": HazardCurve(pool.hazard.times, 1.5 * pool.hazard.rates)
@@ -55,7 +55,7 @@ def _changes(pool: Pool) -> dict[str, dict[str, Any]]:
 
 def _shocks(analysis: Analysis, pool: Pool, left_out: list[str]) -> Iterator[tuple[str, Shock]]:
     scale = analysis.ratings.scale if analysis.ratings.scale.covers(pool.horizon) else None
-    for words, change in _changes(pool).items():
+    for words, change in _deltas(pool).items():
         try:
             shocked = pool.replace(**change)
             yield (

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from cdocore.cashflow.ledger import Entries
 from cdocore.cashflow.returns import Returns
-from cdocore.io.pool_check import PoolCheck
+from cdocore.io.pool_file.check import PoolCheck
 from cdocore.model.pool import Pool
 from cdocore.report import marks
 from cdocore.risk.analysis import Analysis

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from cdocore.io.notes import Notes
+from cdocore.io.tables.reading_log import ReadingLog
 from cdocore.methods.build import build_info
-from cdocore.methods.monte_carlo import MonteCarlo
-from cdocore.methods.seam import Method
+from cdocore.methods.interface import Method
+from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
 from cdocore.model.copulas import Copula
 from cdocore.model.discounting import DiscountCurve, Rate
 from cdocore.model.pool import Pool
-from cdocore.model.second_layer import Collateral
+from cdocore.model.second_layer import AnyPool
 from cdocore.report.blocks import Blocks, Column, Fact, Section, Table
 
 REPEAT = Section(
@@ -22,7 +22,7 @@ def rate_words(rate: Rate) -> str:
     return "a discount curve" if isinstance(rate, DiscountCurve) else f"rate {100 * rate:g}%"
 
 
-def pool_facts(pool: Collateral) -> Blocks:
+def pool_facts(pool: AnyPool) -> Blocks:
     if isinstance(pool, Pool):
         yield from map(Fact, ("Pool", ""), pool._summary())
     else:
@@ -47,7 +47,7 @@ def version_fact() -> Fact:
     return Fact("Version", f"cdocore {build_info()['version']}")
 
 
-def reading_table(notes: Notes) -> Table:
+def reading_table(notes: ReadingLog) -> Table:
     headings, meanings, units = np.array(notes.columns, dtype=np.str_).reshape(-1, 3).T
     columns = [Column("Read as", meanings), Column("Unit", units)] if notes.columns else []
     return Table("How the file was read", "Column", headings.tolist(), columns)

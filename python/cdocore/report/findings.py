@@ -19,11 +19,11 @@ def share(value: float) -> str:
 
 
 def _pool(analysis: Analysis) -> str:
-    law, level, pool = analysis.distribution, analysis.risk.confidence, analysis.pool
+    losses, level, pool = analysis.distribution, analysis.risk.confidence, analysis.pool
     text = (
-        f"The pool is expected to lose {share(law.mean)} of its notional by year {law.time:g}. In "
-        f"the worst {share(1 - level)} of outcomes it loses {share(law.value_at_risk(level))} or "
-        "more."
+        f"The pool is expected to lose {share(losses.mean)} of its notional by year {losses.time:g}. "
+        f"In the worst {share(1 - level)} of outcomes it loses {share(losses.value_at_risk(level))} "
+        "or more."
     )
     if isinstance(pool, Pool) and len(shares := obligor_shares(pool)) > 10:
         text += f" Its ten largest obligors hold {share(shares[:10].sum())} of it."

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from cdocore.cashflow.ledger import Ledger
 from cdocore.cashflow.notes import NoteRisk
-from cdocore.io.text import checked_path
+from cdocore.io.tables.text import checked_path
 from cdocore.model import checks
 from cdocore.report import cashflow, charts, synthetic
 from cdocore.report.analysis import analysis_page

@@ -6,12 +6,12 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from cdocore.methods.seam import Method, Model
+from cdocore.methods.interface import Method, PoolModel
 from cdocore.model import checks
 from cdocore.model.copulas import Copula, Gaussian
 from cdocore.model.market import Market
 from cdocore.model.ratings import Scale
-from cdocore.model.second_layer import Collateral
+from cdocore.model.second_layer import AnyPool
 from cdocore.model.tranche import Tranche
 from cdocore.risk.bond import BondRepresentation, bond_of, fit_bonds
 from cdocore.risk.display import Tabular
@@ -32,7 +32,7 @@ class Analysis(Tabular):
     ``to_html`` writes a report for a committee, which adds states, shocks and contributors.
     """
 
-    pool: Collateral
+    pool: AnyPool
     tranches: tuple[Tranche, ...]
     market: Market
     reference_correlation: float
@@ -85,7 +85,7 @@ class Analysis(Tabular):
 
 
 def analyze(
-    pool: Collateral,
+    pool: AnyPool,
     stack: Tranche | Iterable[Tranche],
     market: Market | None = None,
     *,
@@ -107,7 +107,7 @@ def analyze(
     reference = check_pricing(market, reference_correlation)
     level = checks.number("confidence", confidence, checks.OPEN_FRACTION)
     values = factor_values(factor)
-    study = Study(Model.of(pool, copula), stack, method, [level])
+    study = Study(PoolModel.of(pool, copula), stack, method, [level])
     chosen = study.scale(scale, lenient=True)
     layers = study.given_market(values)
     fit = fit_bonds(study, values, layers)
@@ -118,7 +118,7 @@ def analyze(
         reference_correlation=reference,
         copula=copula or Gaussian(),
         method=study.method,
-        distribution=distribution_of(study.law, pool.horizon),
+        distribution=distribution_of(study.distribution, pool.horizon),
         risk=risk_of(study),
         ratings=ratings_of(study, chosen, reference),
         profile=profile_of(study, values, layers),

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.methods.choice import choose
-from cdocore.methods.seam import Method, Model
+from cdocore.methods.interface import Method, PoolModel
 from cdocore.model import checks, limits
 from cdocore.model.arrays import Flags, Floats, Labels
 from cdocore.model.copulas import Copula
@@ -124,8 +124,8 @@ def arbitrage(
     pools = {f"names {count}": _resized(pool, count) for count in counts}
     for value in _values("correlation", correlation, checks.FRACTION):
         pools[f"correlation {value:g}"] = pool.replace(correlation=value)
-    model = Model.of(pool, copula)
-    models = {case: Model.of(other, copula) for case, other in pools.items()}
+    model = PoolModel.of(pool, copula)
+    models = {case: PoolModel.of(other, copula) for case, other in pools.items()}
     base = Study(model, stack, choose([model, *models.values()], method))
     if not base.focus.is_whole_pool or len(base.stack) < 2:
         raise InputError("the stack must be two or more tranches that together make up the pool")

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from cdocore.methods.interface import Method, PoolModel
 from cdocore.methods.layers import Layers
-from cdocore.methods.seam import Method, Model
 from cdocore.model.arrays import Flags, Floats, floats, ratio
 from cdocore.model.copulas import Copula
-from cdocore.model.second_layer import Collateral
+from cdocore.model.second_layer import AnyPool
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study, factor_values
@@ -100,7 +100,7 @@ def bond_of(study: Study, fit: Fit) -> BondRepresentation:
 
 
 def bond_representation(
-    pool: Collateral,
+    pool: AnyPool,
     stack: Tranche | Iterable[Tranche],
     *,
     factor: ArrayLike | None = None,
@@ -113,6 +113,6 @@ def bond_representation(
     hardly matters for thin tranches, but a narrower one raises a senior tranche's correlation.
     """
     warn_of_unused_terms(pool)
-    study = Study(Model.of(pool, copula), stack, method)
+    study = Study(PoolModel.of(pool, copula), stack, method)
     values = factor_values(factor)
     return bond_of(study, fit_bonds(study, values, study.given_market(values)))

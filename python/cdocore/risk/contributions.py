@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.methods.choice import simulating
+from cdocore.methods.interface import Distribution, Focus, Method, PoolModel
 from cdocore.methods.layers import TIE, edges_of
-from cdocore.methods.monte_carlo import MonteCarlo
-from cdocore.methods.seam import Focus, Law, Method, Model
-from cdocore.methods.simulated_law import SimulatedLaw, with_jackknife
-from cdocore.methods.simulation import ENOUGH_HITS, REPLICATES, Simulation
+from cdocore.methods.monte_carlo.distribution import SimulatedDistribution, with_jackknife
+from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
+from cdocore.methods.monte_carlo.simulation import ENOUGH_HITS, REPLICATES, Simulation
 from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, Integers, Labels, distinct, floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
+from cdocore.model.interrupts import interruptible
 from cdocore.model.pool import Pool, as_pool
 from cdocore.model.tranche import Tranche, as_stack
-from cdocore.model.waiting import interruptible
 from cdocore.risk.distribution import mean_and_std, shortfall
 from cdocore.risk.results import Result
 from cdocore.risk.study import checked_quantile, enough_hits
@@ -79,22 +79,24 @@ def _groups(pool: Pool, by: str | ArrayLike | None) -> tuple[Labels, Integers]:
     return names[order], np.argsort(order)[member]
 
 
-def _near_quantile(law: Law, quantile: float, level: float) -> tuple[float, float]:
+def _near_quantile(
+    distribution: Distribution, quantile: float, level: float
+) -> tuple[float, float]:
     """The losses that count as the value at risk: itself if enough paths lose just that."""
     around = np.array([quantile * (1 - 2 * TIE), quantile])
-    at_least, beyond = law.layers(around).hit_probability(around)[0]
-    paths = float(np.nan_to_num(law.paths_above(around[:1])[0], posinf=0.0))
+    at_least, beyond = distribution.layers(around).hit_probability(around)[0]
+    paths = float(np.nan_to_num(distribution.paths_above(around[:1])[0], posinf=0.0))
     if paths * (at_least - beyond) >= ENOUGH_HITS * at_least:
         return quantile, quantile
     reach = min(0.5, 2 / np.cbrt(max(paths, 1.0))) * min(level, 1 - level)
-    low, high = law.quantile(np.array([level - reach, level + reach]))[0]
+    low, high = distribution.quantile(np.array([level - reach, level + reach]))[0]
     return low, high
 
 
-def _measures(law: Law, focus: Focus, quantile: float) -> tuple[Floats, Floats]:
+def _measures(distribution: Distribution, focus: Focus, quantile: float) -> tuple[Floats, Floats]:
     """Edges, and cells x measures x (a, b, c) for g(L) = a / L + b + c L; see contributions.hpp."""
     level = float(focus.levels[0])
-    low, high = _near_quantile(law, quantile, level)
+    low, high = _near_quantile(distribution, quantile, level)
     under, low = quantile * (1 - 2 * TIE), low * (1 - 2 * TIE)
     cuts = focus.cuts([low, under, quantile, high])
     floors = np.concatenate([[-1.0], cuts])  # each cell lies just above its floor
@@ -103,7 +105,7 @@ def _measures(law: Law, focus: Focus, quantile: float) -> tuple[Floats, Floats]:
     terms[:, _AT_QUANTILE, 0] = (floors >= low) & (floors < high)
 
     # Of the paths that lose exactly the quantile, the tail takes the part it still has room for.
-    at_least, beyond = law.layers(cuts).hit_probability(np.array([under, quantile]))[0]
+    at_least, beyond = distribution.layers(cuts).hit_probability(np.array([under, quantile]))[0]
     room = np.clip(ratio(np.array(1 - level - beyond), np.array(at_least - beyond)), 0, 1)
     terms[:, _IN_TAIL, 1] = np.where(floors >= quantile, 1.0, room * (floors >= under))
 
@@ -124,18 +126,24 @@ def _by_group(sums: Floats, member: Integers, groups: int) -> Floats:
 
 @interruptible(lambda parts, *_: parts.size)
 def _allocated(
-    parts: Floats, law: SimulatedLaw, focus: Focus, quantile: Floats, exposure: Floats
+    parts: Floats,
+    distribution: SimulatedDistribution,
+    focus: Focus,
+    quantile: Floats,
+    exposure: Floats,
 ) -> Floats:
     """Variants x groups x measures: the pool's figures, shared out as the sums are."""
-    parts /= law.weight[:, None, None]
+    parts /= distribution.weight[:, None, None]
 
-    mean, std = mean_and_std(law)
+    mean, std = mean_and_std(distribution)
     parts[..., _LOSS] -= parts[..., _ONE] * parts[..., _ONE].sum(axis=1, keepdims=True)
     for measure, stand_in in ((_AT_QUANTILE, _ONE), (_IN_TAIL, _AT_QUANTILE)):
         empty = parts[..., measure].sum(axis=1, keepdims=True) == 0  # no path fell there
         parts[..., measure] = np.where(empty, parts[..., stand_in], parts[..., measure])
-    tranche_totals = law.layers(focus.cuts()).expected_loss(focus.attachment, focus.detachment)
-    tail = shortfall(law, quantile[0], focus.levels)
+    tranche_totals = distribution.layers(focus.cuts()).expected_loss(
+        focus.attachment, focus.detachment
+    )
+    tail = shortfall(distribution, quantile[0], focus.levels)
     totals = np.column_stack([mean, std, quantile, tail, tranche_totals])
     shares = ratio(parts, parts.sum(axis=1, keepdims=True))
     # The last variant adds a path on which everything is lost. For a group that lost nothing in
@@ -160,7 +168,7 @@ def risk_contributions(
     method must be `MonteCarlo`; by default it samples by importance.
     """
     warn_of_unused_terms(pool)
-    model = Model.of(as_pool(pool), copula)
+    model = PoolModel.of(as_pool(pool), copula)
     tranches = () if stack is None else as_stack(stack)
     level = checks.number("confidence", confidence, checks.OPEN_FRACTION)
     limits.NAME_TRANCHES.check(len(pool) * max(len(tranches), 1))
@@ -172,13 +180,13 @@ def risk_contributions(
     while replicates > 16 and replicates * len(pool) * (_TRANCHES + len(tranches)) > _MOST_SUMS:
         replicates //= 2
     simulation = Simulation(chosen, model.book(None, chosen.threads), [focus], 0.0, replicates)
-    law = simulation.laws()[0]
-    enough_hits(law, tranches)
-    quantile = checked_quantile(law, focus.levels)
-    sums = simulation.loan_sums(law.paths, *_measures(law, focus, quantile[0, 0]))
+    distribution = simulation.distributions()[0]
+    enough_hits(distribution, tranches)
+    quantile = checked_quantile(distribution, focus.levels)
+    sums = simulation.loan_sums(distribution.paths, *_measures(distribution, focus, quantile[0, 0]))
     parts = with_jackknife(_by_group(sums, member[simulation.book.row], len(group)))
     exposure = floats(np.bincount(member[simulation.book.row], simulation.book.possible_loss))
-    figures = _allocated(parts, law, focus, quantile, exposure)
+    figures = _allocated(parts, distribution, focus, quantile, exposure)
     variants = {
         "expected_loss": figures[..., _ONE],
         "std": figures[..., _LOSS],
@@ -187,7 +195,7 @@ def risk_contributions(
         "tranche_expected_loss": figures[..., _TRANCHES:].swapaxes(1, 2),
     }
     return RiskContributions._of(
-        law.method,
+        distribution.method,
         variants,
         group=group,
         notional=np.bincount(member, pool.notional) / pool.total_notional,

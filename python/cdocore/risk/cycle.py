@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from cdocore.methods.seam import Method, Model, deviations
+from cdocore.methods.interface import Method, PoolModel, deviations
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, Labels, floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import warn
 from cdocore.model.ratings import Scale
-from cdocore.model.second_layer import Collateral
+from cdocore.model.second_layer import AnyPool
 from cdocore.model.tranche import Tranche
 from cdocore.risk.ratings import Rated
 from cdocore.risk.study import Study, factor_values
@@ -53,7 +53,7 @@ class ConditionalRatings(Rated):
 
 
 def conditional_ratings(
-    pool: Collateral,
+    pool: AnyPool,
     stack: Tranche | Iterable[Tranche],
     *,
     factor: ArrayLike = (-3, -2, -1, 0, 1),
@@ -66,13 +66,13 @@ def conditional_ratings(
     """Each tranche's rating given forecasts of the market factor, and where it is downgraded.
 
     Given a forecast, the factor is normal around it with ``factor_std``, the forecast's error.
-    Without one it is standard normal. A rating averages over that law, unless ``stress`` names a
-    quantile of it, such as 0.05, at which to read the rating instead.
+    Without one it is standard normal. A rating averages over that distribution, unless ``stress``
+    names a quantile of it, such as 0.05, at which to read the rating instead.
     """
     warn_of_unused_terms(pool)
     forecasts = factor_values(factor)
     deviation = checks.number("factor_std", factor_std, checks.FRACTION)
-    study = Study(Model.of(pool, copula), stack, method)
+    study = Study(PoolModel.of(pool, copula), stack, method)
     chosen = study.scale(scale)
 
     def given(markets: Floats, deviation: float) -> Floats:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from cdocore.methods.choice import simulating
-from cdocore.methods.monte_carlo import MonteCarlo
-from cdocore.methods.seam import Focus, Method, Model
-from cdocore.methods.simulation import Simulation
+from cdocore.methods.interface import Focus, Method, PoolModel
+from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
+from cdocore.methods.monte_carlo.simulation import Simulation
 from cdocore.model import limits
 from cdocore.model.arrays import Floats, Labels
 from cdocore.model.copulas import Copula
@@ -52,7 +52,7 @@ def default_times(
     """When each name defaults on each path. The method is a plain `MonteCarlo`, of 10,000 paths
     by default; the result holds 8 bytes for each name and path."""
     warn_of_unused_terms(pool)
-    model = Model.of(as_pool(pool), copula)
+    model = PoolModel.of(as_pool(pool), copula)
     chosen = simulating("default times", method, MonteCarlo(10_000))
     if chosen.importance_sampling or chosen.tolerance is not None:
         raise InputError(

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.methods.choice import choose
-from cdocore.methods.seam import Focus, Law, Method, Model
+from cdocore.methods.interface import Distribution, Focus, Method, PoolModel
 from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats
 from cdocore.model.copulas import Copula
-from cdocore.model.second_layer import Collateral
+from cdocore.model.second_layer import AnyPool
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import Result, reported
 from cdocore.risk.study import checked_quantile, enough_hits
@@ -41,7 +41,7 @@ class LossDistribution(Result):
     probabilities: Floats
     mean: float
     std: float
-    _law: Law
+    _distribution: Distribution
 
     @overload
     def value_at_risk(self, confidence: float) -> float: ...
@@ -50,7 +50,7 @@ class LossDistribution(Result):
     def value_at_risk(self, confidence: ArrayLike) -> Any:
         """The smallest loss that is not exceeded with this probability, such as 0.99."""
         levels = _levels(confidence)
-        return self._report(checked_quantile(self._law, levels.ravel()), levels)
+        return self._report(checked_quantile(self._distribution, levels.ravel()), levels)
 
     @overload
     def expected_shortfall(self, confidence: float) -> float: ...
@@ -59,8 +59,8 @@ class LossDistribution(Result):
     def expected_shortfall(self, confidence: ArrayLike) -> Any:
         """The mean loss over the worst ``1 - confidence`` of outcomes."""
         levels = _levels(confidence)
-        points = checked_quantile(self._law, levels.ravel())[0]
-        return self._report(shortfall(self._law, points, levels.ravel()), levels)
+        points = checked_quantile(self._distribution, levels.ravel())[0]
+        return self._report(shortfall(self._distribution, points, levels.ravel()), levels)
 
     def _report(self, variants: Floats, levels: Floats) -> Any:
         return reported(self.method, variants.reshape(-1, *levels.shape), self._kind)
@@ -69,10 +69,10 @@ class LossDistribution(Result):
         import pandas as pd
 
         levels = np.array([0.5, 0.9, 0.99, 0.999])
-        quantiles = self._law.quantile(levels)
+        quantiles = self._distribution.quantile(levels)
         variants = {
             "value_at_risk": quantiles,
-            "expected_shortfall": shortfall(self._law, quantiles[0], levels),
+            "expected_shortfall": shortfall(self._distribution, quantiles[0], levels),
         }
         columns = {name: self._report(values, levels) for name, values in variants.items()}
         return pd.DataFrame(columns, index=pd.Index(levels, name="confidence"))
@@ -85,31 +85,33 @@ def _levels(confidence: ArrayLike) -> Floats:
     return checks.grid("confidence", confidence, checks.OPEN_FRACTION)
 
 
-def shortfall(law: Law, quantiles: Floats, levels: Floats) -> Floats:
+def shortfall(distribution: Distribution, quantiles: Floats, levels: Floats) -> Floats:
     """Rockafellar and Uryasev's form: right on a lattice, and flat in the quantile's own error."""
-    excess = law.layers(np.unique(quantiles)).excess(quantiles)
-    return np.minimum(quantiles + excess / (1 - levels), law.loss_range[1])
+    excess = distribution.layers(np.unique(quantiles)).excess(quantiles)
+    return np.minimum(quantiles + excess / (1 - levels), distribution.loss_range[1])
 
 
-def mean_and_std(law: Law) -> tuple[Floats, Floats]:
-    whole = law.layers(np.empty(0))
+def mean_and_std(distribution: Distribution) -> tuple[Floats, Floats]:
+    whole = distribution.layers(np.empty(0))
     return whole.mean[:, 0], np.sqrt(whole.variance[:, 0])
 
 
-def distribution_of(law: Law, time: float) -> LossDistribution:
-    losses, probabilities = law.support()
-    mean, std = mean_and_std(law)
+def distribution_of(distribution: Distribution, time: float) -> LossDistribution:
+    losses, probabilities = distribution.support()
+    mean, std = mean_and_std(distribution)
     variants = {"probabilities": probabilities, "mean": mean, "std": std}
-    return LossDistribution._of(law.method, variants, time=time, losses=losses, _law=law)
+    return LossDistribution._of(
+        distribution.method, variants, time=time, losses=losses, _distribution=distribution
+    )
 
 
-def _checked(law: Law, time: float) -> LossDistribution:
-    enough_hits(law, [Tranche(0, 1)])
-    return distribution_of(law, time)
+def _checked(distribution: Distribution, time: float) -> LossDistribution:
+    enough_hits(distribution, [Tranche(0, 1)])
+    return distribution_of(distribution, time)
 
 
 def loss_distribution(
-    pool: Collateral,
+    pool: AnyPool,
     *,
     confidence: ArrayLike = _USUAL_LEVELS,
     copula: Copula | None = None,
@@ -121,13 +123,15 @@ def loss_distribution(
     answers for any other too.
     """
     warn_of_unused_terms(pool)
-    model = Model.of(pool, copula)
-    law = choose(model, method)._laws(model, Focus.on((), _levels(confidence).ravel()))[0]
-    return _checked(law, pool.horizon)
+    model = PoolModel.of(pool, copula)
+    distribution = choose(model, method)._distributions(
+        model, Focus.on((), _levels(confidence).ravel())
+    )[0]
+    return _checked(distribution, pool.horizon)
 
 
 def loss_distributions(
-    pool: Collateral,
+    pool: AnyPool,
     times: ArrayLike,
     *,
     confidence: ArrayLike = _USUAL_LEVELS,
@@ -139,8 +143,10 @@ def loss_distributions(
     Times may lie past the horizon. A simulation serves all of them from one set of paths.
     """
     warn_of_unused_terms(pool)
-    model = Model.of(pool, copula)
+    model = PoolModel.of(pool, copula)
     dates, place = np.unique(checks.array("times", times, checks.YEARS, (1,)), return_inverse=True)
     limits.DISTRIBUTIONS.check(len(place))
-    laws = choose(model, method)._laws(model, Focus.on((), _levels(confidence).ravel()), dates)
-    return tuple(_checked(laws[k], float(dates[k])) for k in place)
+    distributions = choose(model, method)._distributions(
+        model, Focus.on((), _levels(confidence).ravel()), dates
+    )
+    return tuple(_checked(distributions[k], float(dates[k])) for k in place)

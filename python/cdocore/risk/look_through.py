@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdocore.methods.seam import Method, Model
+from cdocore.methods.interface import Method, PoolModel
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, ratio
 from cdocore.model.copulas import Copula
@@ -69,7 +69,7 @@ def as_bonds(
             k for k in waiting if pool.holdings[k].pool is inner or pool.holdings[k].pool == inner
         ]
         stack = list(dict.fromkeys(pool.holdings[k].tranche for k in rows))
-        study = Study(Model.of(inner, copula), stack, method)
+        study = Study(PoolModel.of(inner, copula), stack, method)
         fit = fit_bonds(study, factor, study.given_market(factor))
         table = np.column_stack(
             [study.bond_pd(rated_by)[0], study.largest_loss, fit.correlation[0]]
@@ -102,8 +102,8 @@ def look_through(
     """
     warn_of_unused_terms(pool)
     bonds = as_bonds(pool, rated_by=rated_by, copula=copula)
-    shortcut = Study(Model.of(bonds, None), stack, None)
-    study = Study(Model.of(pool, copula), shortcut.stack, method)
+    shortcut = Study(PoolModel.of(bonds, None), stack, None)
+    study = Study(PoolModel.of(pool, copula), shortcut.stack, method)
     variants, errors = {}, {}
     for name in ("hit_probability", "expected_loss"):
         true, rough = study.moments[name], shortcut.moments[name]

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from cdocore.methods.seam import Method, Model
+from cdocore.methods.interface import Method, PoolModel
 from cdocore.model.arrays import Flags, Floats
 from cdocore.model.copulas import Copula
 from cdocore.model.market import Market, check_market
-from cdocore.model.second_layer import Collateral
+from cdocore.model.second_layer import AnyPool
 from cdocore.model.tranche import Tranche
 from cdocore.risk.bond import Fit, fit_bonds
 from cdocore.risk.distribution import mean_and_std
@@ -68,13 +68,15 @@ class Pricing:
         self.study, self.reference = study, reference
         self.shift = market.sharpe_ratio * math.sqrt(study.horizon)
         self.riskless = 100 * math.exp(-market.rate * study.horizon)
-        self.law, self.reliable = study.law, study.reliable
+        self.distribution, self.reliable = study.distribution, study.reliable
         if self.shift != 0:
-            self.law = study.method._laws(study.model, study.focus, market_mean=-self.shift)[0]
+            self.distribution = study.method._distributions(
+                study.model, study.focus, market_mean=-self.shift
+            )[0]
             if self.reliable.all():
-                self.reliable = enough_hits(self.law, study.stack, "risk-neutral ")
+                self.reliable = enough_hits(self.distribution, study.stack, "risk-neutral ")
         self.fair_loss = study.focus.rated_value(
-            "expected_loss", self.law.layers(study.focus.cuts())
+            "expected_loss", self.distribution.layers(study.focus.cuts())
         )
 
     def bond_loss(self, correlation: Floats | float) -> Floats:
@@ -107,7 +109,7 @@ def prices_of(study: Study, fit: Fit, market: Market, reference: float) -> ZeroC
         spreads = {f"{k}_spread": -np.log1p(-loss) / study.horizon for k, loss in losses.items()}
     gain, residual = pricing.gain_and_residual() if study.focus.is_whole_pool else (None, None)
     whole = {
-        "pool_price": pricing.price(mean_and_std(pricing.law)[0]),
+        "pool_price": pricing.price(mean_and_std(pricing.distribution)[0]),
         "arranger_gain": gain,
         "residual_equity": residual,
     }
@@ -117,7 +119,7 @@ def prices_of(study: Study, fit: Fit, market: Market, reference: float) -> ZeroC
 
 
 def zero_coupon_prices(
-    pool: Collateral,
+    pool: AnyPool,
     stack: Tranche | Iterable[Tranche],
     market: Market,
     *,
@@ -133,6 +135,6 @@ def zero_coupon_prices(
     """
     warn_of_unused_terms(pool)
     reference = check_pricing(market, reference_correlation)
-    study = Study(Model.of(pool, copula), stack, method)
+    study = Study(PoolModel.of(pool, copula), stack, method)
     values = factor_values(factor)
     return prices_of(study, fit_bonds(study, values, study.given_market(values)), market, reference)

@@ -6,11 +6,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from cdocore.methods.interface import Method, PoolModel
 from cdocore.methods.layers import Layers
-from cdocore.methods.seam import Method, Model
 from cdocore.model.arrays import Floats
 from cdocore.model.copulas import Copula
-from cdocore.model.second_layer import Collateral
+from cdocore.model.second_layer import AnyPool
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study, factor_values
@@ -48,7 +48,7 @@ def profile_of(study: Study, factor: Floats, layers: Layers) -> LossProfile:
 
 
 def loss_profile(
-    pool: Collateral,
+    pool: AnyPool,
     stack: Tranche | Iterable[Tranche],
     *,
     factor: ArrayLike | None = None,
@@ -61,6 +61,6 @@ def loss_profile(
     Student t copula, stay random.
     """
     warn_of_unused_terms(pool)
-    study = Study(Model.of(pool, copula), stack, method)
+    study = Study(PoolModel.of(pool, copula), stack, method)
     values = factor_values(factor)
     return profile_of(study, values, study.given_market(values))

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdocore.methods.seam import Method, Model
+from cdocore.methods.interface import Method, PoolModel
 from cdocore.model.arrays import Flags, Floats, Labels, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.ratings import CAVEAT, RatingScale, Scale
-from cdocore.model.second_layer import Collateral
+from cdocore.model.second_layer import AnyPool
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.states import bond_shares, state_losses
@@ -99,7 +99,7 @@ def ratings_of(study: Study, scale: RatingScale, reference: float) -> TrancheRat
 
 
 def tranche_ratings(
-    pool: Collateral,
+    pool: AnyPool,
     stack: Tranche | Iterable[Tranche],
     *,
     scale: Scale | None = None,
@@ -115,5 +115,5 @@ def tranche_ratings(
     """
     warn_of_unused_terms(pool)
     reference = check_reference(reference_correlation)
-    study = Study(Model.of(pool, copula), stack, method)
+    study = Study(PoolModel.of(pool, copula), stack, method)
     return ratings_of(study, study.scale(scale), reference)

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from cdocore.methods.seam import Method
+from cdocore.methods.interface import Method
 from cdocore.model.arrays import Floats
 from cdocore.model.tranche import Tranche
 from cdocore.risk.display import Tabular

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdocore.methods.choice import choose
-from cdocore.methods.seam import Focus, Method, Model
+from cdocore.methods.interface import Focus, Method, PoolModel
 from cdocore.model.arrays import Flags, Floats, Integers, Labels, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.ratings import Scale
-from cdocore.model.second_layer import Collateral
+from cdocore.model.second_layer import AnyPool
 from cdocore.model.tranche import Tranche
 from cdocore.risk.ratings import Rated, rating_names
 from cdocore.risk.results import TrancheResult
@@ -63,21 +63,21 @@ class RequiredSubordination(TrancheResult):
 
 
 def _studies(
-    pool: Collateral,
+    pool: AnyPool,
     stack: Tranche | Iterable[Tranche],
-    shocked: Collateral,
+    shocked: AnyPool,
     copula: Copula | None,
     method: Method | None,
 ) -> tuple[Study, Study]:
-    old, new = Model.of(pool, copula), Model.of(shocked, copula, "shocked")
+    old, new = PoolModel.of(pool, copula), PoolModel.of(shocked, copula, "shocked")
     before = Study(old, stack, choose([old, new], method))
     return before, Study(new, before.stack, before.method)
 
 
 def shock(
-    pool: Collateral,
+    pool: AnyPool,
     stack: Tranche | Iterable[Tranche],
-    shocked: Collateral,
+    shocked: AnyPool,
     *,
     scale: Scale | None = None,
     copula: Copula | None = None,
@@ -115,9 +115,9 @@ def shock(
 
 
 def required_subordination(
-    pool: Collateral,
+    pool: AnyPool,
     stack: Tranche | Iterable[Tranche],
-    shocked: Collateral,
+    shocked: AnyPool,
     *,
     copula: Copula | None = None,
     method: Method | None = None,
@@ -127,13 +127,13 @@ def required_subordination(
     before, after = _studies(pool, stack, shocked, copula, method)
     pairs = zip(before.expected_loss.T, before.stack, strict=True)
     points = np.column_stack(
-        [solve_attachment(after.law, loss, None, t.width) for loss, t in pairs]
+        [solve_attachment(after.distribution, loss, None, t.width) for loss, t in pairs]
     )
     moved = [
         Tranche(a, min(a + t.width, 1.0)) for a, t in zip(points[0], before.stack, strict=True)
     ]
     focus = Focus.on(moved)
-    loss = focus.rated_value("expected_loss", after.law.layers(focus.cuts()))
+    loss = focus.rated_value("expected_loss", after.distribution.layers(focus.cuts()))
     loss = np.where(points[0] > 0, before.expected_loss, loss)  # so that it has that one's error
     variants = {
         "subordination": points,
@@ -141,7 +141,7 @@ def required_subordination(
         "leverage_before": ratio(before.expected_loss, before.pool_loss),
         "leverage": ratio(loss, after.pool_loss),
     }
-    reliable = before.reliable & enough_hits(after.law, moved)
+    reliable = before.reliable & enough_hits(after.distribution, moved)
     return RequiredSubordination._of(
         before.method, variants, tranches=before.stack, reliable=reliable
     )

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.methods.choice import choose
-from cdocore.methods.seam import Focus, Law, Method, Model, deviations
+from cdocore.methods.interface import Distribution, Focus, Method, PoolModel, deviations
 from cdocore.model import checks, limits
 from cdocore.model.arrays import Flags, Floats, Labels, floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import InputError
 from cdocore.model.ratings import CAVEAT, Measure, RatingScale, Scale, as_scale
-from cdocore.model.second_layer import Collateral
+from cdocore.model.second_layer import AnyPool
 from cdocore.model.tranche import Tranche, tranches
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import checked_quantile, enough_hits
@@ -72,15 +72,19 @@ class SizedTranches(TrancheResult, Sequence[Tranche]):
         return super()._caption() + ([] if self.scale is None else [repr(self.scale), CAVEAT])
 
 
-def _figures(law: Law, attachment: float, detachment: float) -> tuple[Floats, Floats, Floats]:
+def _figures(
+    distribution: Distribution, attachment: float, detachment: float
+) -> tuple[Floats, Floats, Floats]:
     """By variant: the tranche's expected loss, and the chances of exceeding its two points."""
     points = np.array([attachment, detachment])
-    layers = law.layers(points)
+    layers = distribution.layers(points)
     hit, lost = layers.hit_probability(points).T
     return layers.expected_loss(points[:1], points[1:])[:, 0], hit, lost
 
 
-def solve_attachment(law: Law, target: Floats, top: Floats | None, width: float = 1.0) -> Floats:
+def solve_attachment(
+    distribution: Distribution, target: Floats, top: Floats | None, width: float = 1.0
+) -> Floats:
     """By variant, the lowest attachment point at which a tranche loses no more than the target.
 
     The tranche reaches up to `top`, or else has the given width, as far as the pool allows. Both
@@ -92,7 +96,7 @@ def solve_attachment(law: Law, target: Floats, top: Floats | None, width: float 
         return min(attachment + width, 1.0) if top is None else float(top[0])
 
     def miss(attachment: float) -> float:
-        return float(_figures(law, attachment, detachment(attachment))[0][0] - target[0])
+        return float(_figures(distribution, attachment, detachment(attachment))[0][0] - target[0])
 
     highest = detachment(1.0) - _THINNEST
     if miss(0.0) <= 0:
@@ -104,9 +108,9 @@ def solve_attachment(law: Law, target: Floats, top: Floats | None, width: float 
             f"{100 * detachment(1.0):.6g}% loses {least:.6g}, so the target must be above that"
         )
     if target[0] == 0:
-        return np.full_like(target, law.loss_range[1])
+        return np.full_like(target, distribution.loss_range[1])
     found = brentq(miss, 0.0, highest, xtol=1e-14, rtol=1e-13)
-    loss, hit, lost = _figures(law, found, detachment(found))
+    loss, hit, lost = _figures(distribution, found, detachment(found))
     thickness = detachment(found) - found
     by_attachment, by_top = (loss[0] - hit[0]) / thickness, (lost[0] - loss[0]) / thickness
     moved = deviations(loss) - deviations(target)
@@ -125,12 +129,12 @@ def _rounded_up(points: Floats, step: float | None) -> Floats:
     return floats(points - points[0] + np.minimum(rounded, 1.0))
 
 
-def _by_hit_probability(law: Law, targets: Floats, step: float | None) -> Floats:
-    points = _rounded_up(checked_quantile(law, 1 - targets), step)
+def _by_hit_probability(distribution: Distribution, targets: Floats, step: float | None) -> Floats:
+    points = _rounded_up(checked_quantile(distribution, 1 - targets), step)
     tops = np.append(1.0, points[0, :-1])
     for k in np.flatnonzero(points[0] > tops - _THINNEST)[:1]:
         below = np.array([max(tops[k] - (step or _THINNEST), 0.0)])
-        least = law.layers(below).hit_probability(below)[0, 0]
+        least = distribution.layers(below).hit_probability(below)[0, 0]
         raise InputError(
             f"a hit probability of {targets[k]:.6g} is out of reach: any tranche below "
             f"{100 * tops[k]:.6g}% is hit with a probability of at least {least:.6g}"
@@ -138,8 +142,8 @@ def _by_hit_probability(law: Law, targets: Floats, step: float | None) -> Floats
     return points
 
 
-def _by_expected_loss(law: Law, targets: Floats, step: float | None) -> Floats:
-    points = [np.ones(len(law.layers(np.empty(0)).mean))]
+def _by_expected_loss(distribution: Distribution, targets: Floats, step: float | None) -> Floats:
+    points = [np.ones(len(distribution.layers(np.empty(0)).mean))]
     for target in targets:
         if points[-1][0] == 0:
             raise InputError(
@@ -147,7 +151,9 @@ def _by_expected_loss(law: Law, targets: Floats, step: float | None) -> Floats:
                 "take up the whole pool"
             )
         top = points[-1]
-        points.append(_rounded_up(solve_attachment(law, np.full_like(top, target), top), step))
+        points.append(
+            _rounded_up(solve_attachment(distribution, np.full_like(top, target), top), step)
+        )
         if points[-1][0] >= top[0]:
             raise InputError(
                 f"an expected loss of {target:.6g} is out of reach: only a tranche thinner than "
@@ -157,7 +163,7 @@ def _by_expected_loss(law: Law, targets: Floats, step: float | None) -> Floats:
 
 
 def size_tranches(
-    pool: Collateral,
+    pool: AnyPool,
     *,
     hit_probability: ArrayLike | None = None,
     expected_loss: ArrayLike | None = None,
@@ -175,7 +181,7 @@ def size_tranches(
     1e-6 unless given, so that the points keep their ratings as printed.
     """
     warn_of_unused_terms(pool)
-    model = Model.of(pool, copula)
+    model = PoolModel.of(pool, copula)
     if sum(kind is not None for kind in (hit_probability, expected_loss, ratings)) != 1:
         raise InputError("give exactly one of hit_probability, expected_loss and ratings")
     measure: Measure = "default_probability" if expected_loss is None else "expected_loss"
@@ -204,16 +210,18 @@ def size_tranches(
 
     limits.TRANCHES.check(len(targets) + 1, "the targets make")
     focus = Focus(levels=1 - targets)
-    law = choose(model, method)._laws(model, focus)[0]
+    distribution = choose(model, method)._distributions(model, focus)[0]
     solve = _by_expected_loss if measure == "expected_loss" else _by_hit_probability
-    points = solve(law, targets, step)
+    points = solve(distribution, targets, step)
     # A tranche that sits on its target must still meet it when it is analysed again. So there is
     # room for the error of a lattice and, as a rating is all or nothing, for the noise in one.
     sized = Focus(points[0], np.append(1.0, points[0, :-1]))
-    noise, error = law.method._errors(sized.rated_value(measure, law.layers(sized.cuts())))
+    noise, error = distribution.method._errors(
+        sized.rated_value(measure, distribution.layers(sized.cuts()))
+    )
     room = (2 * error + (0 if ratings is None else 4 * noise)) / targets
     if room.max() > 1e-8:
-        points = solve(law, targets * (1 - np.clip(room, 2e-4, 0.5)), step)
+        points = solve(distribution, targets * (1 - np.clip(room, 2e-4, 0.5)), step)
     points, targets = points[:, ::-1], targets[::-1]
     names = None if names is None else names[::-1]
     if points[0, 0] > 0:
@@ -222,12 +230,15 @@ def size_tranches(
     stack = tranches(np.append(points[0], 1.0))
     focus = Focus.on(stack)
     return SizedTranches._of(
-        law.method,
-        {"subordination": points, "attained": focus.rated_value(measure, law.layers(focus.cuts()))},
+        distribution.method,
+        {
+            "subordination": points,
+            "attained": focus.rated_value(measure, distribution.layers(focus.cuts())),
+        },
         tranches=stack,
         measure=measure,
         target=targets,
         rating=names,
         scale=chosen,
-        reliable=enough_hits(law, stack),
+        reliable=enough_hits(distribution, stack),
     )

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from cdocore.methods.seam import Method, Model
+from cdocore.methods.interface import Method, PoolModel
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.ratings import Measure, check_measure
-from cdocore.model.second_layer import Collateral
+from cdocore.model.second_layer import AnyPool
 from cdocore.model.tranche import Tranche
 from cdocore.risk.bivariate import excess_probability
 from cdocore.risk.results import TrancheResult
@@ -79,7 +79,7 @@ def bond_shares(pd: Floats, correlation: float, states: Floats) -> Floats:
 
 
 def losses_by_state(
-    pool: Collateral,
+    pool: AnyPool,
     stack: Tranche | Iterable[Tranche],
     *,
     states: ArrayLike = (0.01, 0.05, 0.2, 0.5),
@@ -97,7 +97,7 @@ def losses_by_state(
     warn_of_unused_terms(pool)
     bounds = np.concatenate([[0.0], checks.rising("states", states, _STATE), [1.0]])
     reference = check_reference(reference_correlation)
-    study = Study(Model.of(pool, copula), stack, method)
+    study = Study(PoolModel.of(pool, copula), stack, method)
     pd = study.bond_pd(check_measure(rated_by, "rated_by"))
     losses, whole = state_losses(study, bounds)
     variants = {

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.methods.choice import choose
+from cdocore.methods.interface import Distribution, Focus, Method, PoolModel
 from cdocore.methods.layers import Layers
+from cdocore.methods.monte_carlo.simulation import ENOUGH_HITS
 from cdocore.methods.nesting import tranche_loss
-from cdocore.methods.seam import Focus, Law, Method, Model
-from cdocore.methods.simulation import ENOUGH_HITS
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, ratio
 from cdocore.model.caching import cached_property
@@ -37,10 +37,10 @@ def is_enough(paths: Floats) -> Flags:
     return paths > ENOUGH_HITS - 0.5
 
 
-def enough_hits(law: Law, stack: Sequence[Tranche], measure: str = "") -> Flags:
-    if not law.method._samples:
+def enough_hits(distribution: Distribution, stack: Sequence[Tranche], measure: str = "") -> Flags:
+    if not distribution.method._samples:
         return np.ones(len(stack), dtype=bool)
-    return judge_hits(law.paths_above(Focus.on(stack).attachment), stack, measure)
+    return judge_hits(distribution.paths_above(Focus.on(stack).attachment), stack, measure)
 
 
 def judge_hits(hits: Floats, stack: Sequence[object], measure: str = "") -> Flags:
@@ -57,13 +57,13 @@ def judge_hits(hits: Floats, stack: Sequence[object], measure: str = "") -> Flag
     return enough
 
 
-def checked_quantile(law: Law, levels: Floats) -> Floats:
-    """The law's quantiles, with a warning if too few paths lie at or beyond one."""
-    variants = law.quantile(levels)
-    if not law.method._samples:
+def checked_quantile(distribution: Distribution, levels: Floats) -> Floats:
+    """The distribution's quantiles, with a warning if too few paths lie at or beyond one."""
+    variants = distribution.quantile(levels)
+    if not distribution.method._samples:
         return variants
-    paths = law.paths_above(variants[0] * (1 - 1e-9))
-    if (few := ~is_enough(paths) & (law.loss_range[1] > 0)).any():
+    paths = distribution.paths_above(variants[0] * (1 - 1e-9))
+    if (few := ~is_enough(paths) & (distribution.loss_range[1] > 0)).any():
         worst = int(np.argmax(few))
         warn(
             f"too few paths ({paths[worst]:.0f}) lie beyond the {100 * levels[worst]:g}% quantile. "
@@ -77,7 +77,7 @@ class Study:
 
     def __init__(
         self,
-        model: Model,
+        model: PoolModel,
         stack: Tranche | Iterable[Tranche],
         method: Method | None,
         levels: Sequence[float] = (),
@@ -91,21 +91,21 @@ class Study:
         self.asked = choose(self.model, method)
 
     @cached_property
-    def law(self) -> Law:
-        return self.asked._laws(self.model, self.focus)[0]
+    def distribution(self) -> Distribution:
+        return self.asked._distributions(self.model, self.focus)[0]
 
     @cached_property
     def reliable(self) -> Flags:
-        return enough_hits(self.law, self.stack)
+        return enough_hits(self.distribution, self.stack)
 
     @property
     def method(self) -> Method:
         """The method as it ran: a simulation to a tolerance has found its number of paths."""
-        return self.asked if self.asked._is_settled else self.law.method
+        return self.asked if self.asked._is_settled else self.distribution.method
 
     @cached_property
     def layers(self) -> Layers:
-        return self.law.layers(self.focus.cuts())
+        return self.distribution.layers(self.focus.cuts())
 
     @cached_property
     def moments(self) -> dict[str, Floats]:
@@ -150,7 +150,7 @@ class Study:
     @cached_property
     def largest_loss(self) -> Floats:
         """The most that each tranche can lose."""
-        return self.tranche_loss(np.array(self.law.loss_range[1]))
+        return self.tranche_loss(np.array(self.distribution.loss_range[1]))
 
     def tranche_loss(self, pool_loss: Floats) -> Floats:
         """What each tranche loses, on a new last axis, when the pool loses this much."""

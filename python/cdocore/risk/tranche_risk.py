@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdocore.methods.seam import Method, Model
+from cdocore.methods.interface import Method, PoolModel
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, ratio
 from cdocore.model.copulas import Copula
-from cdocore.model.second_layer import Collateral
+from cdocore.model.second_layer import AnyPool
 from cdocore.model.tranche import Tranche
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study, checked_quantile
@@ -49,8 +49,8 @@ def risk_of(study: Study) -> TrancheRisk:
     attachment, detachment = study.focus.attachment, study.focus.detachment
     confidence = float(study.focus.levels[0])
     reliable = study.reliable
-    quantile = checked_quantile(study.law, study.focus.levels[:1])[:, 0]
-    layers = study.law.layers(study.focus.cuts(quantile[:1]))
+    quantile = checked_quantile(study.distribution, study.focus.levels[:1])[:, 0]
+    layers = study.distribution.layers(study.focus.cuts(quantile[:1]))
     mean, std = study.expected_loss, study.moments["loss_std"]
 
     # A tranche's loss rises with the pool's, so its quantile is its loss at the pool's. What it
@@ -72,7 +72,7 @@ def risk_of(study: Study) -> TrancheRisk:
 
 
 def tranche_risk(
-    pool: Collateral,
+    pool: AnyPool,
     stack: Tranche | Iterable[Tranche],
     *,
     confidence: float = 0.99,
@@ -82,4 +82,4 @@ def tranche_risk(
     """Each tranche's hit probability, expected loss, and spread and tail of loss."""
     warn_of_unused_terms(pool)
     level = checks.number("confidence", confidence, checks.OPEN_FRACTION)
-    return risk_of(Study(Model.of(pool, copula), stack, method, [level], only_tranches=True))
+    return risk_of(Study(PoolModel.of(pool, copula), stack, method, [level], only_tranches=True))

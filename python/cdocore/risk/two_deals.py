@@ -8,11 +8,11 @@ import numpy as np
 from scipy import special
 
 from cdocore.methods.choice import choose
-from cdocore.methods.seam import Focus, Method, Model, Pair, Products
+from cdocore.methods.interface import Focus, Method, Pair, PoolModel, Products
 from cdocore.model.arrays import Flags, Floats, bisect, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import warn
-from cdocore.model.second_layer import Collateral, structure_of
+from cdocore.model.second_layer import AnyPool, structure_of
 from cdocore.model.tranche import Tranche, as_stack
 from cdocore.risk.bivariate import excess_probability
 from cdocore.risk.results import TrancheResult
@@ -62,14 +62,14 @@ class TwinCorrelation(TrancheResult):
 
 
 def _products(
-    deals: tuple[Collateral, Collateral],
+    deals: tuple[AnyPool, AnyPool],
     stacks: tuple[tuple[Tranche, ...], tuple[Tranche, ...]],
     apart: bool,
     copula: Copula | None,
     method: Method | None,
 ) -> Products:
-    models = Model.of(deals[0], copula), Model.of(deals[1], copula, "other_pool")
-    joint = Model.of(structure_of(*deals, apart=apart), copula)
+    models = PoolModel.of(deals[0], copula), PoolModel.of(deals[1], copula, "other_pool")
+    joint = PoolModel.of(structure_of(*deals, apart=apart), copula)
     pair = Pair(models, (Focus.on(stacks[0]), Focus.on(stacks[1])), joint)
     return choose(models, method, sampled=not pair.independent_given_market)._products(pair)
 
@@ -82,9 +82,9 @@ def _enough(paths: Floats) -> Flags:
 
 
 def loss_correlation(
-    pool: Collateral,
+    pool: AnyPool,
     stack: Tranche | Iterable[Tranche],
-    other_pool: Collateral,
+    other_pool: AnyPool,
     other_stack: Tranche | Iterable[Tranche],
     *,
     copula: Copula | None = None,
@@ -116,7 +116,7 @@ def loss_correlation(
 
 
 def twin_correlation(
-    pool: Collateral,
+    pool: AnyPool,
     stack: Tranche | Iterable[Tranche],
     *,
     copula: Copula | None = None,

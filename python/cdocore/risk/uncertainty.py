@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from cdocore.methods.seam import Method, Model
+from cdocore.methods.interface import Method, PoolModel
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, bisect, floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
+from cdocore.model.interrupts import interruptible
 from cdocore.model.pool import Pool, as_pool
 from cdocore.model.tranche import Tranche
-from cdocore.model.waiting import interruptible
 from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study
 from cdocore.risk.unused_terms import warn_of_unused_terms
@@ -110,13 +110,13 @@ def uncertain_tranche_risk(
     )
     if pd_spread == correlation_spread == 0:
         raise InputError("give pd_std or correlation_std above 0; tranche_risk takes neither")
-    certain = Study(Model.of(pool, copula), stack, method)
+    certain = Study(PoolModel.of(pool, copula), stack, method)
     scores, weights = _grid(2 if pd_spread and correlation_spread else 1)
     pds = _shifted(pool.pd, pd_spread, scores[:, 0])
     correlations = _shifted(pool.correlation, correlation_spread, scores[:, 1 if pd_spread else 0])
     runs = [
         Study(
-            Model.of(_varied(pool, *parameters), copula),
+            PoolModel.of(_varied(pool, *parameters), copula),
             certain.stack,
             certain.method._for_part(k, len(pds)),
         ).moments

@@ -11,7 +11,7 @@ from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
 from cdocore.model.market import Market
 from cdocore.model.pool import Pool
-from cdocore.structural.firm import VOLATILITY, Firm, Model
+from cdocore.structural.firm import VOLATILITY, Firm, FirmModel
 from cdocore.structural.outcome import Outcome
 
 _POINTS_PER_YEAR = 4
@@ -36,7 +36,7 @@ def to_pool(
     horizon: float,
     market_volatility: float | None = None,
     risk_neutral: bool = False,
-    model: Model | None = None,
+    model: FirmModel | None = None,
     **arguments: Any,
 ) -> Pool:
     """A pool of the firms' debt, for the rest of the library.

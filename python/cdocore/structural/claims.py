@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats
 from cdocore.model.market import Market
-from cdocore.structural.firm import AMOUNT, Firm, Model
+from cdocore.structural.firm import AMOUNT, Firm, FirmModel
 from cdocore.structural.grid import Grid, firm_axis
 from cdocore.structural.outcome import Outcome
 
@@ -69,7 +69,7 @@ class Survival(Grid):
 
 
 def by_maturity(
-    firm: Firm, market: Market, model: Model | None, maturity: ArrayLike
+    firm: Firm, market: Market, model: FirmModel | None, maturity: ArrayLike
 ) -> tuple[Outcome, dict[str, Any], Floats]:
     """The outcome, the axes of a result, and the firms' values along those."""
     times = checks.array("maturity", maturity, checks.YEARS, (0, 1))
@@ -108,7 +108,7 @@ def junior_claims(real: Outcome, value: Floats) -> dict[str, Floats]:
 
 
 def claims(
-    firm: Firm, market: Market, *, maturity: ArrayLike, model: Model | None = None
+    firm: Firm, market: Market, *, maturity: ArrayLike, model: FirmModel | None = None
 ) -> Claims:
     """The values of a firm's debt and equity, and the debt's spread and risk.
 
@@ -134,7 +134,7 @@ def debt_slice(
     upper: ArrayLike,
     *,
     maturity: ArrayLike,
-    model: Model | None = None,
+    model: FirmModel | None = None,
 ) -> DebtFigures:
     """The debt between two face values: senior from 0, or subordinated to ``lower``.
 
@@ -161,7 +161,7 @@ def debt_slice(
 
 
 def survival(
-    firm: Firm, market: Market, times: ArrayLike, *, maturity: float, model: Model | None = None
+    firm: Firm, market: Market, times: ArrayLike, *, maturity: float, model: FirmModel | None = None
 ) -> Survival:
     """The chance that a firm whose debt falls due at ``maturity`` has not defaulted by each time.
 

@@ -188,4 +188,4 @@ class BlackCox(ReadOnlyArrays):
         return f"BlackCox({', '.join(f'{k}={v.tolist()}' for k, v in vars(self).items())})"
 
 
-Model: TypeAlias = Merton | BlackCox
+FirmModel: TypeAlias = Merton | BlackCox

@@ -13,7 +13,7 @@ from cdocore.model.errors import InputError
 from cdocore.model.market import Market
 from cdocore.model.ratings import CAVEAT, Measure, Scale, as_scale
 from cdocore.structural.claims import debt_figures, junior_claims
-from cdocore.structural.firm import BETA, VOLATILITY, Firm, Model
+from cdocore.structural.firm import BETA, VOLATILITY, Firm, FirmModel
 from cdocore.structural.grid import Grid, firm_axis
 from cdocore.structural.outcome import Outcome
 from cdocore.structural.sizing import THIN, stack_of, whole_debt
@@ -116,7 +116,7 @@ def tranching_gains(
     expected_loss: ArrayLike | None = None,
     ratings: ArrayLike | None = None,
     scale: Scale | None = None,
-    model: Model | None = None,
+    model: FirmModel | None = None,
 ) -> TranchingGains:
     """Sizes tranches on the collateral ``firm``, and sells each at ``reference_firm``'s yields.
 

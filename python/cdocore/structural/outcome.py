@@ -15,7 +15,7 @@ from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, floats
 from cdocore.model.errors import InputError
 from cdocore.model.market import Market, check_market
-from cdocore.structural.firm import BlackCox, Firm, Merton, Model, by_firm
+from cdocore.structural.firm import BlackCox, Firm, Merton, FirmModel, by_firm
 
 #: Infinite logarithms stand for zeros here, and the cases that they spoil are masked.
 quietly = np.errstate(divide="ignore", invalid="ignore", over="ignore", under="ignore")
@@ -53,7 +53,7 @@ class Outcome:
 
     @classmethod
     def of(
-        cls, firm: Firm, market: Market, model: Model | None, maturity: Floats, axes: int = 0
+        cls, firm: Firm, market: Market, model: FirmModel | None, maturity: Floats, axes: int = 0
     ) -> Self:
         """In the real world, with so many axes after that of the firms. Without debt, it is 1."""
         checks.instance("firm", firm, Firm, "a Firm")

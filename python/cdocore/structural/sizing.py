@@ -12,7 +12,7 @@ from cdocore.model.errors import InputError
 from cdocore.model.market import Market
 from cdocore.model.ratings import Measure
 from cdocore.structural.claims import by_maturity
-from cdocore.structural.firm import Firm, Model
+from cdocore.structural.firm import Firm, FirmModel
 from cdocore.structural.outcome import Outcome
 
 #: A slice this much thinner than its attachment point stands for one of no thickness.
@@ -136,7 +136,7 @@ def face_value(
     maturity: ArrayLike,
     default_probability: ArrayLike | None = None,
     expected_loss: ArrayLike | None = None,
-    model: Model | None = None,
+    model: FirmModel | None = None,
 ) -> Any:
     """The face value of the debt that has a real-world default probability, or expected loss rate.
 

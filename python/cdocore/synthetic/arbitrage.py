@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cdocore.methods.seam import Focus
+from cdocore.methods.interface import Focus
 from cdocore.model.arrays import Flags, Floats
 from cdocore.model.errors import warn
 from cdocore.model.tranche import tranches

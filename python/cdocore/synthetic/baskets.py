@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cdocore.methods.interface import Method
 from cdocore.methods.large_pool import LargePool
-from cdocore.methods.seam import Method
 from cdocore.model import limits
 from cdocore.model.arrays import Flags, Floats, Integers, ratio
 from cdocore.model.copulas import Copula
@@ -78,7 +78,7 @@ def _mean_payoffs(counter: Pricer, payoffs: Floats) -> tuple[Floats, Floats]:
     hazard = HazardCurve(pool.hazard.times / (1 + _NUDGE), pool.hazard.rates * (1 + _NUDGE))
     sooner = pool.replace(hazard=hazard, maturity=ends / (1 + _NUDGE) if len(ends) else None)
     versions = [counter.model, counter.model.with_pool(sooner)]
-    changes = counter.method._changes(versions, counter.loss_slices[0].focus, when.ravel())
+    changes = counter.method._deltas(versions, counter.loss_slices[0].focus, when.ravel())
     both = np.array([np.ones(len(pool)), payoffs])
     sums = np.array([np.einsum("vnk,pn->pvk", np.maximum(c[:, 0], 0), both) for c in changes])
     sums = sums.reshape(*when.shape, *sums.shape[1:])

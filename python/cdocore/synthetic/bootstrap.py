@@ -14,8 +14,8 @@ from cdocore.model.arrays import Floats, Integers, floats, ratio
 from cdocore.model.curves import HazardCurve
 from cdocore.model.discounting import DiscountCurve, Rate, as_curve
 from cdocore.model.errors import InputError, InputWarning, warn
+from cdocore.model.interrupts import interruptible
 from cdocore.model.pool import Pool, as_pool
-from cdocore.model.waiting import interruptible
 from cdocore.risk.unused_terms import warn_of_unused_terms
 from cdocore.synthetic.legs import SAME_TIME, SPREAD, UPFRONT, Legs, plausible
 from cdocore.synthetic.schedule import DAYS_PER_YEAR, Day, Maturity, Schedule, as_maturity, years_to

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cdocore.methods.interface import Method
 from cdocore.methods.nesting import tranche_loss
-from cdocore.methods.seam import Method
 from cdocore.model import limits
 from cdocore.model.arrays import Flags, Floats, Integers, Labels, floats, ratio
 from cdocore.model.copulas import Copula
@@ -78,7 +78,7 @@ def _gains(pricer: Pricer, widened: Pool, coupon: Floats) -> Floats:
         at_once = changes_in_mean(pools, matured, times[:1])
         at_once = tranche_loss(at_once, focus.attachment, focus.detachment)
         gains = np.einsum("kol,lc->koc", at_once, weights[0])
-        changes = pricer.method._changes([part.model, *later], focus, times[rows])
+        changes = pricer.method._deltas([part.model, *later], focus, times[rows])
         for weight, by_layer in zip(weights[rows], changes, strict=True):
             gains = gains + np.einsum("vkol,lc->vkoc", by_layer, weight)
         return floats(gains)

@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from cdocore.methods.choice import choose
-from cdocore.methods.seam import Focus, Law, Method, Model
+from cdocore.methods.interface import Distribution, Focus, Method, PoolModel
 from cdocore.model import checks
 from cdocore.model.arrays import Floats, bisect, ratio
 from cdocore.model.copulas import Copula
@@ -18,9 +18,9 @@ from cdocore.synthetic.schedule import Maturity, as_maturity, years_to
 Rule: TypeAlias = Literal["tranche", "strike"]
 
 
-def _loss_share(law: Law, point: Floats) -> Floats:
+def _loss_share(distribution: Distribution, point: Floats) -> Floats:
     """The part of the pool's expected loss that lies below one point."""
-    whole, above = law.layers(np.append(0.0, point)).excess(np.append(0.0, point))[0]
+    whole, above = distribution.layers(np.append(0.0, point)).excess(np.append(0.0, point))[0]
     return np.atleast_1d(1 - ratio(above, whole))
 
 
@@ -44,7 +44,7 @@ def map_base_correlation(
     checks.choice("rule", rule, get_args(Rule))
     time = np.array([years_to(as_maturity(maturity))])
     pools = {"index": index, "bespoke": bespoke}
-    models = [Model.of(as_pool(pool, name), copula) for name, pool in pools.items()]
+    models = [PoolModel.of(as_pool(pool, name), copula) for name, pool in pools.items()]
     means = [float(model.obligor_means(time).sum()) for model in models]
     for name, mean in zip(pools, means, strict=True):
         if mean == 0:
@@ -53,14 +53,14 @@ def map_base_correlation(
     if rule == "tranche":
         chosen = choose(models, method)
 
-        def law(model: Model, correlation: float, point: float) -> Law:
+        def distribution(model: PoolModel, correlation: float, point: float) -> Distribution:
             focus = Focus(np.zeros(1), np.array([min(point, 1.0)]))
             flat = model.with_pool(model.pool.replace(correlation=correlation))
-            return chosen._laws(flat, focus, time)[0]
+            return chosen._distributions(flat, focus, time)[0]
 
         def equivalent(point: float, correlation: float, guess: float) -> float:
-            share = _loss_share(law(models[0], correlation, point), np.array([point]))
-            other = law(models[1], correlation, guess)
+            share = _loss_share(distribution(models[0], correlation, point), np.array([point]))
+            other = distribution(models[1], correlation, guess)
             ends = np.zeros(1), np.array([other.loss_range[1]])
             return float(bisect(lambda x: _loss_share(other, x) >= share, *ends, steps=45)[0])
 

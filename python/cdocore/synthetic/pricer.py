@@ -7,8 +7,8 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from cdocore.methods.choice import choose
+from cdocore.methods.interface import Distribution, Focus, Method, PoolModel
 from cdocore.methods.layers import Layers
-from cdocore.methods.seam import Focus, Law, Method, Model
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, Integers, floats, ratio
 from cdocore.model.caching import cached_property
@@ -84,7 +84,7 @@ class Terms:
 class Slices:
     """Layers of the pool's loss, or of what it retires, under one model."""
 
-    model: Model
+    model: PoolModel
     focus: Focus
     shares: Floats  # layers x tranches: what a tranche loses when a layer is used up
     correlation: float | None  # that the pool was given
@@ -99,7 +99,7 @@ class Slices:
 class Retirement:
     """What recoveries and repayments take off the top of the structure, in one of the `Stages`."""
 
-    model: Model
+    model: PoolModel
     weights: Floats  # by time
     slices: list[Slices]
     shares: Floats  # what each tranche gives up per unit retired, besides that from the slices
@@ -114,7 +114,7 @@ class Retirement:
 class Pricer:
     """Lives for one call. Amounts are fractions of each tranche's outstanding notional."""
 
-    model: Model
+    model: PoolModel
     stack: tuple[Tranche, ...]
     terms: Terms
     base: BaseCorrelation | None
@@ -132,7 +132,7 @@ class Pricer:
         prices: int = 1,
     ) -> Self:
         """With a method that is quick enough for so many prices."""
-        model, times = Model.of(as_pool(pool), copula), terms.legs.times
+        model, times = PoolModel.of(as_pool(pool), copula), terms.legs.times
         if base is not None:
             words = "a BaseCorrelation, such as the .curve of a calibration"
             checks.instance("base_correlation", base, BaseCorrelation, words)
@@ -144,8 +144,13 @@ class Pricer:
         if pricer.method._is_settled:
             return pricer
         # A tolerance is met at maturity. Losses in the first months are too rare to judge it by.
-        runs = [pricer.method._laws(s.model, s.focus, times[-1:])[0] for s in pricer.loss_slices]
-        settled = max((law.method for law in runs), key=lambda m: getattr(m, "paths", 0))
+        runs = [
+            pricer.method._distributions(s.model, s.focus, times[-1:])[0]
+            for s in pricer.loss_slices
+        ]
+        settled = max(
+            (distribution.method for distribution in runs), key=lambda m: getattr(m, "paths", 0)
+        )
         return replace(pricer, method=settled)
 
     def on(self, pool: Pool) -> Self:
@@ -185,7 +190,7 @@ class Pricer:
         return layers
 
     def _slices(
-        self, model: Model, correlation: float | None, start: Floats, end: Floats, signs: Floats
+        self, model: PoolModel, correlation: float | None, start: Floats, end: Floats, signs: Floats
     ) -> Iterator[Slices]:
         """Of those layers that count for any tranche."""
         start, end = np.minimum([start, end], 1.0)
@@ -230,7 +235,7 @@ class Pricer:
             yield Retirement(model, weights, dated, ratio(whole, self._widths))
 
     @cached_property
-    def _by_date(self) -> list[tuple[Layers, Law]]:
+    def _by_date(self) -> list[tuple[Layers, Distribution]]:
         times = self.terms.legs.times[1:]
         return [self.method._by_date(s.model, s.focus, times) for s in self.loss_slices]
 
@@ -282,9 +287,9 @@ class Pricer:
         hits = np.full(len(start), np.inf)
         if not self.method._samples:
             return hits
-        for part, (_, law) in zip(self.loss_slices, self._by_date, strict=True):
+        for part, (_, distribution) in zip(self.loss_slices, self._by_date, strict=True):
             own = (part.shares != 0).any(axis=0) & np.isin(start, part.focus.cuts())
-            hits = np.where(own, np.minimum(hits, law.paths_above(start)), hits)
+            hits = np.where(own, np.minimum(hits, distribution.paths_above(start)), hits)
         return hits
 
     def reliable(self, share: float = 1.0) -> Flags:

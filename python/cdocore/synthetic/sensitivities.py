@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdocore.methods.seam import Method
+from cdocore.methods.interface import Method
 from cdocore.model.arrays import Flags, Floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.discounting import Rate

@@ -1,0 +1,1 @@
+"""A job's settings, from a deal file or from flags, and the values that they describe."""

@@ -1,0 +1,1 @@
+"""From a table to a discount curve, tranche quotes, a rating scale or a matrix."""

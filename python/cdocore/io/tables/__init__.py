@@ -1,0 +1,1 @@
+"""From any source to a table of typed cells under understood headings."""

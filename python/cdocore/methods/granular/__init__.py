@@ -1,0 +1,1 @@
+"""The engine for very many small loans, from the cumulants of their loss."""

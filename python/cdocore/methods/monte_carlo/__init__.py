@@ -1,0 +1,1 @@
+"""The simulating engine: any pool under any copula."""

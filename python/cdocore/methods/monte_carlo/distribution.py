@@ -1,0 +1,149 @@
+"""The simulation's answers, and their standard errors.
+
+The variants are the estimate; the jackknife estimates that each leave one replicate out; and two
+that add one path with the smallest and the largest possible loss. The last two speak only when the
+sample shows no spread at all, so that no figure looks certain merely because nothing happened.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from cdocore.methods.histogram import Histogram
+from cdocore.methods.interface import Distribution, Method, deviations
+from cdocore.methods.layers import TIE, Layers, edges_of
+from cdocore.methods.monte_carlo.tally import TallySums
+from cdocore.model.arrays import Floats, ratio
+from cdocore.model.interrupts import interruptible
+
+if TYPE_CHECKING:
+    from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
+
+_NORMAL_95 = 1.959964
+_CELLS = 128  # at a time, which stay in the cache
+
+
+def jackknife_error(variants: Floats) -> Floats:
+    spread = deviations(variants)[:-2]
+    count = len(spread)
+    with np.errstate(invalid="ignore"):
+        error = np.sqrt((count - 1) * spread.var(axis=0))
+    return np.where(np.isfinite(spread).all(axis=0), error, np.inf)
+
+
+@interruptible(lambda variants: variants.size)
+def standard_error(variants: Floats) -> Floats:
+    error = jackknife_error(variants)
+    noise = 1e-13 * abs(np.nan_to_num(variants[0], posinf=0.0))
+    one_more_path = abs(deviations(variants)[-2:]).max(axis=0)
+    return np.where(error > noise, error, np.where(one_more_path > noise, one_more_path, 0.0))
+
+
+@interruptible(lambda sums: sums.size)
+def with_jackknife(sums: Floats) -> Floats:
+    """Sums by replicate, on the first axis, become sums by variant."""
+    total = sums.sum(axis=0, keepdims=True)
+    return np.concatenate([total, total - sums, total, total])
+
+
+def _moments(
+    sums: Floats, origin: Floats, lowest: Floats, highest: Floats, widest: Floats
+) -> Floats:
+    """(weight, mean, variance) x variants x cells, from a sheet's sums."""
+    table = with_jackknife(sums.transpose(2, 0, 1)).transpose(1, 0, 2).copy()
+    weight, offset, square = table
+    np.maximum(weight, 0.0, out=weight)
+    table[1:] /= np.where(weight > 0, weight, np.inf)
+    square -= offset**2
+    np.minimum(np.maximum(square, 0.0, out=square), widest, out=square)
+    offset += origin
+    np.minimum(np.maximum(offset, lowest, out=offset), highest, out=offset)
+    return table
+
+
+@dataclass(frozen=True)
+class SimulatedDistribution(Distribution):
+    """The first and the last cell of the histogram hold the two added paths."""
+
+    method: Method
+    loss_range: tuple[float, float]
+    histogram: Histogram
+    paths: int
+    weight: Floats  # by variant, without the added paths
+    mass: Floats  # the same, with them
+    squared_weight: Floats  # by cell, of weights that add up to one
+
+    @classmethod
+    def of(cls, method: "MonteCarlo", loss_range: tuple[float, float], sheet: TallySums) -> Self:
+        facts, sums = sheet.facts, sheet.sums
+        if not facts.size:  # a state that no path reached: one cell without weight stands in
+            facts, sums = np.array([[loss_range[0]]] * 3 + [[0.0]]), np.zeros((3, 1, sums.shape[2]))
+        origin, lowest, highest, squared = facts
+        point = highest - lowest <= TIE * highest  # one loss, reached by sums in several orders
+        ends = (
+            min(loss_range[0], np.where(point, highest, lowest)[0]),
+            max(loss_range[1], highest[-1]),
+        )
+
+        # The first and last columns are for the added paths.
+        table = np.zeros((3, sums.shape[2] + 3, len(origin) + 2))
+        widest = ~point * (highest - lowest) ** 2 / 4
+        for start in range(0, len(origin), _CELLS):
+            part = slice(start, start + _CELLS)
+            limits = origin[part], lowest[part], highest[part], widest[part]
+            table[..., 1:-1][..., part] = _moments(sums[:, part], *limits)
+        weight = table[0, :, 1:-1]
+        mass, mean, variance = table
+        mean[:, [0, -1]], totals = ends, weight.sum(axis=1)
+        # The added paths weigh as much as the outermost real ones.
+        mass[-2, 0], mass[-1, -1] = ratio(squared, weight[0])[[0, -1]] if totals[0] else (1.0, 1.0)
+        masses = mass.sum(axis=1)
+        mass /= np.where(masses > 0, masses, np.inf)[:, None]
+        lower, upper = (
+            np.concatenate([ends[:1], v, ends[1:]])
+            for v in (np.where(point, highest, lowest), highest)
+        )
+        histogram = Histogram(lower, upper, mass, mean, variance)
+        return cls(
+            method,
+            loss_range,
+            histogram,
+            method._paths,
+            totals,
+            masses,
+            np.pad(ratio(squared, totals[0] ** 2), 1),
+        )
+
+    def layers(self, cuts: Floats) -> Layers:
+        return self.histogram.layers(cuts, edges_of(cuts))
+
+    def quantile(self, levels: Floats) -> Floats:
+        """Leaving replicates out says little about a quantile, least of all on a lattice.
+
+        So the 95% band of the exceedance probability is mapped to losses (Woodruff, 1952), and the
+        variants are given that spread, in the pattern of the probability's own variants.
+        """
+        tails = 1 - levels
+        survival = self.histogram.survival()
+        band = _NORMAL_95 * jackknife_error(survival)
+        estimate = self.histogram.quantile(survival[0], tails)
+        low = self.histogram.quantile(np.minimum.accumulate(survival[0] - band), tails)
+        upper_curve = np.maximum(survival[0] + band, survival[-1])
+        high = self.histogram.quantile(np.maximum.accumulate(upper_curve[::-1])[::-1], tails)
+        error = np.maximum(high - estimate, estimate - low) / _NORMAL_95
+
+        cell = np.minimum(np.searchsorted(self.histogram.upper, estimate), len(band) - 2)
+        nearby = survival[:, cell] + survival[:, cell + 1]
+        variants = estimate + error * ratio(nearby - nearby[0], jackknife_error(nearby))
+        variants[-2:] = low, high
+        return variants
+
+    def support(self) -> tuple[Floats, Floats]:
+        return self.histogram.mean[0, 1:-1], self.histogram.probability[:, 1:-1]
+
+    def paths_above(self, losses: Floats) -> Floats:
+        above = self.histogram.upper > edges_of(losses)[:, None]
+        mass = (above * self.histogram.probability[0]).sum(axis=1)
+        paths = ratio(mass**2, (above * self.squared_weight).sum(axis=1))
+        return np.where(edges_of(losses) >= self.loss_range[1], np.inf, paths)

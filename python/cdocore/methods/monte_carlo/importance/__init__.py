@@ -1,0 +1,1 @@
+"""Importance sampling, which steers the paths toward rare losses."""

@@ -1,0 +1,175 @@
+"""Default simulation: any pool under any copula."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cdocore.methods.interface import (
+    Distribution,
+    Focus,
+    Method,
+    Pair,
+    PoolModel,
+    Products,
+    check_threads,
+)
+from cdocore.methods.layers import Layers, edges_of
+from cdocore.methods.monte_carlo.chunks import each
+from cdocore.methods.monte_carlo.distribution import SimulatedDistribution, standard_error
+from cdocore.methods.monte_carlo.path_set import PathSet
+from cdocore.methods.monte_carlo.remote import Executor
+from cdocore.methods.monte_carlo.simulation import REPLICATES, Simulation
+from cdocore.methods.monte_carlo.tally import tally_losses
+from cdocore.model import checks
+from cdocore.model.arrays import Floats
+from cdocore.model.errors import InputError
+
+DEFAULT_PATHS = 100_000
+
+_MOST_PATHS_FOR_TOLERANCE = 100_000_000
+_LEAST_PATHS_BY_DATE = 4096
+_MOST_SUMS = 2**27
+_TOLERANCE = checks.Range("a relative standard error from 1e-6 to 0.5", 1e-6, 0.5)
+
+
+@dataclass(frozen=True)
+class MonteCarlo(Method):
+    """Simulates defaults. Every estimate comes with a standard error.
+
+    Args:
+        paths: How many paths to run; 100,000 by default. With a tolerance it is the most to run,
+            100 million by default.
+        seed: The same seed gives the same bits, on any number of threads and any processor.
+        threads: All cores by default.
+        importance_sampling: Steers paths toward the tranches and quantiles asked about, and weights
+            them back. It tunes itself, and pays whenever a loss of interest is rare.
+        tolerance: Runs until every tranche's expected loss and hit probability has this relative
+            standard error; without tranches, the mean and the expected shortfalls.
+        executor: A Dask client or a ``concurrent.futures`` executor, whose workers run the paths,
+            each on ``threads``. The bits are the same as without one. A pickled copy has none.
+    """
+
+    paths: int | None = None
+    _: KW_ONLY
+    seed: int = 0
+    threads: int | None = None
+    importance_sampling: bool = False
+    tolerance: float | None = None
+    executor: Executor | None = field(default=None, compare=False, repr=False)
+    _samples: ClassVar[bool] = True
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"executor": None}
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.executor, Executor | None) or isinstance(self.executor, type):
+            raise InputError(
+                f"executor is a {type(self.executor).__name__}; it must be a Dask Client or a "
+                "concurrent.futures executor"
+            )
+        paths, tolerance = self.paths, self.tolerance
+        if tolerance is not None:
+            tolerance = checks.number("tolerance", tolerance, _TOLERANCE)
+        if paths is None:
+            paths = DEFAULT_PATHS if tolerance is None else _MOST_PATHS_FOR_TOLERANCE
+        checked = {
+            "paths": checks.whole_number("paths", paths, 2, 10**15),
+            "seed": checks.whole_number("seed", self.seed, 0, 2**64 - 1),
+            "threads": check_threads(self.threads),
+            "importance_sampling": checks.flag("importance_sampling", self.importance_sampling),
+            "tolerance": tolerance,
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def _paths(self) -> int:
+        assert self.paths is not None
+        return self.paths
+
+    @property
+    def _replicates(self) -> int:
+        """Each replicate is stratified by itself, so a short run does better with fewer."""
+        wanted = max(32, self._paths // 128) if self.importance_sampling else REPLICATES
+        return min(wanted, REPLICATES, self._paths)
+
+    @property
+    def _is_settled(self) -> bool:
+        return self.tolerance is None
+
+    def _errors(self, variants: Floats) -> tuple[Floats, Floats]:
+        return standard_error(variants), np.zeros_like(variants[0])
+
+    def _distributions(
+        self, model: PoolModel, focus: Focus, times: Floats | None = None, market_mean: float = 0.0
+    ) -> list[Distribution]:
+        if times is not None and len(times) > 1 and model.pool.recovery_correlation.any():
+            # Such recoveries keep the expected loss only at the date they are calibrated to.
+            return [self._distributions(model, focus, t, market_mean)[0] for t in times[:, None]]
+        return list(
+            Simulation(
+                self, model.book(times, self.threads), [focus], market_mean, anonymous=True
+            ).distributions()
+        )
+
+    def _shared_paths(self, count: int) -> int:
+        """Ten times the paths are shared among many runs."""
+        return min(self._paths, max(1024, 10 * self._paths // count))
+
+    def _for_part(self, index: int, count: int) -> Method:
+        # Fewer paths would change the number of replicates under importance sampling.
+        least = min(self._paths, REPLICATES**2) if self.importance_sampling else 0
+        seed = (self.seed + (index + 1) * 0x9E3779B97F4A7C15) % 2**64
+        return replace(self, paths=max(self._shared_paths(count), least), seed=seed)
+
+    def _given_market(
+        self, model: PoolModel, focus: Focus, markets: Floats, deviation: float = 0.0
+    ) -> Layers:
+        # Every market sees the same random numbers, so profiles are smooth and monotone.
+        paths = self._shared_paths(len(markets))
+        book = model.book(None, self.threads)
+        loss_range, cuts = book.loss_range(), focus.cuts()
+        source = PathSet(
+            book, self.seed, self._replicates, self.threads or 0, (0.0, deviation), anonymous=True
+        )
+        task = partial(tally_losses, source, edges_of(cuts), None, 0, paths)
+        runs = each(task, [(market,) for market in markets.tolist()], self.executor)
+        return Layers.stack(
+            [SimulatedDistribution.of(self, loss_range, run[0]).layers(cuts) for run in runs]
+        )
+
+    def _by_state(self, model: PoolModel, focus: Focus, edges: Floats) -> Layers:
+        return Simulation(self, model.book(None, self.threads), [focus], anonymous=True).by_state(
+            edges
+        )
+
+    def _share_by_date(self, dates: int) -> float:
+        # With a name's own default integrated out, few paths say much, so the dates share them.
+        return min(1.0, max(_LEAST_PATHS_BY_DATE / self._paths, 1 / dates))
+
+    def _deltas(
+        self, versions: Sequence[PoolModel], focus: Focus, times: Floats
+    ) -> Iterator[Floats]:
+        paths = round(self._paths * self._share_by_date(max(len(times), focus.dates)))
+        sums = len(versions[0].pool) * len(focus.cuts()) * (len(versions) - 1)
+        if sums * self._replicates > _MOST_SUMS:
+            raise InputError(
+                "the pool has too many names for MonteCarlo to follow each on these tranches; ask "
+                "for fewer tranches at a time, or use LargePool"
+            )
+        simulation = Simulation(self, versions[0].book(times[-1:], self.threads), [focus])
+        for time in times[:, None]:
+            yield simulation.changes([v.book(time, self.threads) for v in versions], paths)
+
+    def _products(self, pair: Pair) -> Products:
+        if self.tolerance is not None:  # the deal that needs more paths sets their number
+            sides = zip(pair.models, pair.focuses, strict=True)
+            runs = [
+                Simulation(self, m.book(None, self.threads), [f]).distributions()[0].paths
+                for m, f in sides
+            ]
+            return replace(self, paths=max(runs), tolerance=None)._products(pair)
+        return Simulation(self, pair.joint.book(None, self.threads), pair.focuses).products()

@@ -1,0 +1,1 @@
+"""The exact engine for one factor: the loss on a lattice, integrated over the market."""
