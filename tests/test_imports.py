@@ -1,6 +1,7 @@
 """Imports point one way, and stay light."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 
@@ -50,6 +51,38 @@ def test_imports_point_one_way():
 )
 def test_the_check_sees_a_wrong_import(module, source, wrong):
     assert faults(module, source) == {wrong}
+
+
+def modules_imported(source, known):
+    """Wherever the import stands, so also inside functions and for typing alone."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.ImportFrom):
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in known else node.module for name in names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def cycle_among(sources):
+    graph = {name: set(modules_imported(text, sources)) for name, text in sources.items()}
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_no_module_imports_itself_by_way_of_others():
+    paths = {
+        ".".join(p.relative_to(PACKAGE.parent).with_suffix("").parts): p
+        for p in PACKAGE.rglob("*.py")
+    }
+    sources = {
+        name.removesuffix(".__init__"): p.read_text(encoding="utf-8") for name, p in paths.items()
+    }
+    sources["cdocore._core"] = ""
+    assert cycle_among(sources) is None
+    assert cycle_among({"a": "if TYPE_CHECKING:\n  from b import B", "b": "def f(): import a"})
 
 
 def test_the_package_loads_only_numpy_and_a_little_of_scipy():

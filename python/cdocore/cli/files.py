@@ -39,7 +39,7 @@ def check(source: PoolOptions, output: OutputOptions) -> None:
                     "Check of a deal", facts, [], {"structural": firms.values}, [firms.values]
                 )
         job.spared = SPARED
-        pool, missing = job.pool, tuple(job.notes.missing)
+        pool, missing = job.pool, tuple(job.log.missing)
         if job.document.path is not None:
             contents(job)
         summary = {"names": len(pool), "notional": pool.total_notional, "horizon": pool.horizon}
@@ -48,14 +48,14 @@ def check(source: PoolOptions, output: OutputOptions) -> None:
         lacking = (
             Line(f"The file has no {name}; an analysis will need --{name}.") for name in missing
         )
-        found = PoolCheck._of(pool, job.notes)
+        found = PoolCheck._of(pool, job.log)
         rows: list[Any] = found.to_frame().reset_index().to_dict("records")
         document = {"pool": summary, "columns": rows}
         document |= {name: getattr(found, name) for name in ("missing", "notes", "warnings")}
         job.show(
             "Check of a pool",
             facts,
-            [reading_table(job.notes), *lacking, *make_up(pool, missing)],
+            [reading_table(job.log), *lacking, *make_up(pool, missing)],
             document,
             rows,
         )

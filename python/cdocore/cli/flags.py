@@ -91,7 +91,7 @@ _FLAGS: dict[str, tuple[str | None, str, Callable[[str, Any], Any] | None]] = {
 
 
 def settings_of(**groups: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """By section, from the flags that were given in each group."""
+    """The flags that were given, as the sections and keys that a deal file would have."""
     sections: dict[str, dict[str, Any]] = {"swap": {}} if "swap" in groups else {}
     for home, flags in groups.items():
         usual = one_or_each if home == "structural" else None

@@ -73,11 +73,11 @@ class Job(Inputs):
     def __init__(
         self,
         document: Document,
-        notes: ReadingLog,
+        log: ReadingLog,
         output: OutputOptions,
         caught: list[warnings.WarningMessage],
     ) -> None:
-        super().__init__(document, notes)
+        super().__init__(document, log)
         self._output, self._caught = output, caught
         self._said: set[str] = set()
         self.bar, self.connections = ExitStack(), ExitStack()
@@ -113,10 +113,10 @@ class Job(Inputs):
             _ = trial.pool
         except InputError as error:
             raise InputError("\n".join([str(error), *needs])) from None
-        raise InputError("\n".join([*needs, *(f"also, {text}" for text in trial.notes.cautions)]))
+        raise InputError("\n".join([*needs, *(f"also, {text}" for text in trial.log.warnings)]))
 
     def model(self, default: Method | None = None, dates: int = 1) -> dict[str, Any]:
-        """The keywords copula and method."""
+        """The keywords ``copula`` and ``method`` for an analysis of so many dates."""
         self.require()
         pool = self.pool
         method = self.method(
@@ -128,12 +128,12 @@ class Job(Inputs):
                 method, executor=self.connections.enter_context(_client(self.scheduler))
             )
         elif self.scheduler is not None:
-            self.notes.remarks.append(f"--scheduler has no effect on {type(method).__name__}")
+            self.log.note(f"--scheduler has no effect on {type(method).__name__}")
         self.say_notes()
         return {"copula": self.copula, "method": method}
 
     def say_notes(self) -> None:
-        for kind, messages in (("note", self.notes.remarks), ("warning", self.notes.cautions)):
+        for kind, messages in (("note", self.log.notes), ("warning", self.log.warnings)):
             for message in messages:
                 if message not in self._said:
                     self._said.add(message)
@@ -184,15 +184,15 @@ class Job(Inputs):
             yield from _settings(name, section)
         for path in self._files:
             yield Fact(f"SHA-256 of {path.name}", hashlib.sha256(path.read_bytes()).hexdigest())
-        yield from (Fact("Note", remark) for remark in self.notes.remarks)
+        yield from (Fact("Note", text) for text in self.log.notes)
         ours = (str(warning.message) for warning in self._caught if _is_ours(warning))
-        cautions = [*dict.fromkeys([*self.notes.cautions, *ours])]
-        yield from (Fact("Warning", caution) for caution in cautions)
-        if cautions:
+        warned = [*dict.fromkeys([*self.log.warnings, *ours])]
+        yield from (Fact("Warning", text) for text in warned)
+        if warned:
             yield Finding(
-                f"Warning: {cautions[0]}." + " More warnings are at the end." * (len(cautions) > 1)
+                f"Warning: {warned[0]}." + " More warnings are at the end." * (len(warned) > 1)
             )
-        reading = context.reading_table(self.notes)
+        reading = context.reading_table(self.log)
         if not any(isinstance(block, Table) and block.title == reading.title for block in shown):
             yield reading
 
@@ -216,7 +216,7 @@ def _by_name(value: Any) -> Any:
 
 
 def _settings(name: str, section: dict[str, Any]) -> Blocks:
-    """A file goes by its name alone, as a page may be handed on."""
+    """A section's settings as facts. Files go by name alone, as the page may be handed on."""
     nested = {
         k: v
         for k, v in section.items()
@@ -235,13 +235,13 @@ def job_of(
 ) -> Iterator[Job]:
     """On a deal file or a pool file. Each group of flags is named for its section."""
     with reporting() as caught:
-        notes, flags, document = ReadingLog(), settings_of(**groups), Document()
+        log, flags, document = ReadingLog(), settings_of(**groups), Document()
         scheduler = flags.get("model", {}).pop("scheduler", None)  # no deal file may name one
         if path is not None and (is_deal or path.suffix.lower() == ".toml"):
-            document = Document.read(path, notes)
+            document = Document.read(path, log)
         elif path is not None:
             flags["pool"] = {"file": path} | flags.get("pool", {})
-        job = Job(document.with_flags(flags), notes, output, caught)
+        job = Job(document.with_flags(flags), log, output, caught)
         job.scheduler = scheduler
         with job.connections, job.bar:
             job.bar.enter_context(progress_bar())

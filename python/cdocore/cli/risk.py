@@ -58,14 +58,10 @@ def analyze(
         chosen = job.model()
         stack, market = job.stack(chosen["method"]), job.market(job.pool.horizon)
         premium = job.document.spell("sharpe_ratio")
-        if job.notes.from_spreads and market.sharpe_ratio:
-            job.notes.cautions.append(
-                f"spreads already hold a risk premium; {premium} adds a second one"
-            )
-        elif not job.notes.from_spreads and not market.sharpe_ratio:
-            job.notes.remarks.append(
-                f"prices hold no premium for systematic risk; set one with {premium}"
-            )
+        if job.log.from_spreads and market.sharpe_ratio:
+            job.log.warn(f"spreads already hold a risk premium; {premium} adds a second one")
+        elif not job.log.from_spreads and not market.sharpe_ratio:
+            job.log.note(f"prices hold no premium for systematic risk; set one with {premium}")
         result = cdo.analyze(
             job.pool,
             stack,

@@ -64,11 +64,9 @@ def _start(job: Job, correlated: bool, prices: int = 1) -> dict[str, Any]:
     """The keywords copula and method. The pool's horizon becomes the maturity."""
     job.spared = () if correlated else ("correlation",)
     swap, pool = job.swap, job.pool
-    if not job.notes.from_spreads:
+    if not job.log.from_spreads:
         plain = f", and by {pool.horizon:g} years" * pool._pd_given
-        job.notes.remarks.append(
-            f"the file's default probabilities are taken as risk-neutral{plain}"
-        )
+        job.log.note(f"the file's default probabilities are taken as risk-neutral{plain}")
     job.pool = pool.replace(horizon=years_to(swap.maturity), hazard=pool.hazard)
     terms = Terms.of(**swap.terms)
     repayments = Stages.of(job.pool, terms.legs, terms.write_down).dates
@@ -138,7 +136,7 @@ def price(
         unused = "quotes" in job.document["swap"] and "base_correlation" not in held
         fitting = quotes is not None or (unused and "correlation" not in job.document["pool"])
         if unused and not fitting:
-            job.notes.remarks.append(
+            job.log.note(
                 "prices are at the pool's correlation; to price from the quotes, give --quotes"
             )
         based = fitting or "base_correlation" in held

@@ -38,7 +38,7 @@ def scaled(factor: float, decimals: int) -> Style:
 
 
 def _money(value: float) -> str:
-    """At most eight characters."""
+    """An amount in at most eight characters, such as 431.16M."""
     if abs(value) >= 1e6:
         return f"{value / 1e6:.2f}M" if abs(value) < 1e9 else f"{value:.2e}"
     if abs(value) >= 1000:
@@ -148,7 +148,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Chart:
-    """It is drawn only for a page."""
+    """A figure, which is drawn only when a page is written."""
 
     title: str
     draw: Callable[["Figure"], object]

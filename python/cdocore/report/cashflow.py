@@ -57,7 +57,7 @@ _CASH_OUT = {
 
 
 def _if_any(style: Style) -> Style:
-    """Infinity stands for no figure."""
+    """The same style, but it shows infinity as the absence of a figure."""
     return replace(style, write=lambda value: "-" if np.isinf(value) else style.write(value))
 
 

@@ -100,7 +100,7 @@ def _(result: ConditionalRatings, ax: Axes) -> None:
 
 @draw.register
 def _(result: LossDistribution, ax: Axes) -> None:
-    """In bins that each hold the same number of a lattice's points."""
+    """Draws the distribution in bins that each hold the same number of a lattice's points."""
     losses = 100 * result.losses
     top = max(
         losses[min(int(np.searchsorted(np.cumsum(result.probabilities), 0.9995)), len(losses) - 1)],

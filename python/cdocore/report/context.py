@@ -47,7 +47,7 @@ def version_fact() -> Fact:
     return Fact("Version", f"cdocore {build_info()['version']}")
 
 
-def reading_table(notes: ReadingLog) -> Table:
-    headings, meanings, units = np.array(notes.columns, dtype=np.str_).reshape(-1, 3).T
-    columns = [Column("Read as", meanings), Column("Unit", units)] if notes.columns else []
+def reading_table(log: ReadingLog) -> Table:
+    headings, meanings, units = np.array(log.columns, dtype=np.str_).reshape(-1, 3).T
+    columns = [Column("Read as", meanings), Column("Unit", units)] if log.columns else []
     return Table("How the file was read", "Column", headings.tolist(), columns)

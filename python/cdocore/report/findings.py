@@ -21,9 +21,9 @@ def share(value: float) -> str:
 def _pool(analysis: Analysis) -> str:
     losses, level, pool = analysis.distribution, analysis.risk.confidence, analysis.pool
     text = (
-        f"The pool is expected to lose {share(losses.mean)} of its notional by year {losses.time:g}. "
-        f"In the worst {share(1 - level)} of outcomes it loses {share(losses.value_at_risk(level))} "
-        "or more."
+        f"The pool is expected to lose {share(losses.mean)} of its notional by year "
+        f"{losses.time:g}. In the worst {share(1 - level)} of outcomes it loses "
+        f"{share(losses.value_at_risk(level))} or more."
     )
     if isinstance(pool, Pool) and len(shares := obligor_shares(pool)) > 10:
         text += f" Its ten largest obligors hold {share(shares[:10].sum())} of it."

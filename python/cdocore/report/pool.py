@@ -17,7 +17,7 @@ _GROUPS_SHOWN = 7
 
 
 def obligor_shares(pool: Pool) -> Floats:
-    """Largest first."""
+    """Each obligor's share of the notional, largest first."""
     return np.sort(pool._by_obligor(pool.notional))[::-1] / pool.total_notional
 
 
@@ -57,7 +57,7 @@ def _draw(pool: Pool, groups: dict[str, tuple[list[str], Floats]]) -> Callable[[
 
 
 def make_up(pool: Pool, missing: tuple[str, ...] = ()) -> Blocks:
-    """Without the figures that are `missing`."""
+    """The facts, table and chart that describe a pool, without the figures that are `missing`."""
     shares = obligor_shares(pool)
     yield Fact("Obligors", len(shares), _COUNT)
     yield Fact("Notional", pool.total_notional, money)

@@ -164,7 +164,7 @@ def price_table(prices: ZeroCouponPrices, labels: Sequence[str]) -> Blocks:
 
 
 def accuracy(risk: TrancheRisk) -> str:
-    """Empty if the numerical errors are negligible."""
+    """A sentence on the numerical errors, or an empty text if they are negligible."""
     error = ratio(risk.numerical_error.expected_loss, np.maximum(risk.expected_loss, 1e-9)).max()
     return f"Expected losses have a relative numerical error of about {error:.0e}." * bool(
         error > 1e-8

@@ -35,7 +35,7 @@ def _flat(value: Any, name: str = "") -> dict[str, Any]:
 
 
 def csv_bytes(records: Sequence[Mapping[str, Any]]) -> bytes:
-    """Nested fields get names such as ``standard_error.price``."""
+    """The records as a CSV file. Nested fields get names such as ``standard_error.price``."""
     rows, text = [_flat(record) for record in plain_values(records)], io.StringIO()
     names = list(dict.fromkeys(name for row in rows for name in row))
     writer = csv.writer(text, lineterminator="\n")

@@ -160,7 +160,7 @@ def _labels(result: Any) -> list[str]:
 
 
 def price_tables(notional: Any, results: dict[str, Any]) -> Blocks:
-    """The notional is None if it is not known."""
+    """The tables of a swap's prices and hedges. The notional is None if it is not known."""
     yield from map(Line, next(iter(results.values()))._dates())
     if (prices := results.get("ranks")) is not None:
         labels = [

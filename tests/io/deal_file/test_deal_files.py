@@ -53,11 +53,11 @@ deferrable = true
 
 def test_a_deal_file_gives_the_python_values(write):
     found = cdo.read_deal(write(SMALL, "deal.toml"))
-    notes = [
+    log = [
         Note("A", 35, 0.04, overcollateralization=1.2),
         Note("[bold]B", 10, 0.02, floating=True, deferrable=True),
     ]
-    assert found.deal == Deal(notes, 3, rate=0.03, senior_fee=0.01)
+    assert found.deal == Deal(log, 3, rate=0.03, senior_fee=0.01)
     assert found.pool == cdo.Pool.homogeneous(
         50, pd=0.2, horizon=3, recovery=0.4, correlation=0.3, coupon=0.08
     )

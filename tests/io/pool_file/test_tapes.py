@@ -215,6 +215,8 @@ def test_subtotals_without_a_word(write):
 
 def test_a_history_has_the_day_that_was_given(write):
     assert read(write(HISTORY), as_of="2025-11-30").total_notional == 300
+    made = "Borrower,Date,Par,PD,LGD\nA,2025-11-30,1,0.1,1\nA,2024-01-31,2,0.1,1\n"
+    assert read(write(made), as_of="2025-11-30").total_notional == 3
 
 
 def test_a_lookup_by_grade_gives_no_loan_its_totals(write):

@@ -24,9 +24,9 @@ from cdocore.io.tables.workbooks.workbooks import workbook_sheets
 
 
 def sheets(data):
-    notes = ReadingLog()
-    found = workbook_sheets(data, notes)
-    assert notes == ReadingLog()
+    log = ReadingLog()
+    found = workbook_sheets(data, log)
+    assert log == ReadingLog()
     return found
 
 
@@ -482,18 +482,18 @@ def test_an_xlsb_file_is_read_with_a_caution():
             "xl/worksheets/sheet1.bin": record(148, bytes(16)) + record(145) + cells + record(146),
         }
     )
-    [sheet] = workbook_sheets(data, notes := ReadingLog())
+    [sheet] = workbook_sheets(data, log := ReadingLog())
     assert sheet.start == [["0.5"]]
-    assert "save it as xlsx" in notes.cautions[0]
+    assert "save it as xlsx" in log.warnings[0]
 
 
 def test_an_xls_file_with_damaged_styles_is_read_with_a_caution():
     number = struct.pack("<4H", 0x27E, 10, 0, 0)  # the record of A1, up to its style
     data = xls(lambda _, sheet: sheet.write(0, 0, 7))
     at = data.index(number) + len(number)
-    [sheet] = workbook_sheets(data[:at] + b"\xff\x0f" + data[at + 2 :], notes := ReadingLog())
+    [sheet] = workbook_sheets(data[:at] + b"\xff\x0f" + data[at + 2 :], log := ReadingLog())
     assert sheet.start == [["7"]]
-    assert "save it as xlsx" in notes.cautions[0]
+    assert "save it as xlsx" in log.warnings[0]
 
 
 def test_a_formula_far_away_counts_towards_the_limit():

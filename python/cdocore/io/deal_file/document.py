@@ -71,9 +71,9 @@ class Document:
     flags: frozenset[str] = frozenset()  # the keys that the command line gave
 
     @classmethod
-    def read(cls, path: Path, notes: ReadingLog) -> Self:
+    def read(cls, path: Path, log: ReadingLog) -> Self:
         with naming(path):
-            text = decode(read_bytes(path, limits.DEAL_BYTES), notes)
+            text = decode(read_bytes(path, limits.DEAL_BYTES), log)
             try:
                 content = tomllib.loads(text)
             except (ValueError, RecursionError) as error:
@@ -111,7 +111,7 @@ class Document:
         return replace(self, sections=sections, flags=frozenset().union(*flags.values()))
 
     def spell(self, key: str) -> str:
-        """As the user wrote it, or would."""
+        """A key for a message: as a flag if it came from the command line, and else as it is."""
         return _flag(key) if self.path is None or key in self.flags else key
 
     def need(self, section: str, key: str) -> Any:
@@ -130,7 +130,7 @@ class Document:
         return Path() if self.path is None else self.path.parent
 
     def file(self, key: str, value: object) -> Path:
-        """A path in the file is text, and starts from its folder."""
+        """The path that a setting names. One in a deal file starts from that file's folder."""
         if isinstance(value, Path):
             return value
         return self.folder / checks.instance(key, value, str, "the path of a file")

@@ -31,7 +31,7 @@ class FirmSettings:
         return {key: self.values[key] for key in keys if key in self.values}
 
     def refuse(self, message: str) -> InputError:
-        """With keys in braces."""
+        """An error whose message has the keys in braces spelt as the user would write them."""
         return InputError(message.format_map(_Spelt(self._document)))
 
     def model(self) -> Merton | BlackCox:

@@ -47,7 +47,7 @@ def _named(build: Callable[..., T]) -> Callable[..., T]:
 def _arguments(
     name: str, value: object, build: Callable[..., Any], *more: str, but: Sequence[str] = ()
 ) -> dict[str, Any]:
-    """A table whose keys are the parameters of a constructor."""
+    """A TOML table, checked to have the keys that the constructor takes and needs."""
     parameters = {k: p for k, p in inspect.signature(build).parameters.items() if k not in but}
     needed = [key for key, p in parameters.items() if p.default is p.empty]
     return table(name, value, [*parameters, *more], needed)
@@ -56,9 +56,9 @@ def _arguments(
 class Inputs:
     """The pool can do without a recovery or a correlation that is `spared`."""
 
-    def __init__(self, document: Document, notes: ReadingLog, spared: tuple[str, ...] = ()) -> None:
-        self.document, self.notes, self.spared = document, notes, spared
-        self.files = JobFiles(document, notes)
+    def __init__(self, document: Document, log: ReadingLog, spared: tuple[str, ...] = ()) -> None:
+        self.document, self.log, self.spared = document, log, spared
+        self.files = JobFiles(document, log)
         self._settings = Settings(document["model"], document.spell)
 
     @cached_property
@@ -79,7 +79,7 @@ class Inputs:
 
     @_named
     def method(self, automatic: Callable[[], Method], sampled: bool = False) -> Method:
-        return self._settings.method(automatic, self.notes.remarks, sampled)
+        return self._settings.method(automatic, self.log.notes, sampled)
 
     @cached_property
     @_named
@@ -94,7 +94,7 @@ class Inputs:
 
     @_named
     def market(self, horizon: float) -> Market:
-        """A curve gives its zero rate at the horizon."""
+        """The market for this horizon. If its rate is a curve, the zero rate there is used."""
         rate = self.rate
         if isinstance(rate, DiscountCurve):
             rate = -math.log(rate.discount(horizon)) / horizon
@@ -142,7 +142,7 @@ class Inputs:
         listed = [name for name in order if name in set(ids)] if order else []
         if set(listed) == set(ids) and len(listed) == len(ids) and listed != ids:
             raise InputError(f"{self.files.path('matrix')} has the pool's names in another order")
-        return self.swap.matched(pool, self.notes) if "swap" in self.document.sections else pool
+        return self.swap.matched(pool, self.log) if "swap" in self.document.sections else pool
 
     def _from_file(self, values: dict[str, Any]) -> Pool:
         for key in sorted(values.keys() & _ELSEWHERE):
@@ -161,7 +161,7 @@ class Inputs:
             return pool_of(found, values["horizon"], keywords, self.spared)
 
     def _inline(self, values: dict[str, Any]) -> Pool:
-        """The options on reading are then for the job's other files."""
+        """A pool that the deal file lists itself. Options on reading are then for other files."""
         self.files.require_options_used()
         values = {k: v for k, v in values.items() if k not in (*READER_FLAGS, "as_of")}
         if "correlation" in self.spared and not values.keys() & {"correlation", "loadings"}:

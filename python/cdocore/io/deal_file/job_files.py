@@ -30,8 +30,8 @@ _VOCABULARIES = {"curve": CURVES, "quotes": QUOTES, "scale": SCALES, "loan-scale
 class JobFiles:
     """A file is opened when it is needed, or when an option may be meant for it."""
 
-    def __init__(self, document: Document, notes: ReadingLog) -> None:
-        self._document, self._notes = document, notes
+    def __init__(self, document: Document, log: ReadingLog) -> None:
+        self._document, self._log = document, log
         self._tables: dict[str, AbstractContextManager[Table]] = {}
         self._matrices: dict[str, Matrix] = {}
 
@@ -60,7 +60,7 @@ class JobFiles:
         return None
 
     def paths(self) -> list[Path]:
-        """All that may be read."""
+        """The paths of all the files that the job may read."""
         named = [self.pool_path, *self.lookup_paths, *map(self.path, _KEYS)]
         return [path for path in named if path is not None]
 
@@ -72,7 +72,7 @@ class JobFiles:
     def _pool(self) -> Callable[[], Table] | None:
         if self.pool_path is None:
             return None
-        return open_pool(self.pool_path, self.lookup_paths, self._overrides, self._notes)
+        return open_pool(self.pool_path, self.lookup_paths, self._overrides, self._log)
 
     def _open(self, kind: str) -> None:
         path = self.path(kind)
@@ -80,9 +80,9 @@ class JobFiles:
             return
         if kind in _VOCABULARIES:
             vocabulary = _VOCABULARIES[kind]
-            self._tables[kind] = side_table(path, kind, vocabulary, self._overrides, self._notes)
+            self._tables[kind] = side_table(path, kind, vocabulary, self._overrides, self._log)
         else:
-            self._matrices[kind] = read_matrix(path, kind, self._overrides, self._notes)
+            self._matrices[kind] = read_matrix(path, kind, self._overrides, self._log)
 
     def require_options_used(self) -> None:
         """The pool's file has the first claim on an option, and the others follow."""

@@ -78,8 +78,8 @@ def contents(inputs: Inputs) -> DealFile:
 
 def read_deal(path: str | os.PathLike[str]) -> DealFile:
     """Reads a TOML deal file that has a pool. Files that it names lie beside it."""
-    notes = ReadingLog()
-    document = Document.read(checked_path(path), notes)
-    found = contents(Inputs(document, notes, spared_by(document)))
-    notes.warn(path)
+    log = ReadingLog()
+    document = Document.read(checked_path(path), log)
+    found = contents(Inputs(document, log, spared_by(document)))
+    log.issue_warnings(path)
     return found

@@ -32,7 +32,7 @@ def as_flag(key: str) -> str:
 
 
 def loose_choice(name: str, value: object, options: tuple[str, ...]) -> str:
-    """Matches in any case, with or without the hyphen."""
+    """The option that the value spells, in any letter case and with or without its hyphen."""
     spelt = str(value).casefold().replace("-", "").replace("_", "")
     matches = [option for option in options if option.replace("-", "") == spelt]
     return checks.choice(name, matches[0] if matches else value, options)
@@ -65,7 +65,7 @@ class Settings:
         )
 
     def method(
-        self, automatic: Callable[[], Method], remarks: list[str], sampled: bool = False
+        self, automatic: Callable[[], Method], notes: list[str], sampled: bool = False
     ) -> Method:
         """Asking for paths or importance sampling asks for a simulation. If the work is `sampled`
         anyway, they only change the automatic one."""
@@ -81,7 +81,7 @@ class Settings:
         else:
             method = automatic()
         for key in sorted(given.keys() - {f.name for f in fields(method)}):
-            remarks.append(f"{self.spell(key)} has no effect on {type(method).__name__}")
+            notes.append(f"{self.spell(key)} has no effect on {type(method).__name__}")
             del given[key]
         if isinstance(method, MonteCarlo) and "tolerance" in given:
             given.setdefault("paths", None)

@@ -54,7 +54,7 @@ class SwapSettings:
     def _dated(self, name: str, tenor: Any) -> float | Schedule:
         return Schedule(maturity=tenor, **self.dates) if self.dates else as_years(name, tenor)
 
-    def matched(self, pool: Pool, notes: ReadingLog) -> Pool:
+    def matched(self, pool: Pool, log: ReadingLog) -> Pool:
         if "index" not in self._values:
             return pool
         name = self._document.spell("index")
@@ -62,7 +62,7 @@ class SwapSettings:
         maturities = [self._dated(f"a tenor of {name}", tenor) for tenor in spreads]
         matched = match_index(pool, maturities, list(spreads.values()), rate=self._rate)
         ends = (str(m.maturity) if isinstance(m, Schedule) else f"{m:g} years" for m in maturities)
-        notes.remarks.append(
+        log.note(
             f"hazards were scaled to the index spreads for {', '.join(ends)}, which took the "
             f"expected loss from {100 * pool.expected_loss:.4g}% to "
             f"{100 * matched.expected_loss:.4g}%"
@@ -79,7 +79,7 @@ class SwapSettings:
         return bool(self._given("quotes", "spread"))
 
     def quotes(self) -> dict[str, Any]:
-        """What `calibrate` takes too."""
+        """The keywords that `calibrate` takes besides the swap's terms."""
         spell = self._document.spell
         definition = self._values.get("definition", "market")
         found: dict[str, Any] = {

@@ -9,10 +9,10 @@ import numpy as np
 from cdocore.io.tables import shapes
 from cdocore.io.tables.column import Column
 from cdocore.io.tables.dates import REPORTED, as_day, day_needed, holds_dates, years
-from cdocore.io.tables.overrides import TENORS, Overrides
-from cdocore.io.tables.reading_log import READER_FLAGS, ReadingLog
-from cdocore.io.tables.table import Table, open_table, settled
-from cdocore.io.tables.text import TableSource, naming
+from cdocore.io.tables.overrides import TENORS
+from cdocore.io.tables.reading_log import READER_FLAGS
+from cdocore.io.tables.table import Table, lone_table, settled
+from cdocore.io.tables.text import TableSource
 from cdocore.io.tables.vocabularies import CURVES
 from cdocore.model import checks
 from cdocore.model.arrays import Floats, floats
@@ -35,13 +35,8 @@ def read_discount_curve(source: TableSource, **keywords: Any) -> DiscountCurve:
     ``columns``, ``units``, ``decimal``, ``encoding`` and ``sheet``, as for `read_pool`.
     """
     checks.keywords("read_discount_curve", keywords, [*READER_FLAGS, "as_of"])
-    notes, overrides = ReadingLog(), Overrides(keywords)
-    with naming(source):
-        table = open_table(source, CURVES, overrides, notes)
-        overrides.require_used()
-        curve = curve_of(table, keywords.get("as_of"))
-    notes.warn(source)
-    return curve
+    with lone_table(source, CURVES, keywords) as table:
+        return curve_of(table, keywords.get("as_of"))
 
 
 def curve_of(table: Table, as_of: object) -> DiscountCurve:
@@ -72,7 +67,7 @@ def _curve(table: Table, as_of: datetime.date | None) -> DiscountCurve:
         values = _rates(column, history if across else None)
     if (gaps := np.isnan(values)).any():
         listed = ", ".join(f"{time:.4g}" for time in times[gaps])
-        table.notes.remarks.append(f"it has no quote at {listed} years, so other tenors stand in")
+        table.log.note(f"it has no quote at {listed} years, so other tenors stand in")
     # 12M and 1Y may both be there, with one quote.
     rows = np.flatnonzero(~gaps & (times > 0))
     points = np.unique(np.column_stack([times, values])[rows], axis=0)
@@ -80,8 +75,8 @@ def _curve(table: Table, as_of: datetime.date | None) -> DiscountCurve:
         shapes.require_once(table, times.tolist(), f"the tenor of {time:.4g} years")
     if not len(points):
         raise InputError("has no quote for any time after today")
-    shapes.doubt_several(table)
-    _doubt_conventions(table, column)
+    shapes.check_one_set(table)
+    _check_conventions(table, column)
     return _built(column, points[:, 0], points[:, 1])
 
 
@@ -131,12 +126,12 @@ def _rates(column: Column, history: Floats | None) -> Floats:
     unit = "%" if history is not None and len(history) and 1 < history.max() <= 100 else None
     rates = column.checked(checks.SIGNED_FRACTION, gaps=True, unit=unit)
     if unit:
-        column.notes.remarks.append("its rates were read as percentages")
+        column.log.note("its rates were read as percentages")
     elif len(column.bare_sizes()) and not np.any(column.faulty):
         odd = (rates < _USUAL_RATES[0]) | (rates > _USUAL_RATES[1])
         if history is not None and (np.round(history, 2) == history).all():
             odd = abs(rates) > 0  # fractions would have more than two decimals
-        column.notes.cautions += [
+        column.log.warnings += [
             f"a rate of {rate:g} was read as {100 * rate:g}%; say what the rates are with "
             f"{column.in_unit('%')} or {column.in_unit('fraction')}"
             for rate in rates[odd][:1]
@@ -144,7 +139,7 @@ def _rates(column: Column, history: Floats | None) -> Floats:
     return rates
 
 
-def _doubt_conventions(table: Table, rates: Column) -> None:
+def _check_conventions(table: Table, rates: Column) -> None:
     """How the rates are quoted is read from their heading, and not from other columns."""
     if rates.heading.role == "discount" or rates.heading.chosen:
         return
@@ -155,14 +150,14 @@ def _doubt_conventions(table: Table, rates: Column) -> None:
         periodic = not all(text.startswith("cont") for text in texts)
         if swaps or (periodic and column.heading.has("compounding frequency")):
             role = "par rate" if swaps or rates.heading.role == "par" else "annual zero rate"
-            table.notes.cautions.append(
+            table.log.warn(
                 f"column {column.name!r} says how the rates are quoted, and was not used; say it "
                 f"yourself, as in {rates.as_role(role)}, or use {column.as_role('label')}"
             )
 
 
 def _built(column: Column, times: Floats, values: Floats) -> DiscountCurve:
-    heading, remarks = column.heading, column.notes.remarks
+    heading, log = column.heading, column.log
     if heading.role == "discount":
         return DiscountCurve.from_discount_factors(times, values)
     payments = next((count for word, count in _PAYMENTS.items() if heading.has(word)), None)
@@ -171,15 +166,15 @@ def _built(column: Column, times: Floats, values: Floats) -> DiscountCurve:
     often = {2: "twice a year", 4: "four times a year"}.get(payments or 1, "once a year")
     values = values * (365 / 360 if heading.has("360") and not heading.has("30") else 1)
     if heading.role == "par":
-        remarks.append(f"zero rates were bootstrapped from par rates that are paid {often}")
+        log.note(f"zero rates were bootstrapped from par rates that are paid {often}")
         return par_curve(times, values, payments or 1)
     if payments and not heading.has("continuous continuously cc"):
-        remarks.append(f"its zero rates were read as compounded {often}")
+        log.note(f"its zero rates were read as compounded {often}")
         return DiscountCurve(times, payments * np.log1p(np.maximum(values / payments, -0.9)))
     if not heading.has("zero spot zc") and not heading.chosen:
         name = TENORS if heading.bare and heading.text == heading.role else column.name
-        remarks.append(
+        log.note(
             "its rates were read as continuously compounded zero rates; if they are par rates, "
-            f"use {column.notes.option('columns', name, 'par rate')}"
+            f"use {column.log.option('columns', name, 'par rate')}"
         )
     return DiscountCurve(times, values)

@@ -27,15 +27,15 @@ def _trimmed(row: list[str]) -> int:
 
 
 def _splits(rows: list[list[str]]) -> bool:
-    """The very last row may be cut short."""
+    """Whether a delimiter parts the rows, judged above the last one, which may be cut short."""
     return all(_trimmed(row) != 1 for row in rows[-2:-1] or rows)
 
 
 def read_matrix(path: Path, kind: str, overrides: Overrides, noted: ReadingLog) -> Matrix:
     """The headings may be on its top, its side, or absent. Options for it start with its `kind`."""
-    notes = ReadingLog(file=kind)
+    log = ReadingLog(file=kind)
     with naming(path):
-        sheets = sheets_of(path, notes, overrides.single("encoding", kind))
+        sheets = sheets_of(path, log, overrides.single("encoding", kind))
         sheets = named_sheets(sheets, overrides.single("sheet", kind))
         sheets = sorted((s for s in sheets if any(map(any, s.start))), key=lambda s: s.hidden)
         # Between commas and semicolons that both split the rows, the commas are decimal.
@@ -44,9 +44,9 @@ def read_matrix(path: Path, kind: str, overrides: Overrides, noted: ReadingLog) 
             raise InputError("is empty")
         sheet = split[-1] if split else sheets[0]
         if sheet.name is not None and (sheet.hidden or sum(not s.hidden for s in sheets) > 1):
-            notes.cautions.append(
+            log.warn(
                 f"the {'hidden' if sheet.hidden else 'first'} sheet was read; choose one, as in "
-                f"{notes.option('sheet', sheet.name)}"
+                f"{log.option('sheet', sheet.name)}"
             )
         body = sheet.body(-1, max(map(_trimmed, sheet.start)))
         lines = [
@@ -61,8 +61,8 @@ def read_matrix(path: Path, kind: str, overrides: Overrides, noted: ReadingLog) 
             lines = list(dropwhile(lambda line: len(line[1]) == 1, lines))
         texts = ("\n".join(c for c in cells[1:] if isinstance(c, str)) for _, cells in lines[1:])
         decimal = overrides.single("decimal", kind)
-        decimal = decimal or numbers.decimal_mark(texts, sheet.delimiter, notes)
-        shared = Rows(body.rows, sheet.noun, Reading(notes), decimal)
+        decimal = decimal or numbers.decimal_mark(texts, sheet.delimiter, log)
+        shared = Rows(body.rows, sheet.noun, Reading(log), decimal)
         rows = [Column(Heading(), cells, shared, bool(sheet.delimiter)) for _, cells in lines]
         # A correlation matrix itself is square and starts with a one, or in percent with 100.
         first = rows[0].numbers()[0][0]
@@ -89,7 +89,7 @@ def read_matrix(path: Path, kind: str, overrides: Overrides, noted: ReadingLog) 
             )
     matrix = np.array([row.numbers()[0][-size:] for row in rows])
     if (matrix.diagonal() == 100).all():
-        notes.remarks.append("its diagonal is 100, so it was read as percentages")
+        log.note("its diagonal is 100, so it was read as percentages")
         matrix /= 100
-    noted.include(notes, path.name)
+    noted.include(log, path.name)
     return matrix, side or top[-size:]

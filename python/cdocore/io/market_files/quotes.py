@@ -11,11 +11,10 @@ from cdocore.io.tables.cells import Marked
 from cdocore.io.tables.column import Column
 from cdocore.io.tables.dates import as_day, holds_dates, years
 from cdocore.io.tables.headings import WORDED
-from cdocore.io.tables.overrides import Overrides
-from cdocore.io.tables.reading_log import READER_FLAGS, ReadingLog
+from cdocore.io.tables.reading_log import READER_FLAGS
 from cdocore.io.tables.spreads import spreads_of
-from cdocore.io.tables.table import Table, open_table, settled
-from cdocore.io.tables.text import TableSource, naming
+from cdocore.io.tables.table import Table, lone_table, settled
+from cdocore.io.tables.text import TableSource
 from cdocore.io.tables.vocabularies import QUOTES
 from cdocore.io.tables.words import SPAN
 from cdocore.model import checks
@@ -50,13 +49,8 @@ def read_quotes(source: TableSource, **keywords: Any) -> TrancheQuotes:
     several tenors, ``maturity`` picks one. The other keywords are as for `read_discount_curve`.
     """
     checks.keywords("read_quotes", keywords, [*READER_FLAGS, "as_of", "maturity"])
-    notes, overrides = ReadingLog(), Overrides(keywords)
-    with naming(source):
-        table = open_table(source, QUOTES, overrides, notes)
-        overrides.require_used()
-        quotes = quotes_of(table, keywords.get("as_of"), keywords.get("maturity"))
-    notes.warn(source)
-    return quotes
+    with lone_table(source, QUOTES, keywords) as table:
+        return quotes_of(table, keywords.get("as_of"), keywords.get("maturity"))
 
 
 def quotes_of(table: Table, as_of: object, maturity: object) -> TrancheQuotes:
@@ -80,7 +74,7 @@ def _quotes(table: Table, as_of: datetime.date | None, maturity: float | None) -
         table, points = _points(table)
         shapes.require_once(table, list(map(tuple, points.T.tolist())), "one tranche")
     spread, upfront = _premiums(_by_kind(table), points[0])
-    shapes.doubt_several(table)
+    shapes.check_one_set(table)
     order = np.argsort(points[0], kind="stable")
     return TrancheQuotes(
         stack=tuple(Tranche(*pair) for pair in points.T[order].tolist()),
@@ -98,16 +92,16 @@ def _one_tenor(table: Table, maturity: float | None) -> Table:
     listed = f"its quotes are for {', '.join(f'{tenor:g}' for tenor in tenors)} years"
     near = tenors if maturity is None else tenors[abs(tenors - maturity) < _NEAR_TENOR]
     if len(tenors) == 1 and not len(near):
-        table.notes.cautions.append(f"{listed}, and were used for a maturity of {maturity:g}")
+        table.log.warn(f"{listed}, and were used for a maturity of {maturity:g}")
     if len(tenors) < 2:
         return table
     if column is not None:
         column.require(~np.isnan(down), "filled in, as there are several tenors")
     if maturity is None or not len(near):
-        usual = table.notes.option("maturity", float(tenors[np.argmin(abs(tenors - 5))]))
+        usual = table.log.option("maturity", float(tenors[np.argmin(abs(tenors - 5))]))
         raise InputError(f"{listed}; the maturity must be one of these, as in {usual}")
     chosen = near[np.argmin(abs(near - maturity))]
-    table.notes.remarks.append(f"{listed}, and those for {chosen:g} were used")
+    table.log.note(f"{listed}, and those for {chosen:g} were used")
     table = table.having(
         c for c in table.columns if not c.heading.role or c.heading.tenor in (None, chosen)
     )
@@ -125,14 +119,14 @@ def _points(table: Table) -> tuple[Table, Floats]:
         ends = high.checked(checks.FRACTION, unit=unit)
         if low:
             return table, np.array([low.checked(checks.FRACTION, unit=unit), ends])
-        table.notes.remarks.append("each tranche starts where the one below it ends")
+        table.log.note("each tranche starts where the one below it ends")
         rising = np.unique(ends)
         return table, np.array([np.append(0, rising)[np.searchsorted(rising, ends)], ends])
     if both is None:
         raise InputError("has no columns Attachment and Detachment, nor one Tranche such as 3-7%")
     index: Flags = both.where(lambda cell: "index" in cell.lower() and not SPAN.search(cell))
     if index.any() and not index.all():
-        table.notes.remarks.append("the quote of the index itself was left out")
+        table.log.note("the quote of the index itself was left out")
         return _points(table.keeping(~index))
     spans = [SPAN.search(cell) for cell in both.cells]
     found = floats([[float(s[k].replace(",", ".")) if s else 0 for k in (1, 3)] for s in spans]).T
@@ -192,16 +186,16 @@ def _none(column: Column) -> Flags:
 
 
 def _upfronts(table: Table) -> Floats:
-    """NaN for a tranche that has none."""
+    """Each tranche's upfront, from that column or from its price; NaN if it has neither."""
     paid, price = table.only("upfront"), table.only("price")
     upfront = np.full(len(table), np.nan)
     if paid:
         top, points = paid.bare_sizes().max(initial=0), paid.heading.has("point")
         unit = "%" if 1 < top <= 100 or (top and points and paid.heading.rank == WORDED) else None
         upfront = paid.checked(checks.SIGNED_FRACTION, _none(paid), unit)
-        table.notes.remarks += [f"column {paid.name!r} was read as percent"] * bool(unit)
+        table.log.notes += [f"column {paid.name!r} was read as percent"] * bool(unit)
         if points and top and not unit:
-            table.notes.cautions.append(
+            table.log.warn(
                 f"column {paid.name!r} was read as fractions, so {top:g} is {100 * top:g} points; "
                 f"say what it holds with {paid.in_unit('%')} or {paid.in_unit('fraction')}"
             )
@@ -232,20 +226,18 @@ def _premiums(table: Table, attachments: Floats) -> tuple[Floats, Floats]:
     given, paid = ~np.isnan(upfront), abs(upfront) > 0
     first, second = np.where(paid, coupon, spread), np.where(paid, spread, coupon)
     running = np.where(np.isnan(first), second, first)
-    _doubt_others(table, ["upfront"] * (not given.any()) + ["spread"] * (not columns))
+    _check_others(table, ["upfront"] * (not given.any()) + ["spread"] * (not columns))
     if not (quoted := [c for c in table.columns if c.heading.role in QUOTES.needed]):
         raise InputError(f"has no column of spreads, upfronts or prices, among {table.listed()}")
     quoted[0].require(given | ~np.isnan(running), "a quote, or have one beside it")
 
-    def doubt(rows: Flags, text: str) -> None:
+    def warn_of(rows: Flags, text: str) -> None:
         if rows.any():
-            table.notes.cautions.append(
-                text.replace("{}", table.rows.spans(table.rows.numbers[rows]), 1)
-            )
+            table.log.warn(text.replace("{}", table.rows.spans(table.rows.numbers[rows]), 1))
 
     if np.isnan(running).any() and table.with_role("price"):
         table.fault("has a price but no coupon beside it; add a column Coupon")
-    doubt(
+    warn_of(
         np.isnan(running),
         "the upfront on {} has no running coupon beside it, so none is paid; if that is right, "
         "write 0 in a column Coupon",
@@ -255,10 +247,10 @@ def _premiums(table: Table, attachments: Floats) -> tuple[Floats, Floats]:
     expected |= attachments < attachments[paid].max(initial=0)
     has_column = bool(table.with_role("upfront") or table.with_role("price"))
     expected |= has_column & (attachments == 0) & np.isin(running, _STANDARD_COUPONS)
-    doubt(
+    warn_of(
         ~given & expected, "there is no upfront on {}, so none is paid; if that is right, write 0"
     )
-    doubt(
+    warn_of(
         upfront < -_LONGEST * running - 1e-9,
         "the upfront on {} is more than its coupons can be worth; if it is in percent, "
         "put % in its heading",
@@ -266,7 +258,7 @@ def _premiums(table: Table, attachments: Floats) -> tuple[Floats, Floats]:
     if fair and not fair.heading.chosen:
         alone = table.rows.noun == "column"  # no option reaches a column that was put together
         odd = paid & np.isnan(coupon) & (abs(400 * spread - np.round(400 * spread)) > 1e-6)
-        doubt(
+        warn_of(
             odd,
             "the spread on {} is no usual coupon, but was read as paid beside the upfront; if it "
             "is the par spread, add a column Coupon"
@@ -275,7 +267,7 @@ def _premiums(table: Table, attachments: Floats) -> tuple[Floats, Floats]:
         )
         choices = f"{fair.as_role('quote')}, and otherwise {fair.as_role('spread')}"
         percent = fair.where(lambda text: text.endswith("%"))
-        doubt(
+        warn_of(
             percent & (attachments == 0) & (not percent.all() and not given.any()),
             "the percentage on {} was read as a running spread"
             + f"; if it is an upfront, use {choices}" * (not alone),
@@ -283,7 +275,7 @@ def _premiums(table: Table, attachments: Floats) -> tuple[Floats, Floats]:
     return np.nan_to_num(running), np.nan_to_num(upfront)
 
 
-def _doubt_others(table: Table, lacking: list[str]) -> None:
+def _check_others(table: Table, lacking: list[str]) -> None:
     """Where spreads or upfronts are lacking, any other column of numbers may hold them."""
     for column in table.columns if lacking else ():
         heading = column.heading
@@ -298,4 +290,4 @@ def _doubt_others(table: Table, lacking: list[str]) -> None:
             if near or len(lacking) == 2:
                 table.fault(text)
             else:
-                table.notes.cautions.append(text)
+                table.log.warn(text)

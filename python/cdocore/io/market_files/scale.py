@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cdocore.io.tables.overrides import Overrides
-from cdocore.io.tables.reading_log import READER_FLAGS, ReadingLog
+from cdocore.io.tables.reading_log import READER_FLAGS
 from cdocore.io.tables.shapes import widened
-from cdocore.io.tables.table import Table, open_table, settled
-from cdocore.io.tables.text import TableSource, checked_path, is_path, naming
+from cdocore.io.tables.table import Table, lone_table, settled
+from cdocore.io.tables.text import TableSource, checked_path, is_path
 from cdocore.io.tables.vocabularies import SCALES
 from cdocore.model import checks
 from cdocore.model.errors import InputError
@@ -32,15 +31,10 @@ def read_rating_scale(
     ``units``, ``where``, ``decimal``, ``encoding`` and ``sheet``, as for `read_pool`.
     """
     checks.keywords("read_rating_scale", keywords, list(READER_FLAGS))
-    notes, overrides = ReadingLog(), Overrides(keywords)
-    with naming(source):
-        table = open_table(source, SCALES, overrides, notes)
-        overrides.require_used()
+    with lone_table(source, SCALES, keywords) as table:
         for column in table.with_role("pd") if percent else ():
             column.heading = replace(column.heading, unit="%", settled=True)
-        scale = scale_of(table, source, measure, rule)
-    notes.warn(source)
-    return scale
+        return scale_of(table, source, measure, rule)
 
 
 def scale_of(
@@ -71,7 +65,7 @@ def scale_of(
             )
         if not (dated := [column for column in columns if column.heading.tenor]):
             dated = [table.best(columns) or columns[0]]
-            table.notes.cautions.append(
+            table.log.warn(
                 f"column {dated[0].name!r} has no maturity, and was read as figures for one year; "
                 f"say so with {dated[0].as_role('1y')}, or give another"
             )
@@ -79,8 +73,8 @@ def scale_of(
         values = np.column_stack([column.checked(checks.FRACTION) for column in dated])
         best = ratings.where(lambda text: text.upper() in ("AAA", "AA", "AA2"))
         if (values[best] > 0.05).any() and len(dated[-1].bare_sizes()):
-            units = (table.notes.option("units", unit, "pd") for unit in ("%", "fraction"))
-            table.notes.cautions.append(
+            units = (table.log.option("units", unit, "pd") for unit in ("%", "fraction"))
+            table.log.warn(
                 f"its best ratings reach {100 * values[best].max():.3g}%; say what its figures are "
                 f"with {' or '.join(units)}"
             )

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from cdocore.io.pool_file.reader import read_pool_noting
+from cdocore.io.pool_file.reader import read_pool_logged
 from cdocore.io.tables.reading_log import ReadingLog
 from cdocore.io.tables.text import TableSource
 from cdocore.model.arrays import Labels
@@ -40,16 +40,16 @@ class PoolCheck(Tabular):
     _pool: Pool  # with stand-ins for what is missing
 
     @classmethod
-    def _of(cls, pool: Pool, notes: ReadingLog) -> Self:
-        heading, read_as, unit = np.array(notes.columns, dtype=np.str_).reshape(-1, 3).T
+    def _of(cls, pool: Pool, log: ReadingLog) -> Self:
+        heading, read_as, unit = np.array(log.columns, dtype=np.str_).reshape(-1, 3).T
         return cls(
             heading=heading,
             read_as=read_as,
             unit=unit,
-            notes=tuple(notes.remarks),
-            warnings=tuple(notes.cautions),
-            missing=tuple(notes.missing),
-            pool=None if notes.missing else pool,
+            notes=tuple(log.notes),
+            warnings=tuple(log.warnings),
+            missing=tuple(log.missing),
+            pool=None if log.missing else pool,
             _pool=pool,
         )
 
@@ -73,5 +73,5 @@ def check_pool(
 ) -> PoolCheck:
     """How `read_pool` reads each column with these arguments. A recovery or a correlation may be
     missing; any other fault is the same error."""
-    notes = ReadingLog()
-    return PoolCheck._of(read_pool_noting(source, horizon, keywords, notes, SPARED), notes)
+    log = ReadingLog()
+    return PoolCheck._of(read_pool_logged(source, horizon, keywords, log, SPARED), log)

@@ -36,7 +36,8 @@ def agency_of(scale: RatingScale | None) -> str:
 
 @dataclass(frozen=True)
 class DefaultRisk:
-    """Loans of one obligor have its average recovery here."""
+    """Reads each loan's default risk. The `recovery` of a loan is its obligor's average, so that
+    spreads and expected losses give all loans of one obligor the same hazard."""
 
     table: Table
     horizon: float
@@ -83,12 +84,12 @@ class DefaultRisk:
         if (source := column or (rating if rated else None)) and lacking.any():
             say_filled(table, "default risk", lacking, "the pd given")
         elif source and not np.any(source.faulty):
-            table.notes.cautions.append(
+            table.log.warn(
                 f"the file has its own default risk, so the pd given was not used; to use it, "
                 f"leave the column out with {source.as_role('label')}"
             )
         elif rating and not source:
-            table.notes.cautions.append(
+            table.log.warn(
                 f"all names have the pd given, and {rating.name!r} was not used; to use it, give "
                 f"{self._scales()}, and otherwise {rating.as_role('label')}"
             )
@@ -99,7 +100,7 @@ class DefaultRisk:
         for column in self.table.with_role("rating"):
             lettered = column.where(re.compile(r"[ABC](a|\d)").match).mean() > 0.5
             names.add("moodys-idealized" if lettered or column.heading.has("moodys") else "sp-2024")
-        return " or ".join(self.table.notes.option("scale", name) for name in sorted(names))
+        return " or ".join(self.table.log.option("scale", name) for name in sorted(names))
 
     def _refuse(self) -> None:
         table, ratings = self.table, self.table.with_role("rating")
@@ -152,9 +153,7 @@ class DefaultRisk:
         tenors = [column.heading.tenor or self.horizon for column in columns]
         gaps, fill = ~needed | more | (len(columns) > 1), filler(table, "pd")
         if not needed.any() and first.heading.origin:
-            table.notes.cautions.append(
-                f"the file has its own default risk, so {first.name!r} was not used"
-            )
+            table.log.warn(f"the file has its own default risk, so {first.name!r} was not used")
         if first.heading.role == "spread":
             return self._from_spreads(columns, tenors, needed, gaps)
         allowed = checks.FRACTION if first.heading.role == "pd" else checks.NOT_NEGATIVE
@@ -164,7 +163,7 @@ class DefaultRisk:
                 values, tenors, needed, lambda rows, k, t: HazardCurve(t, values[rows][:, k])
             )
         if first.heading.tenor is None and self.horizon != 1:
-            table.notes.remarks.append(
+            table.log.note(
                 f"column {first.name!r} was read as probabilities of default within "
                 f"{self.horizon:g} years; if they are for one year, use {first.as_role('pd 1y')}"
             )
@@ -200,13 +199,13 @@ class DefaultRisk:
     def _say_gaps(self, known: Flags) -> None:
         rows = self.table.rows
         if (short := np.logical_xor(known.any(axis=1), known.all(axis=1))).any():
-            self.table.notes.remarks.append(
+            self.table.log.note(
                 f"{rows.sample(short)} lack a tenor, so their other tenors were used"
             )
 
     def _rated(self, needed: Flags) -> list[_Part]:
         table, scale = self.table, self.given["scale"]
-        notes, column = table.notes, table.only("rating", agency_of(scale))
+        log, column = table.log, table.only("rating", agency_of(scale))
         assert column is not None
         names = scale.ratings.tolist()
         matches = {text: on_scale(text[:80], names) for text in sorted(column.distinct)}
@@ -219,31 +218,29 @@ class DefaultRisk:
                 f"horizon, as in {filler(table, 'pd')}, or in a lookup table",
             )
         if agency_of(scale) and not are_agency_ratings(column) and not column.heading.chosen:
-            notes.cautions.append(
+            log.warn(
                 f"{column.name!r} looks like a lender's own grades, but was read as an agency's; "
                 f"give their PDs in a lookup table, or confirm it with {column.as_role('rating')}"
             )
         column.use(f"on {scale.name}")
-        notes.remarks.append(
-            f"default probabilities come from {column.name!r}, on the scale {scale.name}"
-        )
+        log.note(f"default probabilities come from {column.name!r}, on the scale {scale.name}")
         changes: dict[str, list[str]] = {}
         for text, match in matches.items():
             if match and match[1]:
                 changes.setdefault(match[1], []).append(f"{text!r} as {match[0]}")
-        notes.remarks += [f"{what}: {', '.join(cases[:40])}" for what, cases in changes.items()]
+        log.notes += [f"{what}: {', '.join(cases[:40])}" for what, cases in changes.items()]
         rows, recovery = needed & known, self.recovery[needed & known]
         if not rows.any():
             return [(gone, np.ones(gone.sum()))]
         if distortion := scale._distortion(recovery):
-            notes.cautions.append(f"{distortion}: {notes.option('scale', 'moodys-idealized')}")
+            log.warn(f"{distortion}: {log.option('scale', 'moodys-idealized')}")
         elif scale.measure == "expected_loss" and np.ptp(recovery) > 0:
-            notes.remarks.append(
+            log.note(
                 "that scale fixes expected losses, so a higher recovery gives a higher default "
                 "probability"
             )
         if not scale.covers(self.horizon):
-            notes.remarks.append("the horizon lies outside that scale, whose nearest hazard holds")
+            log.note("the horizon lies outside that scale, whose nearest hazard holds")
         ratings = [match[0] for cell in compress(column.cells, rows) if (match := matches[cell])]
         curves = scale._hazard(np.array(ratings), recovery, self.horizon)
         return [(rows, curves), (gone, np.ones(gone.sum()))]
@@ -252,14 +249,14 @@ class DefaultRisk:
         self, columns: list[Column], tenors: list[float], needed: Flags, gaps: Flags
     ) -> list[_Part]:
         table, first = self.table, columns[0]
-        table.notes.from_spreads = True
+        table.log.from_spreads = True
         first.require((self.recovery < 1) | ~needed, "on a name with recovery below 1")
         recovery, paid = np.where(self.recovery < 1, self.recovery, 0.0), table.with_role("upfront")
         if first.heading.bare and first.heading.unit == "%" and not first.heading.settled:
-            table.notes.cautions.append(
+            table.log.warn(
                 f"the percentages under {first.name!r} were read as spreads; say what they are "
                 + "with "
-                + " or ".join(table.notes.option("columns", TENORS, r) for r in ("pd", "spread"))
+                + " or ".join(table.log.option("columns", TENORS, r) for r in ("pd", "spread"))
             )
         if "rate" not in self.given:
             if paid:
@@ -288,7 +285,7 @@ class DefaultRisk:
             )
 
         headings = ", ".join(dict.fromkeys(column.name for column in columns))
-        table.notes.remarks.append(
+        table.log.note(
             f"hazard curves were bootstrapped from the spreads{_unit(first)} under {headings}"
         )
         return self._by_pattern(spreads, tenors, needed, curves)
@@ -320,7 +317,7 @@ class DefaultRisk:
             for row in np.flatnonzero(lacking & ~np.isnan(others).all(axis=1)):
                 known = ~np.isnan(others[row])
                 spreads[row] = np.interp(self.horizon, np.array(tenors)[known], others[row, known])
-        table.notes.remarks.append(
+        table.log.note(
             f"column {column.name!r} was read as spreads{_unit(column)}, each giving a flat hazard "
             "of spread / (1 - recovery)"
             + "; with a rate, as for swaps, all tenors are bootstrapped"
@@ -331,7 +328,7 @@ class DefaultRisk:
         return [(rows, HazardCurve([self.horizon], hazards))] if rows.any() else []
 
     def _combined(self, parts: list[_Part]) -> dict[str, Any]:
-        """Curves of different tenors are exact on the union of those."""
+        """The parts as one argument of `Pool`. Their curves stay exact on the union of tenors."""
         parts = [(rows, risk) for rows, risk in parts if rows.any()]
         curves = [risk for _, risk in parts if isinstance(risk, HazardCurve)]
         if not curves:
@@ -358,7 +355,7 @@ def _through(tenors: list[float], pd: Floats) -> HazardCurve:
 
 
 def _upfronts(columns: list[Column], tenors: list[float], unquoted: Flags) -> Floats:
-    """Names x tenors."""
+    """The upfronts as names x tenors, with zeros for a tenor that has no such column."""
     upfronts, left = np.zeros(unquoted.shape), list(tenors)
     for column in columns:
         tenor = column.heading.tenor or (tenors[0] if len(tenors) == 1 else 0.0)

@@ -35,16 +35,16 @@ def live_loans(
     empty = ~matured & (False if notional is None or not sizes else notional == 0)
     live = ~matured & ~empty
     if empty.any():
-        table.notes.remarks.append(f"{table.rows.count(empty)} have no balance, and were left out")
+        table.log.note(f"{table.rows.count(empty)} have no balance, and were left out")
     if matured.any():
         amounts = np.ones(len(table)) if notional is None else np.nan_to_num(notional)
         text = f"{table.rows.count(matured)} have matured, and were left out"
         text += f" with their notional of {amounts[matured].sum():,.2f}" * (notional is not None)
         most = 2 * amounts[matured].sum() > amounts.sum() and as_of is not None
         if most:
-            table.notes.cautions.append(f"{text}; is {as_of} the date of the file?")
+            table.log.warn(f"{text}; is {as_of} the date of the file?")
         else:
-            table.notes.remarks.append(text)
+            table.log.note(text)
     if not live.any():
         raise InputError(f"every loan has matured{f' by {as_of}' * bool(as_of)}, or has no balance")
     found = {} if notional is None else {"notional": notional[live]}
@@ -59,7 +59,7 @@ def _maturity(
     columns = sources(table, "maturity")
     for column in [column for column in columns if holds_dates(column)] if as_of is None else ():
         if (as_of := _reported(table)) is None:
-            table.notes.cautions.append(
+            table.log.warn(
                 f"column {column.name!r} holds dates, and was not used; {day_needed(column)}"
             )
             column.use(meaning="label")
@@ -76,7 +76,7 @@ def _reported(table: Table) -> datetime.date | None:
     """The file's own date, if one column gives the same for all rows."""
     for column in table.with_role("date"):
         if column.heading.has(REPORTED) and len(column.distinct) == 1 and day_in(column.cells[0]):
-            table.notes.remarks.append(f"maturities count from the date under {column.name!r}")
+            table.log.note(f"maturities count from the date under {column.name!r}")
             return datetime.date.fromordinal(int(days(column)[0]))
     return None
 
@@ -106,11 +106,11 @@ def _commitments(table: Table) -> list[Column]:
 def _converted(table: Table, size: Column, drawn: Floats, given: dict[str, Any]) -> Floats | float:
     """The undrawn amounts times their conversion factors, which are to be added to the size."""
     limits = [c for c in (*table.with_role("limit"), *_commitments(table)) if c is not size]
-    column, notes = table.only("undrawn") or next(iter(limits), None), table.notes
+    column, log = table.only("undrawn") or next(iter(limits), None), table.log
     factors = sources(table, "ccf")
     if column is None or np.isnan(column.numbers()[0]).all():
         if "ccf" in given or factors:
-            notes.cautions.append(
+            log.warn(
                 "the conversion factor was not used, as no column holds undrawn amounts or limits"
                 + "".join(f"; {c.as_role('label')} leaves it out" for c in factors[:1])
             )
@@ -130,13 +130,13 @@ def _converted(table: Table, size: Column, drawn: Floats, given: dict[str, Any])
         sure = size.heading.has("ead default") and "ccf" not in given
         for part in table.with_role("notional")[1:] if sure else ():
             part.use(meaning="label")
-        (notes.remarks if sure else notes.cautions).append(
+        (log.notes if sure else log.warnings).append(
             f"{size.name!r} was taken to include the undrawn amounts; if it does not, use "
             f"{column.as_role(role)}"
         )
         return 0.0
     if not factors and "ccf" not in given:
-        notes.cautions.append(
+        log.warn(
             f"the undrawn amounts that {column.name!r} shows were "
             + ("counted in full" if size.heading.has("commitment") else "not counted")
             + f"; give the share that would be drawn before a default, as in {filler(table, 'ccf')}"
@@ -144,7 +144,7 @@ def _converted(table: Table, size: Column, drawn: Floats, given: dict[str, Any])
         return 0.0
     amounts = column.checked(COLUMNS["notional"], gaps=True)
     if (gaps := np.isnan(amounts)).any():
-        notes.cautions.append(
+        log.warn(
             f"column {column.name!r} is empty on {table.rows.sample(gaps)}, which were taken to be "
             "fully drawn; write their amounts to settle it"
         )
@@ -154,5 +154,5 @@ def _converted(table: Table, size: Column, drawn: Floats, given: dict[str, Any])
     included = role == "undrawn" and size.heading.has("commitment")  # in full, so far
     added = np.where(undrawn > 0, undrawn * (ccf - included), 0.0)
     column.use(meaning=role)
-    notes.remarks.append(f"the conversion factors change the notional by {added.sum():+,.2f}")
+    log.note(f"the conversion factors change the notional by {added.sum():+,.2f}")
     return added

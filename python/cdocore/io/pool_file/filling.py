@@ -26,7 +26,7 @@ def by_origin(table: Table, role: str) -> list[list[Column]]:
 
 
 def sources(table: Table, role: str, prefer: str = "") -> list[Column]:
-    """The best column of each origin."""
+    """The best column in this role from the pool's file, and then from each lookup table."""
     return [column for found in by_origin(table, role) if (column := table.best(found, prefer))]
 
 
@@ -46,11 +46,11 @@ def keyword(table: Table, name: str, value: object) -> Floats:
 
 
 def filler(table: Table, name: str) -> str:
-    return table.notes.option(name, EXAMPLES[name]) if name in EXAMPLES else ""
+    return table.log.option(name, EXAMPLES[name]) if name in EXAMPLES else ""
 
 
 def say_filled(table: Table, name: str, filled: Flags, by: str) -> None:
-    table.notes.cautions.append(
+    table.log.warn(
         f"the file gives no {name} for {table.rows.sample(filled)}, so {by} was used there"
     )
 
@@ -77,7 +77,7 @@ def filled(
             else column.checked(_RANGES[name], spare, filler=filler(table, name))
         )
         if not lacking.any():
-            table.notes.cautions.append(
+            table.log.warn(
                 f"the file has its own {name}, so {column.name!r} was not used; to use that "
                 f"instead, give {columns[0].as_role('label')}"
             )
@@ -88,7 +88,7 @@ def filled(
     if columns and (lacking & ~np.asarray(gaps)).any():
         say_filled(table, name, lacking & ~np.asarray(gaps), f"the {name} given")
     elif columns and not table.faults and not lacking.any() and not np.allclose(own, values):
-        table.notes.cautions.append(
+        table.log.warn(
             f"the file has its own {name}, so the {name} given was not used; to use it, leave the "
             f"column out with {columns[0].as_role('label')}"
         )

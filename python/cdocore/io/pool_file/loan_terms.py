@@ -27,9 +27,9 @@ def _rates(column: Column, gaps: Flags, filler: str = "") -> Floats:
         )
     values = column.checked(COLUMNS["coupon"], gaps, unit)
     if unit:
-        column.notes.remarks.append(f"column {column.name!r} was read in {unit}")
+        column.log.note(f"column {column.name!r} was read in {unit}")
     elif len(sizes) and 0.4 < np.median(sizes) <= 1:
-        column.notes.cautions.append(
+        column.log.warn(
             f"column {column.name!r} was read as fractions, so a loan pays "
             f"{100 * np.median(sizes):.3g}%; say what it holds with {column.in_unit('%')} or "
             f"{column.in_unit('fraction')}"
@@ -48,7 +48,7 @@ def _floating(table: Table, kind: Column, given: dict[str, Any]) -> Flags:
         if gaps.any():
             say_filled(table, "rate type", gaps, "the floating given")
         elif (own != found).any():
-            table.notes.cautions.append(
+            table.log.warn(
                 "the file has its own floating, so the floating given was not used; to use it, "
                 f"leave the column out with {kind.as_role('label')}"
             )
@@ -73,7 +73,7 @@ def loan_terms(table: Table, given: dict[str, Any]) -> dict[str, Any]:
     margin.require(~margin.missing | ~floating, "filled in for a floating loan")
     margins = _rates(margin, margin.missing)
     if floating.all() and "coupon" in given and not coupons:
-        table.notes.cautions.append(
+        table.log.warn(
             "the file has its own margins, so the coupon given was not used; to use it, leave "
             f"them out with {margin.as_role('label')}"
         )

@@ -31,10 +31,9 @@ def joined(table: Table, lookup: Table) -> Table:
             column.heading = replace(column.heading, role="pd", bare=False)
 
     if not any(key.heading.role in ("ids", "obligor") for key in keys):
-        for column in (
-            c for c in others if c.heading.role in _OF_ONE_LOAN and not c.heading.chosen
-        ):
-            column.heading = replace(column.heading, role=None, rank=CHOSEN)
+        for column in others:
+            if column.heading.role in _OF_ONE_LOAN and not column.heading.chosen:
+                column.heading = replace(column.heading, role=None, rank=CHOSEN)
 
     def entries(_: Table) -> dict[tuple[str, ...], tuple[Any, ...]]:
         for column in (column for column in others if column.heading.role in _FRACTIONS):
@@ -51,7 +50,7 @@ def joined(table: Table, lookup: Table) -> Table:
     sought = list(zip(*(_sought(ours, theirs) for ours, theirs in pairs), strict=True))
     absent = [f"{NOT_FOUND}{cell[:24]})" for cell in pairs[0][0].cells]
     rows = [found.get(key) for key in sought]
-    origin, taken = lookup.notes.file, {column.name for column in table.columns}
+    origin, taken = lookup.log.file, {column.name for column in table.columns}
     columns = [
         Column(
             replace(c.heading, text=c.name + f" ({origin})" * (c.name in taken), origin=origin),
@@ -61,7 +60,7 @@ def joined(table: Table, lookup: Table) -> Table:
         )
         for k, c in enumerate(others)
     ]
-    lookup.notes.remarks.append(
+    lookup.log.note(
         f"it supplies {', '.join(repr(column.name) for column in others)} by "
         f"{' and '.join(repr(ours.name) for ours, _ in pairs)}, for "
         f"{len(rows) - rows.count(None):,} of the pool's {len(rows):,} {table.rows.noun}s"
@@ -73,7 +72,7 @@ def joined(table: Table, lookup: Table) -> Table:
 
 
 def _key(cell: str) -> str:
-    """The grades 1, 01 and 1.0 are one."""
+    """A cell in the form in which keys are compared, so that 1, 01 and 1.0 are one grade."""
     text = plain(cell).removesuffix(".0")
     return str(int(text)) if text.isdecimal() and len(text) < 100 else text
 
@@ -88,7 +87,7 @@ def _sought(ours: Column, theirs: Column) -> list[str]:
                 known[text] = _key(match[0])
                 matches.append(f"{text!r} as {match[0]}")
         remark = f"ratings were matched to its own: {', '.join(matches[:40])}"
-        theirs.notes.remarks += [remark] * (bool(matches) and remark not in theirs.notes.remarks)
+        theirs.log.notes += [remark] * (bool(matches) and remark not in theirs.log.notes)
     return [known[text] for text in ours.cells]
 
 
@@ -106,18 +105,14 @@ def _keys(table: Table, lookup: Table) -> list[tuple[Column, Column]]:
     def shared(ours: Column, theirs: Column) -> int:
         return len((set(map(_key, ours.distinct)) - {""}) & set(map(_key, theirs.distinct)))
 
+    pairs = [(a, b) for a, b in pairs if not a.heading.role or a in table.with_role(a.heading.role)]
     same = [(a, b) for a, b in pairs if a.heading.words == b.heading.words]
-    same = [(a, b) for a, b in same if not a.heading.role or a in table.with_role(a.heading.role)]
     if found := [pair for pair in same if shared(*pair)] or same[:1]:
         return found
     alike = [
         (a, b)
         for a, b in pairs
-        if (
-            a.heading.words & b.heading.words
-            or (a.heading.role and a.heading.role == b.heading.role)
-        )
-        and (not a.heading.role or a in table.with_role(a.heading.role))
+        if a.heading.words & b.heading.words or (a.heading.role or "") == b.heading.role
     ]
     counts = [shared(*pair) for pair in alike]
     best = [pair for pair, count in zip(alike, counts, strict=True) if count == max(counts) > 0]

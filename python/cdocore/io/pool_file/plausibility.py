@@ -37,7 +37,7 @@ _FIGURES = {
 _FILLS = {role: name for role, (name, _) in _FIGURES.items()} | {"rating": "risk"}
 
 
-class Suspicions:
+class PlausibilityChecks:
     """`defaulted` has the names that are certain to default in the pool as it was read."""
 
     def __init__(self, table: Table, given: dict[str, Any], defaulted: Flags) -> None:
@@ -64,18 +64,14 @@ class Suspicions:
         heading, label = column.heading, column.as_role("label")
         if heading.role == "rating":
             return self._of_rating(column)
-        roles = [
-            role
-            for role in _FIGURES
-            if role in ({heading.role} if heading.role in _FIGURES else heading.near)
-        ]
-        for role in (role for role in roles if _fits(column, role)):
+        named = {heading.role} if heading.role in _FIGURES else heading.near
+        for role in (role for role in _FIGURES if role in named and _fits(column, role)):
             way = f"if it is the {role}, use {column.as_role(role)}"
             if role == "spread" and heading.tenor is None and "risk" in self._fills:
                 way = f"if it holds the loans' margins, use {column.as_role('margin')}"
             elif heading.bare:
-                way = f"to use the spreads, give {column.notes.option('columns', TENORS, role)}"
-                label = column.notes.option("columns", TENORS, "label")
+                way = f"to use the spreads, give {column.log.option('columns', TENORS, role)}"
+                label = column.log.option("columns", TENORS, "label")
             used = self._fills.get(_FILLS[role])
             if used is None and self._is_lacking(role):
                 return f"column {column.name!r} was not used; {way}, and otherwise {label}"
@@ -147,7 +143,7 @@ class Suspicions:
         if not ended and not codes:
             return None
         found = repr(ended[0]) if ended else " and ".join(map(repr, codes[:5]))
-        without = column.notes.option("where", (ended or codes)[0], f"{column.name}!=")
+        without = column.log.option("where", (ended or codes)[0], f"{column.name}!=")
         return (
             f"column {column.name!r} marks loans as {found}, which were read as running; leave "
             f"out those that have ended, as in {without}, or keep all with {label}"
@@ -217,13 +213,12 @@ class Suspicions:
                         f"{other!r} and {name!r} count as two obligors; if they are one, spell "
                         "them alike"
                     )
-        if heading.role == "upfront" and (
-            coupons := [
-                c
-                for c in self._table.columns
-                if c.heading.has("coupon running") and c.heading.role != "spread"
-            ]
-        ):
+        coupons = (
+            [c for c in self._table.columns if c.heading.has("coupon running")]
+            if heading.role == "upfront"
+            else []
+        )
+        if coupons := [coupon for coupon in coupons if coupon.heading.role != "spread"]:
             return (
                 f"the spreads were read as the coupons of {column.name!r}, and {coupons[0].name!r} "
                 f"was not; if they are par spreads, use {column.as_role('label')}"
@@ -231,8 +226,9 @@ class Suspicions:
         if heading.settled or heading.role not in ("recovery", "lgd", "correlation", "pd"):
             return None
         in_percent = any(c.heading.unit == "%" for c in self._used.values())
-        doubted = heading.role == "pd" and ((heading.tenor or 2) <= 1 or in_percent)
-        sizes = column.bare_sizes() if doubted else np.zeros(0)
+        watched = heading.role == "pd" and ((heading.tenor or 2) <= 1 or in_percent)
+        sizes = column.bare_sizes() if watched else np.zeros(0)
+        # A one-year PD of 30% is that of a CCC name, which few pools are made of.
         if (sizes < 1).any() and np.median(sizes[sizes < 1]) > 0.3:
             return (
                 f"column {column.name!r} gives most names over 30%; say what it holds "
@@ -249,11 +245,11 @@ class Suspicions:
         return None
 
     def _of_equal_names(self) -> Iterator[str]:
-        unknown = [c for c in self._unused if c.heading.role in (None, "limit")]
-        numeric = [column for column in unknown if _fits(column, "notional")]
-        for column in (
-            c for c in numeric if c.heading.near == {"notional"} and c.heading.role is None
-        ):
+        """In a pool without notionals, any column of amounts may be them."""
+        numeric = [
+            c for c in self._unused if c.heading.role in (None, "limit") and _fits(c, "notional")
+        ]
+        for column in [c for c in numeric if c.heading.near == {"notional"} and not c.heading.role]:
             self._table.fault(
                 f"has no notional column, but {column.name!r} may be one; use it with "
                 f"{column.as_role('notional')}, or make all names the same size with "
@@ -261,18 +257,7 @@ class Suspicions:
             )
             return
         message = "there is no notional or EAD column, so all names are the same size"
-        others = [
-            c
-            for c in numeric
-            if not c.name.startswith("Unnamed:")
-            and not c.heading.has("code id number year")
-            and (c.numbers()[0] > 0).all()
-        ]
-        others = [
-            c
-            for c in others
-            if not c.heading.near & (_FILLS.keys() - {"notional"}) or "notional" in c.heading.near
-        ]
+        others = list(filter(_may_be_amounts, numeric))
         if others:
             column = max(others, key=lambda column: float(np.median(column.numbers()[0])))
             yield (
@@ -280,12 +265,20 @@ class Suspicions:
                 f"otherwise {column.as_role('label')}"
             )
         else:
-            self._table.notes.remarks.append(message)
+            self._table.log.note(message)
 
 
 def _is_open(column: Column) -> bool:
     """Whether it was not used, and the user has not said what it is."""
     return bool(column.name) and not column.used and not column.heading.chosen
+
+
+def _may_be_amounts(column: Column) -> bool:
+    """Whether its numbers are positive, and its heading names no code and no other figure."""
+    heading = column.heading
+    other = heading.near & _FILLS.keys() and "notional" not in heading.near
+    code = column.name.startswith("Unnamed:") or heading.has("code id number year")
+    return not (other or code) and bool((column.numbers()[0] > 0).all())
 
 
 def _fits(column: Column, role: str) -> bool:

@@ -3,6 +3,7 @@
 import datetime
 import inspect
 from collections.abc import Callable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,10 @@ from cdocore.io.pool_file.exposure import live_loans
 from cdocore.io.pool_file.filling import EXAMPLES, filled, filler, per_row, sources
 from cdocore.io.pool_file.loan_terms import TERM_ROLES, loan_terms
 from cdocore.io.pool_file.lookup import joined
-from cdocore.io.pool_file.plausibility import Suspicions
+from cdocore.io.pool_file.plausibility import PlausibilityChecks
 from cdocore.io.tables import shapes
 from cdocore.io.tables.column import Column
-from cdocore.io.tables.dates import as_day, day_in
+from cdocore.io.tables.dates import REPORTED, as_day, day_in
 from cdocore.io.tables.headings import BY_TENOR, WORDED
 from cdocore.io.tables.lines import Lines
 from cdocore.io.tables.overrides import Overrides
@@ -26,7 +27,7 @@ from cdocore.io.tables.text import TableSource, naming
 from cdocore.io.tables.vocabularies import POOLS
 from cdocore.model import checks, limits
 from cdocore.model.arrays import Flags, Floats, Integers, Labels
-from cdocore.model.curves import HazardCurve
+from cdocore.model.curves import AT_ONCE, HazardCurve
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
 from cdocore.model.pool_fields import LOAN_TERMS, unlike_obligor
@@ -41,6 +42,7 @@ KEYWORDS |= {*_WAYS, "factor_correlation", *_ABOUT_FILE, *_SECTOR_ARGUMENTS}
 _TEXTS = ("sector", "region", *_ABOUT_FILE)
 #: The pool can do without these, so a column that only seems to hold one never stops the reading.
 _OPTIONAL = ("maturity", "defaulted", "obligor", "undrawn", "limit", "tenor", *_PLAIN)
+_FINITE = checks.Range("finite")
 _LONGEST_LABEL = 200
 
 
@@ -70,38 +72,38 @@ def read_pool(source: TableSource, *, horizon: float, **keywords: Any) -> Pool:
             weeks, days, or for dates day-first or month-first.
         decimal, encoding, sheet: For a file that leaves them open.
     """
-    notes = ReadingLog()
-    pool = read_pool_noting(source, horizon, keywords, notes)
-    notes.warn(source)
+    log = ReadingLog()
+    pool = read_pool_logged(source, horizon, keywords, log)
+    log.issue_warnings(source)
     return pool
 
 
-def read_pool_noting(
+def read_pool_logged(
     source: TableSource,
     horizon: float,
     keywords: dict[str, Any],
-    notes: ReadingLog,
+    log: ReadingLog,
     spared: tuple[str, ...] = (),
 ) -> Pool:
     """The caller can do without a recovery or a correlation that is `spared`."""
     checks.keywords("read_pool", keywords, sorted(KEYWORDS))
     horizon, overrides = checks.years("horizon", horizon), Overrides(keywords)
-    table = open_pool(source, keywords.get("lookup"), overrides, notes)
+    table = open_pool(source, keywords.get("lookup"), overrides, log)
     with naming(source):
         overrides.require_used()
         return pool_of(table(), horizon, keywords, spared)
 
 
 def open_pool(
-    source: TableSource, lookup: Any, overrides: Overrides, notes: ReadingLog
+    source: TableSource, lookup: Any, overrides: Overrides, log: ReadingLog
 ) -> Callable[[], Table]:
     """Opens the file and its lookup tables, which so claim their options. The function that it
     returns joins them."""
     with naming(source):
-        own = open_table(source, POOLS, overrides, notes)
+        own = open_table(source, POOLS, overrides, log)
     listed = [] if lookup is None else lookup if isinstance(lookup, list | tuple) else [lookup]
     lookups = [
-        side_table(each, f"lookup{k if k > 1 else ''}", POOLS, overrides, notes)
+        side_table(each, f"lookup{k if k > 1 else ''}", POOLS, overrides, log)
         for k, each in enumerate(listed, start=1)
     ]
 
@@ -118,13 +120,16 @@ def open_pool(
 def pool_of(
     table: Table, horizon: float, keywords: dict[str, Any], spared: tuple[str, ...]
 ) -> Pool:
-    """Besides those of `read_pool`, the keywords may have ``tranche_scale``, which serves the loans
-    too if they need a scale and have none."""
-    notes, unread = table.notes, list[str]()
+    """The pool in a table that has been opened and joined to its lookup tables.
+
+    Besides those of `read_pool`, the keywords may have ``tranche_scale``, which serves the loans
+    too if they need a scale and have none.
+    """
+    log, unread = table.log, list[str]()
     given = {name: value for name, value in keywords.items() if value is not None}
     for name, value in given.items():
         if isinstance(value, str) and name not in _TEXTS and POOLS.understand(name).role:
-            advice = notes.option("columns", value, name)
+            advice = log.option("columns", value, name)
             raise InputError(f"{name} is {value!r}; if that is a heading, use {advice}")
     for name in given.keys() & {"as_of", "trade_date"}:
         given[name] = as_day(name, given[name])
@@ -146,9 +151,7 @@ def pool_of(
                 return False
         else:
             return False
-        notes.cautions.append(
-            f"{fault}; so that column{need} was not used, as with {column.as_role('label')}"
-        )
+        log.warn(f"{fault}; so that column{need} was not used, as with {column.as_role('label')}")
         return True
 
     pool = settled(
@@ -156,7 +159,7 @@ def pool_of(
         lambda found: _pool(found, horizon, given, spared),
         spare,
         _report_skipped if skipping else None,
-        "" if skipping else notes.option("skip_bad_rows", True),
+        "" if skipping else log.option("skip_bad_rows", True),
     )
     if unread:
         pool._assign(_unread_terms="\n".join(unread))
@@ -176,10 +179,12 @@ def _report_skipped(table: Table, lines: Integers) -> None:
         unknown = len(lines) - (bad & known).sum()
         text += f", not counting {unknown:,} with no notional of a loan" * bool(unknown)
     causes = dict.fromkeys(fault.text for fault in table.faults if len(fault.rows))
-    table.notes.cautions.append(f"{text}: {'; '.join(c.split('; ')[0] for c in causes)}")
+    table.log.warn(f"{text}: {'; '.join(c.split('; ')[0] for c in causes)}")
 
 
 def _pool(table: Table, horizon: float, given: dict[str, Any], spared: tuple[str, ...]) -> Pool:
+    """One attempt at the pool; see `settled`. Loans that have ended go first, so that nothing
+    more is asked of their rows."""
     today = given.get("as_of", given.get("trade_date"))
     table = shapes.with_mids(_of_day(table, today))
     key = next(iter([*table.with_role("ids"), *table.with_role("obligor")]), None)
@@ -191,25 +196,22 @@ def _pool(table: Table, horizon: float, given: dict[str, Any], spared: tuple[str
     found |= loan_terms(table, given)
     found |= {k: per_row(table, given[k]) for k in given.keys() & {"floating"} - found.keys()}
     missing = [name for name in ("recovery", "correlation") if name not in found]
-    found |= _dependence(table, found, given)
+    found |= _dependence(table, given)
     missing = [name for name in missing if name == "recovery" or not found.keys() & _WAYS]
     found |= {name: np.full(len(table), EXAMPLES[name]) for name in missing}
-    table.notes.missing[:] = missing
+    table.log.missing[:] = missing
 
     recovery = found["recovery"]
     if "obligor" in found and not table.faults:
         loans = {name: found[name] for name in found.keys() & {"notional", "obligor"}}
-        recovery = Pool(
-            horizon=1, pd=0, recovery=recovery, correlation=0, **loans
-        )._obligor_recovery()
+        sized = Pool(horizon=1, pd=0, recovery=recovery, correlation=0, **loans)
+        recovery = sized._obligor_recovery()
     risk = DefaultRisk(table, horizon, recovery, gone, given | {"ids": found.get("ids")}).argument()
     (values,) = risk.values()
     if "obligor" in found:
         _require_one_risk(table, found["obligor"], values)
-    certain = (
-        values._probability(np.array([1e-9]))[:, 0] if isinstance(values, HazardCurve) else values
-    )
-    table.notes.cautions += Suspicions(table, given, certain == 1).found()
+    certain = values.rates[:, 0] == AT_ONCE if isinstance(values, HazardCurve) else values == 1
+    table.log.warnings += PlausibilityChecks(table, given, certain).found()
     for name in (name for name in missing if name not in spared):
         column = "recovery or LGD" if name == "recovery" else name
         table.fault(f"has no {column} column; give a {name}, as in {filler(table, name)}")
@@ -217,11 +219,18 @@ def _pool(table: Table, horizon: float, given: dict[str, Any], spared: tuple[str
 
 
 def _of_day(table: Table, today: datetime.date | None) -> Table:
-    """Of a history that has the day from which all counts, that day's rows."""
+    """Of a history that has the day from which all counts, that day's rows.
+
+    Most loans must have a row on that day. Otherwise the dates are of another kind, such as those
+    on which the loans were made.
+    """
     column, keys = shapes.date_column(table), [*table.with_role("ids"), *table.with_role("obligor")]
-    if today is None or column is None or today not in map(day_in, list(column.distinct)[:10_000]):
+    if today is None or column is None or not keys:
         return table
-    return shapes.one_day(table, column, today, keys[:1]) if keys else table
+    on_day = set(compress(keys[0].cells, column.where(lambda text: day_in(text) == today)))
+    is_history = 2 * len(on_day) > len(keys[0].distinct)
+    is_history &= keys[0].heading.role == "ids" or column.heading.has(REPORTED)
+    return shapes.one_day(table, column, today, keys[:1]) if is_history else table
 
 
 def _names(table: Table) -> dict[str, Labels]:
@@ -232,7 +241,7 @@ def _names(table: Table) -> dict[str, Labels]:
             found["ids"] = found[role] = _texts(column)
             if role == "obligor":
                 column.require(~column.empty, "filled in")
-                table.notes.remarks.append(f"loans with the same {column.name!r} default together")
+                table.log.note(f"loans with the same {column.name!r} default together")
     return found
 
 
@@ -269,9 +278,9 @@ def _recovery(column: Column, gaps: Flags | bool, advice: str) -> Floats:
     return values if column.heading.role == "recovery" else 1 - values
 
 
-def _dependence(table: Table, found: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+def _dependence(table: Table, given: dict[str, Any]) -> dict[str, Any]:
     """The arguments for any dependence but a single correlation for each name."""
-    notes, own, loadings = table.notes, table.with_role("correlation"), table.with_role("loadings")
+    log, own, loadings = table.log, table.with_role("correlation"), table.with_role("loadings")
     if len(asked := [way for way in _WAYS if way in given]) > 1:
         raise InputError(f"{asked[0]} and {asked[1]} both set the dependence; give only one")
     more = given.keys() & {*_WAYS[1:], "factor_correlation", *_SECTOR_ARGUMENTS}
@@ -280,9 +289,7 @@ def _dependence(table: Table, found: dict[str, Any], given: dict[str, Any]) -> d
         arguments[name] = per_row(table, given[name], 2 if name == "correlation_matrix" else 1)
     if asked and asked != ["correlation"]:
         for columns in filter(None, (own, loadings)):
-            notes.remarks.append(
-                f"the file's {columns[0].heading.role} was not used, as {asked[0]} was given"
-            )
+            log.note(f"the file's {columns[0].heading.role} was not used, as {asked[0]} was given")
             for column in columns:
                 column.use(meaning="correlation, not used")
     elif loadings:
@@ -291,12 +298,9 @@ def _dependence(table: Table, found: dict[str, Any], given: dict[str, Any]) -> d
                 "has both a correlation column and loadings; drop it with "
                 + own[0].as_role("label")
             )
-        notes.cautions += ["the file has loadings, so the correlation given was not used"] * len(
-            asked
-        )
-        arguments["loadings"] = np.column_stack(
-            [c.checked(checks.Range("finite")) for c in loadings]
-        )
+        if asked:
+            log.warn("the file has loadings, so the correlation given was not used")
+        arguments["loadings"] = np.column_stack([column.checked(_FINITE) for column in loadings])
     return arguments
 
 
@@ -315,15 +319,13 @@ def _require_one_risk(table: Table, obligor: Labels, risk: Floats | HazardCurve)
 
 
 def _texts(column: Column) -> Labels:
-    """An array of text is as wide as its longest entry."""
+    """The cells as an array. It is as wide as its longest entry, so long texts are cut."""
     widest = min(_LONGEST_LABEL, limits.LETTERS.most // len(column.raw))
     if isinstance(column.raw, Lines) and (texts := column.raw.array(widest)) is not None:
         return texts
     longest = max(map(len, column.cells))
     if longest > _LONGEST_LABEL:
-        column.notes.remarks.append(
-            f"text in column {column.name!r} was cut to {_LONGEST_LABEL} letters"
-        )
+        column.log.note(f"text in column {column.name!r} was cut to {_LONGEST_LABEL} letters")
     width = min(max(longest, 1), _LONGEST_LABEL)
     limits.LETTERS.check(width * len(column.cells), f"column {column.name!r} has")
     return np.array(column.cells, dtype=f"U{width}")
@@ -347,7 +349,7 @@ def _labels(table: Table) -> dict[str, Labels]:
         if unused:
             column.use(meaning="label")
             only.append(column.name)
-    table.notes.remarks += [f"kept as labels only: {', '.join(only)}"] * bool(only)
+    table.log.notes += [f"kept as labels only: {', '.join(only)}"] * bool(only)
     return labels
 
 

@@ -119,5 +119,5 @@ def defaulted(table: Table) -> Flags:
         column.require(gone | column.where(_is_flag), "defaulted, empty, yes or no")
     column.use()
     if gone.any():
-        table.notes.remarks.append(f"{column.name!r} marks {table.rows.count(gone)} as defaulted")
+        table.log.note(f"{column.name!r} marks {table.rows.count(gone)} as defaulted")
     return gone

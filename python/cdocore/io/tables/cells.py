@@ -47,7 +47,7 @@ class Sheet:
 
 
 def as_text(cell: Any) -> str:
-    """Whole numbers have no decimals, and what is absent is empty."""
+    """A cell as CSV would have it: whole numbers without decimals, and a missing one empty."""
     if isinstance(cell, str):
         return cell.strip()
     if isinstance(cell, Marked):

@@ -34,7 +34,7 @@ _NUMBER_TYPES = (int, float, Decimal, np.number, Marked)
 class Reading:
     """What has been found in one table so far."""
 
-    notes: ReadingLog
+    log: ReadingLog
     faults: list[Fault] = field(default_factory=list)
     #: By heading, for each column that was used: what as, and in which unit.
     used: dict[str, tuple[str, str]] = field(default_factory=dict)
@@ -50,7 +50,7 @@ class Rows:
     decimal: str = "."
 
     def listed(self, rows: Integers, cells: list[str]) -> str:
-        """The first few with their cells, and the rest by number."""
+        """Lists rows for a message: the first few with their cells, and the rest by number."""
         first = (f"{cells[k][:40]!r} on {self.noun} {self.numbers[k]}" for k in rows[:_QUOTED])
         rest = self.numbers[rows[_QUOTED:]]
         return ", ".join(first) + f", and more on {self.spans(rest)}" * bool(len(rest))
@@ -65,7 +65,7 @@ class Rows:
         return f"{self.noun}{'s' * (len(numbers) > 1)} {listed}"
 
     def sample(self, rows: Flags) -> str:
-        """How many they are, and the first few."""
+        """Says how many rows are marked, and names the first few."""
         numbers = self.numbers[rows]
         return f"{self.count(rows)} ({self.spans(numbers[:10])}{', ...' * (len(numbers) > 10)})"
 
@@ -86,8 +86,8 @@ class Column:
         return self.heading.text
 
     @property
-    def notes(self) -> ReadingLog:
-        return self.rows.reading.notes
+    def log(self) -> ReadingLog:
+        return self.rows.reading.log
 
     @cached_property
     def cells(self) -> list[str]:
@@ -234,11 +234,11 @@ class Column:
 
     def in_unit(self, unit: str) -> str:
         """The option that gives the column this unit."""
-        return self.notes.option("units", unit, self._own_name, self.heading.origin)
+        return self.log.option("units", unit, self._own_name, self.heading.origin)
 
     def as_role(self, role: str) -> str:
         """The option that gives the column this role."""
-        return self.notes.option("columns", self._own_name, role, self.heading.origin)
+        return self.log.option("columns", self._own_name, role, self.heading.origin)
 
     @property
     def _own_name(self) -> str:
@@ -277,7 +277,7 @@ class Column:
             fill = f"; {filler} fills the gaps" * bool(filler and (bad & self.missing).any())
             self.require(~bad, words + fill)
         if stated.any() and not (plain := stated | blank | (values == 0)).all():
-            self._doubt_unmarked(plain, bool(allowed.holds(values[~plain]).all()))
+            self._check_unmarked(plain, bool(allowed.holds(values[~plain]).all()))
         if len(currencies) > 1:
             mixed = " and ".join(sorted(currencies))
             self.fault(f"column {self.name!r} mixes {mixed}; convert it to one currency")
@@ -295,14 +295,14 @@ class Column:
         self.use(" and ".join(units + sorted(currencies)) or "fractions" * (allowed.highest <= 12))
         return np.where(self.faulty, np.clip(0.5, allowed.lowest, allowed.highest), values)
 
-    def _doubt_unmarked(self, good: Flags, fit: bool) -> None:
+    def _check_unmarked(self, good: Flags, fit: bool) -> None:
         """Some cells have % or bp and others have not. In a workbook, all hold fractions alike."""
         units = ["fraction"] * fit + ["%"]
         advice = " or ".join(
             map(self.in_unit, ["bp", *units] if self.heading.role == "spread" else units)
         )
         if fit and self.typed[~np.isnan(self._parsed[0])].all():
-            self.notes.cautions.append(
+            self.log.warn(
                 f"column {self.name!r} shows only some cells with a unit, and the others were read "
                 f"as fractions; say what they are with {advice}"
             )
@@ -318,6 +318,7 @@ class Column:
         if not len(large) or large.max() > 100:
             return False
         share = len(large) / len(sizes)
+        # The bounds below are rules of thumb, and only decide which advice is given.
         # Probabilities, rates and upfronts in percent run on smoothly from below 1 to above it.
         smooth = self.heading.role not in ("recovery", "lgd", "correlation", "ccf")
         smooth &= bool(len(small)) and large.min() < 10 * small.max(initial=0)

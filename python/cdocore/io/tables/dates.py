@@ -129,7 +129,7 @@ def years(
         advice = f"; if they are {unit}, use {column.in_unit(unit)}" if unit else ""
         column.require(~long, f"at most {checks.YEARS.highest:g} years away{advice}", not unit)
     elif unit := _likelier_unit(column):
-        column.notes.cautions.append(
+        column.log.warn(
             f"column {column.name!r} runs to {np.nanmax(values):g}, and was read as years; if they "
             f"are {unit}, use {column.in_unit(unit)}"
         )
@@ -162,5 +162,5 @@ def day_needed(column: Column) -> str:
     """Asks for the day that its dates count from. The example lies before all of them."""
     known = (day.year for text in list(column.distinct)[:1000] if (day := day_in(text)))
     example = f"{min([2026, *known]) - 1}-12-31"
-    option = column.notes.option("as_of", example)
+    option = column.log.option("as_of", example)
     return f"give the file's own date to count from, in the form {option}"

@@ -39,9 +39,9 @@ class HeaderFinder:
     """`chosen` has the roles that the user gave to headings, by their plain text."""
 
     def __init__(
-        self, vocabulary: Vocabulary, chosen: dict[str, str | None], notes: ReadingLog
+        self, vocabulary: Vocabulary, chosen: dict[str, str | None], log: ReadingLog
     ) -> None:
-        self._vocabulary, self._chosen, self._notes = vocabulary, chosen, notes
+        self._vocabulary, self._chosen, self._log = vocabulary, chosen, log
         self._meaning: Callable[[str], Heading] = functools.cache(vocabulary.understand)
 
     def find(self, sheets: list[Sheet], name: object) -> Header:
@@ -64,7 +64,7 @@ class HeaderFinder:
             ) != headings:
                 first, headings = k, joined
         if any(map(any, start[:first])):
-            self._notes.remarks.append(
+            self._log.note(
                 f"the headings are on {sheet.noun} {row + 1}, and all above them was left out"
             )
         doubtful = self._after_percent([*start[first:row], *start[row + 1 : last + 1]])
@@ -138,7 +138,7 @@ class HeaderFinder:
         return best, place
 
     def _best(self, sheets: list[Sheet], chosen: bool) -> tuple[Sheet, int]:
-        notes = self._notes
+        log = self._log
         found: list[tuple[_Score, int, Sheet]] = []
         for sheet in sheets:
             # A text that one delimiter splits into known headings has no need of another.
@@ -152,17 +152,17 @@ class HeaderFinder:
         _, row, sheet = max(shown, key=lambda entry: entry[0])
         if sheet.name is None or chosen:
             return sheet, row
-        settle = notes.option("sheet", sheet.name)
+        settle = log.option("sheet", sheet.name)
         if len(shown) > 1 and top[1]:
             names = ", ".join(repr(entry[2].name) for entry in shown)
             raise InputError(f"has tables on the sheets {names}; choose one, as in {settle}")
         if sheet.hidden:
-            notes.cautions.append(
+            log.warn(
                 f"the table was found on the hidden sheet {sheet.name!r}; {settle} confirms it"
             )
         elif len(sheets) > 1:
             hidden = [repr(entry[2].name) for entry in tables if entry[2].hidden]
-            notes.remarks.append(
+            log.note(
                 f"the table is on the sheet {sheet.name!r}"
                 + f"; the hidden {', '.join(hidden)} was not read" * bool(hidden)
             )

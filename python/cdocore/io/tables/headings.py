@@ -86,7 +86,7 @@ class Heading(Words):
         return words.get(self.role or "", self.role or "label").replace("_", " ") + tenor
 
     def with_role(self, role: str | None, rank: int) -> Self:
-        """Some words give a tenor or a unit only in some roles."""
+        """The heading in a role, in which "annual" may give a tenor, or "months" a unit."""
         yearly = self.words & (_YEARLY | _ONE_YEAR if role == "pd" else _YEARLY)
         tenor = 1.0 if self.tenor is None and yearly and role in BY_TENOR else self.tenor
         units = (unit for unit in PER_YEAR if unit.removesuffix("s") in self.words)

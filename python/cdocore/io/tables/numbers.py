@@ -36,7 +36,7 @@ _NUMBER = {mark: _pattern(mark) for mark in ".,"}
 _ZERO_FIRST = re.compile(rb"\n[+-]?0")
 
 
-def decimal_mark(columns: Iterable[str], delimiter: str, notes: ReadingLog) -> str:
+def decimal_mark(columns: Iterable[str], delimiter: str, log: ReadingLog) -> str:
     """The decimal mark, from the first number that can be read in only one way."""
     doubtful = None
     for text in columns:
@@ -49,7 +49,7 @@ def decimal_mark(columns: Iterable[str], delimiter: str, notes: ReadingLog) -> s
         marked = r"\d+[.,]\d{3}" if delimiter == ";" else r"\d+,\d{3}"
         doubtful = doubtful or re.search(marked, text)
     if doubtful:
-        advice = " or ".join(notes.option("decimal", mark) for mark in ".,")
+        advice = " or ".join(log.option("decimal", mark) for mark in ".,")
         raise InputError(
             f"nothing shows whether {doubtful.group()!r} has a decimal mark or a thousands "
             f"separator; say which is the decimal mark, with {advice}"

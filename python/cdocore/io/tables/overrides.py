@@ -63,7 +63,7 @@ def conditions(texts: Iterable[Any]) -> dict[str, list[str]]:
 
 
 def _pairs(option: str, given: Any) -> Iterator[tuple[str, Any]]:
-    """An option that has no keys gives each of its values as both."""
+    """An option's keys and values. One without keys, such as ``sheet``, has its values as both."""
     if option not in _EXAMPLES:
         yield from ((str(value), value) for value in _listed(given))
         return
@@ -108,7 +108,7 @@ class Overrides:
         return entries[-1].value if entries else None
 
     def chosen_roles(self, vocabulary: Vocabulary, file: str) -> dict[str, str | None]:
-        """By plain heading."""
+        """The role that ``columns`` gives each heading that it names, by that heading's `plain` text."""
         entries = self.offered("columns", file)
         return {plain(e.value): vocabulary.understand(e.key).role for e in entries}
 
@@ -155,7 +155,7 @@ class Overrides:
         return all(entry.used for entry in self._entries)
 
     def require_used(self) -> None:
-        """Call it once all files are open."""
+        """Refuses any option that no file has claimed. Call it once all files are open."""
         for entry in (entry for entry in self._entries if not entry.used):
             if entry.option not in _EXAMPLES:
                 raise InputError(f"{entry.option} is for a {entry.file or 'pool'} file; give one")

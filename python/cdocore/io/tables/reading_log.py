@@ -29,10 +29,12 @@ class Fault:
 
 @dataclass
 class ReadingLog:
+    """It is shown by `check_pool`, by the commands and on their pages."""
+
     #: Choices by the documented rules. The command line prints them.
-    remarks: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     #: Choices that may not be what the user meant. The library warns of these too.
-    cautions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     #: Each column's heading, what it was read as, and in which unit.
     columns: list[tuple[str, str, str]] = field(default_factory=list)
     #: What a mere check of the file found neither in it nor among the keywords.
@@ -41,17 +43,23 @@ class ReadingLog:
     #: The kind of file, such as "curve", where options must name it to reach it.
     file: str = ""
 
-    def warn(self, source: object) -> None:
-        for caution in self.cautions:
+    def note(self, text: str) -> None:
+        self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+
+    def issue_warnings(self, source: object) -> None:
+        for text in self.warnings:
             warn(
-                f"{source if isinstance(source, str | os.PathLike) else 'the table'}: {caution}",
+                f"{source if isinstance(source, str | os.PathLike) else 'the table'}: {text}",
                 InputWarning,
             )
 
     def include(self, other: "ReadingLog", name: str) -> None:
         """Takes over what was said of another file."""
-        self.remarks += [f"{name}: {text}" for text in other.remarks]
-        self.cautions += [f"{name}: {text}" for text in other.cautions]
+        self.notes += [f"{name}: {text}" for text in other.notes]
+        self.warnings += [f"{name}: {text}" for text in other.warnings]
 
     def option(self, name: str, value: object, key: str | None = None, file: str = "") -> str:
         """How to settle something in this file or another, in Python and on the command line."""

@@ -36,7 +36,7 @@ def _equal(column: Column, value: object) -> Flags:
 
 
 def _compared(column: Column, sign: str, value: object) -> Flags:
-    """As dates, as tenors, or as the numbers that the cells show."""
+    """The rows that pass a comparison: of dates, of tenors, or of the numbers that cells show."""
     text, dated = as_text(value), holds_dates(column)
     day = day_in(text, column.heading.unit != "month-first") if dated else None
     own = numbers.parse(text.replace("\n", " "), ".")[0][0]
@@ -56,15 +56,15 @@ def _compared(column: Column, sign: str, value: object) -> Flags:
 
 def rows_where(columns: list[Column], vocabulary: Vocabulary, overrides: Overrides) -> Flags:
     """A row must have one of the values given for each column, and meet every other condition."""
-    rows, notes = columns[0].rows, columns[0].notes
+    rows, log = columns[0].rows, columns[0].log
     conditions: dict[tuple[Column, str], list[object]] = defaultdict(list)
-    for entry in overrides.offered("where", notes.file):
+    for entry in overrides.offered("where", log.file):
         key = SIGN.sub("", entry.key)
         wanted = vocabulary.understand(key)
         named = [c for c in columns if plain(c.name) == plain(key)]
         named = named or [c for c in columns if wanted.role and c.heading.role == wanted.role]
         # A filter that was not aimed at this file must not thin out a curve's tenors or a scale.
-        if notes.file and not entry.file:
+        if log.file and not entry.file:
             named = [c for c in named if c.heading.role in _OF_ROWS]
         if len(named) == 1 or (named and plain(named[0].name) == plain(key)):
             entry.used = True
@@ -79,13 +79,13 @@ def rows_where(columns: list[Column], vocabulary: Vocabulary, overrides: Overrid
             absent = f"column {column.name!r} has no {as_text(value)!r}; it has {_values(column)}"
             if not sign and not np.any(found):
                 raise InputError(absent)
-            notes.cautions += [absent] * (not same.any())
+            log.warnings += [absent] * (not same.any())
         kept &= np.any(found, axis=0) != bool(sign)
     if not kept.any():
         raise InputError(f"no {rows.noun} meets all the conditions of where")
     if conditions:
         names = " and ".join(dict.fromkeys(repr(column.name) for column, _ in conditions))
-        notes.remarks.append(f"the filter on {names} kept {rows.count(kept)}")
+        log.note(f"the filter on {names} kept {rows.count(kept)}")
     return kept
 
 
@@ -102,7 +102,7 @@ def keeping_one(column: Column) -> str:
         value = max(known, key=lambda text: (known[text], text))
     else:
         value = Counter(column.cells).most_common(1)[0][0]
-    return column.notes.option("where", value, column.name)
+    return column.log.option("where", value, column.name)
 
 
 def parting(keys: Sequence[object], columns: list[Column]) -> Column | None:

@@ -17,7 +17,8 @@ from cdocore.io.tables.stray_rows import NOT_NUMBERS
 from cdocore.io.tables.table import Table
 from cdocore.model.errors import InputError
 
-_STALE = 7  # days
+#: A file that is more days than this from the day of valuation is probably the wrong one.
+_STALE = 7
 
 
 def with_mids(table: Table) -> Table:
@@ -38,16 +39,16 @@ def with_mids(table: Table) -> Table:
         sides.update(sided.values() if len(group) > 1 else ())
     lone = [c for c, *others in groups.values() if c.heading.side in ("bid", "ask") and not others]
     for column in [column for column in lone if not column.heading.chosen][:1]:
-        table.notes.cautions.append(
+        table.log.warn(
             f"{column.name!r} is only one side of a quote, and stands in for the mid; add the "
             "other side, or take the word out of the heading"
         )
-    table.notes.remarks += ["each mid is the mean of its bid and its ask"] * bool(means)
+    table.log.notes += ["each mid is the mean of its bid and its ask"] * bool(means)
     return table.having([*(column for column in table.columns if column not in sides), *means])
 
 
 def _mean(bid: Column, ask: Column, mid: Column | None) -> Column:
-    """It fills the gaps of the mid, if there is one."""
+    """A column of the means of bid and ask. If there is a mid, the means only fill its gaps."""
     needless = np.zeros(len(bid.cells), dtype=bool) if mid is None else ~mid.missing
     for column, other in ((bid, ask), (ask, bid)):
         column.require(~np.isnan(column.numbers()[0]) | column.missing, "a number")
@@ -94,9 +95,7 @@ def one_day(
     if len(column.distinct) < 2:
         known = filter(None, (day_in(column.cells[0], first) for first in (True, False)))
         if as_of and min((abs((day - as_of).days) for day in known), default=0) > _STALE:
-            table.notes.cautions.append(
-                f"its date is {column.cells[0]}, but it was used for {as_of}"
-            )
+            table.log.warn(f"its date is {column.cells[0]}, but it was used for {as_of}")
         return table
     figures = [c.missing for c in table.columns if c.heading.role not in NOT_NUMBERS]
     quoted = ~np.all(figures, axis=0) if figures else np.True_  # a holiday has a row of gaps
@@ -113,12 +112,12 @@ def one_day(
     kept = ordinals == earlier.max()
     text = column.cells[int(np.argmax(kept))]
     if as_of is not None and earlier.max() == as_of.toordinal():
-        table.notes.remarks.append(f"of its {len(column.distinct):,} dates, {text} was used")
+        table.log.note(f"of its {len(column.distinct):,} dates, {text} was used")
     else:
-        table.notes.cautions.append(
+        table.log.warn(
             f"it has {len(column.distinct):,} dates, and the latest"
             + f" before {as_of}" * (as_of is not None)
-            + f" was used; choose one with {table.notes.option('where', text, column.name)}"
+            + f" was used; choose one with {table.log.option('where', text, column.name)}"
         )
     return table.keeping(kept)
 
@@ -127,13 +126,13 @@ def _repeat(keys: Sequence[Column]) -> bool:
     return len(set(zip(*(key.cells for key in keys), strict=True))) < len(keys[0].cells)
 
 
-def doubt_several(table: Table) -> None:
+def check_one_set(table: Table) -> None:
     """Rows of two currencies or series make no one curve, even where no tenor comes twice."""
     for column in table.columns:
         kinds = {text.lower() for text in column.distinct}
         parts = column.heading.has("currency series curve") or kinds <= CURRENCIES
         if parts and column.heading.role is None and not column.heading.chosen and len(kinds) > 1:
-            table.notes.cautions.append(
+            table.log.warn(
                 f"the rows differ in {column.name!r}, but were read as one set; keep one with "
                 f"{keeping_one(column)}, or all with {column.as_role('label')}"
             )
@@ -144,26 +143,16 @@ def by_row_labels(table: Table, vocabulary: Vocabulary) -> Table:
     cells as one row under full headings. Any other table stays as it is."""
     first, bare = table.columns[0], [column for column in table.columns if column.heading.bare]
     labels = [vocabulary.understand(text) for text in first.cells[:20]]
-    if (
-        not bare
-        or first.heading.bare
-        or len(table) > 20
-        or any(h.role not in vocabulary.needed or h.tenor or h.span for h in labels)
-    ):
+    named = all(h.role in vocabulary.needed and not (h.tenor or h.span) for h in labels)
+    if not (bare and named) or first.heading.bare or len(table) > len(labels):
         return table
     one = table.keeping(np.arange(len(table)) == 0)
     columns = []
     for row, label in enumerate(labels):
         for column in bare:
             own = column.heading
-            heading = replace(
-                own,
-                role=label.role,
-                words=label.words,
-                side=label.side,
-                unit=own.unit or label.unit,
-                bare=False,
-            )
+            heading = replace(label, text=own.text, tenor=own.tenor, span=own.span, rank=own.rank)
+            heading = replace(heading, unit=own.unit or label.unit, bare=False)
             columns.append(Column(heading, [column.portable()[row]], one.rows, is_text=False))
     return one.having(columns)
 
@@ -246,7 +235,5 @@ def widened(table: Table, key: Column | None, roles: tuple[str, ...]) -> Table:
             heading = replace(column.heading, tenor=length)
             raw = [cells.get((name, length), "") for name in names]
             columns.append(Column(heading, raw, short.rows, is_text=False))
-    table.notes.remarks.append(
-        f"the rows of each {key.name!r} were read as one curve over {tenor.name!r}"
-    )
+    table.log.note(f"the rows of each {key.name!r} were read as one curve over {tenor.name!r}")
     return short.having(columns)

@@ -155,16 +155,16 @@ def _records(text: str) -> Sheet:
     return _of_columns(headings, [[r.get(h) for r in records] for h in headings], "record")
 
 
-def sheets_of(source: object, notes: ReadingLog, encoding: str | None = None) -> list[Sheet]:
-    """The contents tell the format, whatever the file is called."""
+def sheets_of(source: object, log: ReadingLog, encoding: str | None = None) -> list[Sheet]:
+    """The ways to see a source as a table. Its contents tell the format, and not its name."""
     if not is_path(source):
         return [_frame(source)]
     data = read_bytes(checked_path(source))
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return workbook_sheets(data, notes)
+        return workbook_sheets(data, log)
     if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
         return [_parquet(data)]
-    text = decode(data, notes, encoding)
+    text = decode(data, log, encoding)
     if not text.strip():
         raise InputError("is empty")
     if re.match(r'\s*(\[\s*[{\[\]]|\{\s*["}])', text):

@@ -18,18 +18,16 @@ def spreads_of(columns: list[Column], gaps: Flags | bool = False, filler: str = 
 
 
 def _unstated_unit(columns: list[Column]) -> str:
-    """Only sizes that no other unit makes plausible settle it."""
+    """The unit of spreads that state none, if their sizes fit one alone; otherwise a fault."""
     sizes, column = np.concatenate([c.bare_sizes() for c in columns]), columns[0]
     if sizes.max() > 20 and sizes.min() >= 0.5:
         return "bp"
     if sizes.max() < 0.5 and np.median(sizes) < 0.15 and not column.heading.bare:
         return "fraction"
-    notes, file = column.notes, column.heading.origin
+    log, file = column.log, column.heading.origin
     key = TENORS if column.heading.bare else "spread" if len(columns) > 1 else column.name
-    choices = " or ".join(
-        notes.option("units", unit, key, file) for unit in ("bp", "%", "fraction")
-    )
-    other = f"; or if it holds probabilities, use {notes.option('columns', TENORS, 'pd', file)}"
+    choices = " or ".join(log.option("units", unit, key, file) for unit in ("bp", "%", "fraction"))
+    other = f"; or if it holds probabilities, use {log.option('columns', TENORS, 'pd', file)}"
     column.fault(
         f"the unit of column {column.name!r} is unclear, as it runs from {sizes.min():g} to "
         f"{sizes.max():g}; give it with {choices}" + other * column.heading.bare

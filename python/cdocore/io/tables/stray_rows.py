@@ -51,7 +51,7 @@ def _blank(columns: list[Column], rows: Any) -> Any:
     return rows
 
 
-def data_rows(columns: list[Column], notes: ReadingLog) -> Flags:
+def data_rows(columns: list[Column], log: ReadingLog) -> Flags:
     """All but the empty ones, and any footnotes: single cells at the end, below an empty row."""
     rows = columns[0].rows
     every = np.arange(len(rows.numbers))
@@ -63,9 +63,7 @@ def data_rows(columns: list[Column], notes: ReadingLog) -> Flags:
         tail = every > every[~lone].max(initial=-1)
         footnotes = tail & kept & (np.cumsum(tail & ~kept) > 0)
         if footnotes.any():
-            notes.remarks.append(
-                f"the notes from {rows.noun} {rows.numbers[footnotes][0]} on were left out"
-            )
+            log.note(f"the notes from {rows.noun} {rows.numbers[footnotes][0]} on were left out")
         kept &= ~footnotes
     return kept
 
@@ -75,7 +73,7 @@ def _unlike_sum(amounts: Floats, row: int) -> str:
     return f"it says {amounts[row]:,.10g} where the other rows add up to {others:,.10g}"
 
 
-def _summing_row(words: list[Column], sizes: Column, notes: ReadingLog) -> int | None:
+def _summing_row(words: list[Column], sizes: Column, log: ReadingLog) -> int | None:
     """The first or the last row, if its amount is the sum of the others and its text says so."""
     amounts, rows = np.nan_to_num(sizes.numbers()[0]), sizes.rows
     for row in (len(amounts) - 1, 0) if len(amounts) > 2 else ():
@@ -84,19 +82,19 @@ def _summing_row(words: list[Column], sizes: Column, notes: ReadingLog) -> int |
         if _HINT.search(text) or (gap < 1e-9 and words and not text):
             rounded = (float(f"{amounts.sum() - amounts[row]:.{k}g}") for k in range(2, 6))
             if gap > _ROUNDING and amounts[row] not in rounded:
-                notes.cautions.append(
+                log.warn(
                     f"{rows.noun} {rows.numbers[row]} holds totals, but {_unlike_sum(amounts, row)}"
                 )
             return row
         if gap < 1e-6 and len(amounts) > 4:
-            notes.cautions.append(
+            log.warn(
                 f"{rows.noun} {rows.numbers[row]} is as large as all others together; if it holds "
                 "totals, remove it"
             )
     return None
 
 
-def _doubt_subtotals(sizes: Column, count: int) -> None:
+def _check_subtotals(sizes: Column, count: int) -> None:
     """Subtotals need no word: from the last row up, each is the sum of a run of rows above it."""
     amounts, found = np.nan_to_num(sizes.numbers()[0][:count]), list[int]()
     sums, end = np.append(0.0, np.cumsum(amounts)), len(amounts)
@@ -108,14 +106,14 @@ def _doubt_subtotals(sizes: Column, count: int) -> None:
         end = start
     if end == 0 and len(found) > 1 and len(amounts) > 2 * len(found) + 1:
         rows = sizes.rows
-        sizes.notes.cautions.append(
+        sizes.log.warn(
             f"each of {rows.spans(rows.numbers[found[::-1][:10]])} is as large as the rows above "
             "it together; if they hold subtotals, remove them"
         )
 
 
 @np.errstate(over="ignore", invalid="ignore")  # absurd amounts are refused later
-def row_of_totals(columns: list[Column], notes: ReadingLog) -> int | None:
+def row_of_totals(columns: list[Column], log: ReadingLog) -> int | None:
     """The one row that the figures show to be totals. Any other that looks so is a fault.
 
     A company may be called Total, so that word alone counts only where the figures bear it out.
@@ -125,7 +123,7 @@ def row_of_totals(columns: list[Column], notes: ReadingLog) -> int | None:
     words = [c for c in columns if c.heading.role in NOT_NUMBERS and not c.typed.all()]
     amounts_in = (column for column in columns if column.heading.role == "notional")
     sizes = min(amounts_in, key=lambda column: column.heading.rank, default=None)
-    found = None if sizes is None else _summing_row(words, sizes, notes)
+    found = None if sizes is None else _summing_row(words, sizes, log)
     if sizes is None and any(_TOTAL.search(as_text(column.raw[-1])) for column in words):
         # Amounts under a heading that is not known bear a total out as well.
         unknown = (column for column in columns if column.heading.role is None)
@@ -151,5 +149,5 @@ def row_of_totals(columns: list[Column], notes: ReadingLog) -> int | None:
             )
             rows.reading.faults.append(Fault(text, rows.numbers[row : row + 1]))
     if sizes is not None and not rows.reading.faults:
-        _doubt_subtotals(sizes, last + (found != last))
+        _check_subtotals(sizes, last + (found != last))
     return found

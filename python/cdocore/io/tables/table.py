@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -38,8 +38,8 @@ class Table:
         return len(self.rows.numbers)
 
     @property
-    def notes(self) -> ReadingLog:
-        return self.rows.reading.notes
+    def log(self) -> ReadingLog:
+        return self.rows.reading.log
 
     @property
     def faults(self) -> list[Fault]:
@@ -72,7 +72,7 @@ class Table:
         return self.best(self.with_role(role), prefer)
 
     def best(self, found: list[Column], prefer: str = "") -> Column | None:
-        """Columns that are headed equally well must agree."""
+        """The first of these columns. It is a fault if an equally well headed one differs."""
         found = [column for column in found if column.heading.has(prefer)] or found
         equals = [c for c in found if (c.heading.rank < WORDED) == (found[0].heading.rank < WORDED)]
         if others := [column for column in equals[1:] if column.cells != found[0].cells]:
@@ -90,17 +90,17 @@ class Table:
 
 
 def open_table(
-    source: object, vocabulary: Vocabulary, overrides: Overrides, notes: ReadingLog
+    source: object, vocabulary: Vocabulary, overrides: Overrides, log: ReadingLog
 ) -> Table:
     """The rows of data that the user wants. Faults in their shape wait for `settled`."""
-    file = notes.file
-    sheets = sheets_of(source, notes, overrides.single("encoding", file))
-    finder = HeaderFinder(vocabulary, overrides.chosen_roles(vocabulary, file), notes)
+    file = log.file
+    sheets = sheets_of(source, log, overrides.single("encoding", file))
+    finder = HeaderFinder(vocabulary, overrides.chosen_roles(vocabulary, file), log)
     header = finder.find(sheets, overrides.single("sheet", file))
     headings = overrides.applied(header.headings, header.aliases, vocabulary, file)
     sheet = header.sheet
     body = sheet.body(header.last, len(headings))
-    rows = Rows(body.rows, sheet.noun, Reading(notes))
+    rows = Rows(body.rows, sheet.noun, Reading(log))
     pairs = zip(headings, body.columns, strict=True)
     table = Table([Column(h, raw, rows, bool(sheet.delimiter)) for h, raw in pairs], rows)
     table = replace(table.keeping(_whole_rows(table, header, body)), earlier=())
@@ -108,25 +108,23 @@ def open_table(
         raise InputError(_told(table.faults) or "has headings, but no rows below them")
     table = _with_decimal(table, overrides.single("decimal", file), sheet.delimiter)
     table = table.keeping(rows_where(table.columns, vocabulary, overrides))
-    if (row := row_of_totals(table.columns, notes)) is not None:
-        notes.remarks.append(
-            f"{rows.noun} {table.rows.numbers[row]} holds totals, and was left out"
-        )
+    if (row := row_of_totals(table.columns, log)) is not None:
+        log.note(f"{rows.noun} {table.rows.numbers[row]} holds totals, and was left out")
         table = table.keeping(np.arange(len(table)) != row)
     blamed = np.isin(table.rows.numbers, [row for fault in table.faults for row in fault.rows])
     if blamed.all():
         raise InputError(_told(table.faults))
     table = table.keeping(~blamed)  # the cells of a row of subtotals need no advice of their own
-    _doubt_what_is_not_seen(table, header, body)
+    _check_what_is_not_seen(table, header, body)
     return table
 
 
 def _whole_rows(table: Table, header: Header, body: Body) -> Flags:
     """The rows of data that have a cell for each heading."""
     rows, width = table.rows, len(table.columns)
-    kept = data_rows(table.columns[: header.side], table.notes)
+    kept = data_rows(table.columns[: header.side], table.log)
     if header.side is not None:
-        table.notes.remarks.append(f"what stands after column {header.side} was not read as data")
+        table.log.note(f"what stands after column {header.side} was not read as data")
     roles = [k for k, column in enumerate(table.columns) if column.heading.role is not None]
     broken = [
         k
@@ -147,24 +145,24 @@ def _with_decimal(table: Table, decimal: str | None, delimiter: str) -> Table:
         columns = sorted(table.columns, key=lambda column: column.heading.rank)
         figures = (c.text for c in columns if c.heading.role not in NOT_NUMBERS)
         terms = (_DATES.sub("", c.text) for c in columns if c.heading.role in TIMES)
-        decimal = numbers.decimal_mark(chain(figures, terms), delimiter, table.notes)
-        table.notes.remarks += ["numbers have a decimal comma"] * (decimal == ",")
+        decimal = numbers.decimal_mark(chain(figures, terms), delimiter, table.log)
+        table.log.notes += ["numbers have a decimal comma"] * (decimal == ",")
     rows = replace(table.rows, decimal=decimal)
     for column in table.columns:  # none has been read as numbers yet
         column.rows = rows
     return replace(table, rows=rows)
 
 
-def _doubt_what_is_not_seen(table: Table, header: Header, body: Body) -> None:
+def _check_what_is_not_seen(table: Table, header: Header, body: Body) -> None:
     rows = table.rows
     if (hidden := np.isin(rows.numbers, header.sheet.hidden_rows)).any():
-        table.notes.cautions.append(
+        table.log.warn(
             f"{rows.sample(hidden)} are hidden, and were read like the others; show them or "
             "delete them in the workbook, or leave them out by a filter with where"
         )
     for column in (c for k, c in enumerate(table.columns) if k in header.after_percent):
         if column.heading.role in ("pd", "hazard", "upfront") and len(column.bare_sizes()):
-            table.notes.cautions.append(
+            table.log.warn(
                 f"a percent sign stands over the column before {column.name!r}; say whether it is "
                 f"for both with {column.in_unit('%')} or {column.in_unit('fraction')}"
             )
@@ -191,9 +189,9 @@ def settled(
     A faulty column that one can `spare` becomes a label, and with `skip` the bad rows are left
     out; either way the table is built anew. `advice` is the option that would leave them out.
     """
-    notes, reading, standing = table.notes, table.rows.reading, list(table.faults)
+    log, reading, standing = table.log, table.rows.reading, list(table.faults)
     while True:
-        remarks, cautions = len(notes.remarks), len(notes.cautions)
+        notes, warnings = len(log.notes), len(log.warnings)
         try:
             result = build(table)
         except InputError:
@@ -201,10 +199,10 @@ def settled(
                 raise
         if not (faults := list(table.faults)):
             headed = (column for column in table.columns if column.name)
-            notes.columns += [(c.name, *(c.used or ("not used", ""))) for c in headed]
+            log.columns += [(c.name, *(c.used or ("not used", ""))) for c in headed]
             return result
-        doubts = notes.cautions[cautions:]
-        del notes.remarks[remarks:], notes.cautions[cautions:]
+        warned = log.warnings[warnings:]
+        del log.notes[notes:], log.warnings[warnings:]
         lines = np.unique(np.concatenate([fault.rows for fault in faults]))
         bad = np.isin(table.rows.numbers, lines)
         if spared := _spared(table, spare):
@@ -217,7 +215,7 @@ def settled(
             if advice and len(lines) and 2 * bad.sum() <= len(bad):
                 rows = table.rows.spans(lines) if len(lines) < 10 else "those rows"
                 told[0] += f"; mend {rows}, or leave bad rows out with {advice}"
-            raise InputError("\n".join([*told, *(f"also, {text}" for text in doubts)]))
+            raise InputError("\n".join([*told, *(f"also, {text}" for text in warned)]))
         reading.faults[:] = standing
         reading.used.clear()
         for column in table.columns:
@@ -235,11 +233,22 @@ def _spared(table: Table, spare: Callable[[Column, str], bool]) -> list[str]:
     return spared
 
 
+@contextmanager
+def lone_table(source: object, vocabulary: Vocabulary, keywords: dict[str, Any]) -> Iterator[Table]:
+    """A file that is read by itself. Errors get its name, and warnings are issued at the end."""
+    log, overrides = ReadingLog(), Overrides(keywords)
+    with naming(source):
+        table = open_table(source, vocabulary, overrides, log)
+        overrides.require_used()
+        yield table
+    log.issue_warnings(source)
+
+
 def side_table(
-    source: object, kind: str, vocabulary: Vocabulary, overrides: Overrides, notes: ReadingLog
+    source: object, kind: str, vocabulary: Vocabulary, overrides: Overrides, log: ReadingLog
 ) -> AbstractContextManager[Table]:
     """Opens a file that serves a pool or a job, and whose options start with its `kind`. While
-    it is read, errors get its name; afterwards, what was noted of it joins the other notes."""
+    it is read, errors get its name; afterwards, its log joins the other one."""
     with naming(source):
         table = open_table(source, vocabulary, overrides, ReadingLog(file=kind))
 
@@ -247,6 +256,6 @@ def side_table(
     def reading() -> Iterator[Table]:
         with naming(source):
             yield table
-        notes.include(table.notes, name_of(source))
+        log.include(table.log, name_of(source))
 
     return reading()

@@ -92,7 +92,7 @@ def read_bytes(path: Path, limit: Limit = limits.FILE_BYTES) -> bytes:
     return data
 
 
-def decode(data: bytes, notes: ReadingLog, encoding: str | None = None) -> str:
+def decode(data: bytes, log: ReadingLog, encoding: str | None = None) -> str:
     """With plain line ends. A guess at the encoding goes into the notes."""
     known = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     start = data[:200]
@@ -105,9 +105,9 @@ def decode(data: bytes, notes: ReadingLog, encoding: str | None = None) -> str:
     except UnicodeError as error:
         if known:
             raise InputError(f"is not valid {known}: {getattr(error, 'reason', error)}") from None
-        notes.cautions.append(
+        log.warn(
             "it is not UTF-8, and was read as Windows-1252, which may garble names; "
-            f"{notes.option('encoding', 'cp1252')} or another code page settles it"
+            f"{log.option('encoding', 'cp1252')} or another code page settles it"
         )
         text = data.decode("cp1252", errors="replace")
     except (LookupError, TypeError, ValueError):

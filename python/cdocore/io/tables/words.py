@@ -108,5 +108,5 @@ class Dictionary:
 
 @functools.cache
 def word_set(text: str) -> frozenset[str]:
-    """Of words between spaces, each in its usual spelling."""
+    """The set of the words in a text, each in its usual spelling."""
     return frozenset(_SAME.get(word, word) for word in text.split())

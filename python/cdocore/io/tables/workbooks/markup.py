@@ -27,7 +27,7 @@ _PIECE = 2**16
 
 @dataclass
 class Looks:
-    """Of one sheet."""
+    """How one sheet shows its cells, as far as that differs from the values that it stores."""
 
     #: By column and format code, the rows that have it.
     formats: dict[tuple[int, str], list[int]] = field(default_factory=lambda: defaultdict(list))
@@ -86,7 +86,7 @@ def _column(letters: str) -> int:
 
 
 def _area(reference: str) -> Area:
-    """Of a reference such as B2 or B2:C5."""
+    """The rows and columns that a reference such as B2 or B2:C5 covers."""
     corners = re.findall(r"([A-Za-z]{1,7})\$?0*([1-9]\d*)", reference)
     if not corners:
         raise ValueError(f"{reference[:20]!r} is not the address of a cell")

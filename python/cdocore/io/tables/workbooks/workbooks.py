@@ -107,7 +107,7 @@ def _damage_refused() -> Iterator[None]:
         raise InputError(f"is not a workbook that can be read ({error})") from None
 
 
-def _read(data: bytes, notes: ReadingLog) -> tuple[dict[str, _Grid], dict[str, Looks]]:
+def _read(data: bytes, log: ReadingLog) -> tuple[dict[str, _Grid], dict[str, Looks]]:
     archive, size = None, len(data)
     if data.startswith(b"PK"):
         with _damage_refused():
@@ -125,14 +125,14 @@ def _read(data: bytes, notes: ReadingLog) -> tuple[dict[str, _Grid], dict[str, L
             looks = archive_looks(archive) if archive else {}
         if looks is None:
             looks = {}
-            notes.cautions.append(_VALUES_ONLY)
+            log.warn(_VALUES_ONLY)
         grids: dict[str, _Grid] = {}
         while (part := next(parts))[0] != "end":
             kind, name, *rest = part
             if kind == "looks":
                 looks[name] = Looks(*rest)
             elif kind == "values only":
-                notes.cautions.append(_VALUES_ONLY)
+                log.warn(_VALUES_ONLY)
             elif kind == "sheet":
                 grids[name] = _Grid(*rest)
             elif kind == "merged":
@@ -202,9 +202,9 @@ def _sheet(name: str, grid: _Grid, looks: Looks) -> Sheet:
     return Sheet(start, body, name=name, hidden=grid.hidden, hidden_rows=hidden_rows)
 
 
-def workbook_sheets(data: bytes, notes: ReadingLog) -> list[Sheet]:
+def workbook_sheets(data: bytes, log: ReadingLog) -> list[Sheet]:
     """Every sheet, in the workbook's order. One that holds only a chart has no rows."""
-    grids, looks = _read(data, notes)
+    grids, looks = _read(data, log)
     sheets = [(name, grid, looks.get(name, Looks())) for name, grid in grids.items()]
     extents = (_extent(grid, looks) for _, grid, looks in sheets)
     if sum(height * width for height, width in extents) > limits.CELLS.most:
