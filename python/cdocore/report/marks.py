@@ -20,7 +20,7 @@ Series = Sequence[tuple[str, Any]]
 
 
 def label(text: object) -> str:
-    """Users' text, made safe for a chart. A legend would drop one that starts with an underscore."""
+    """Users' text, made safe for a chart. A legend drops one that starts with an underscore."""
     shown = shortened(str(text)).replace("$", r"\$")
     return " " * shown.startswith("_") + shown
 

@@ -108,7 +108,7 @@ class Overrides:
         return entries[-1].value if entries else None
 
     def chosen_roles(self, vocabulary: Vocabulary, file: str) -> dict[str, str | None]:
-        """The role that ``columns`` gives each heading that it names, by that heading's `plain` text."""
+        """The role that ``columns`` gives each heading that it names, by its `plain` text."""
         entries = self.offered("columns", file)
         return {plain(e.value): vocabulary.understand(e.key).role for e in entries}
 
