@@ -107,10 +107,12 @@ void bind_model(py::module_& module) {
         .def(py::init(&make_portfolio))
         .def_property_readonly("dimensions", &Portfolio::dimensions)
         .def("nest", &nest)
-        .def("add_crowds",
-             [](Portfolio& portfolio, const Portfolio& kinds, const Sizes& sizes) {
-                 portfolio.add_crowds(kinds, to_vector(sizes));
-             })
+        .def(
+            "add_homogeneous_groups",
+            [](Portfolio& portfolio, const Portfolio& kinds, const Sizes& sizes) {
+                portfolio.add_homogeneous_groups(kinds, to_vector(sizes));
+            },
+            py::kw_only(), py::arg("kinds"), py::arg("sizes"))
         .def("conditional", &conditional)
         .def("mean_losses", &pool_means)
         .def("cumulants", &pool_cumulants)

@@ -1,4 +1,6 @@
+// The simulation: how paths are sampled, a run of them, and the tally of their losses.
 #include <cstdint>
+#include <functional>
 
 #include "bindings.hpp"
 #include "cdocore/monte_carlo/contributions.hpp"
@@ -7,7 +9,21 @@
 
 namespace cdocore::bindings {
 
+using namespace py::literals;
+
 namespace {
+
+/// A range of paths and all that is needed to draw them. Each of its methods draws them anew.
+struct PathRun {
+    const Portfolio* portfolio; ///< Python keeps it alive for as long as the run
+    Sampling sampling;
+    PathRange paths;
+    std::size_t threads;
+};
+
+Sampling make_sampling(std::uint64_t seed, std::size_t replicates, double mean, double deviation) {
+    return {seed, replicates, {mean, deviation}, {}};
+}
 
 void add_component(Sampling& sampling, double share, const Doubles& shift, const Doubles& direction,
                    const Doubles& log_odds) {
@@ -15,113 +31,126 @@ void add_component(Sampling& sampling, double share, const Doubles& shift, const
         {share, to_vector(shift), to_vector(direction), to_vector(log_odds)});
 }
 
-void add_paths(Tally& tally, const Portfolio& portfolio, const Sampling& sampling,
-               std::uint64_t first, std::uint64_t end, std::size_t threads) {
-    run_released(threads, [&](Execution& execution) {
-        tally.add_paths(portfolio, sampling, {first, end}, execution);
+PathRun make_run(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t first,
+                 std::uint64_t end, std::size_t threads) {
+    return {&portfolio, sampling, {first, end}, threads};
+}
+
+Tally make_tally(const Doubles& edges, const Doubles& states, std::size_t quantities,
+                 std::size_t replicates) {
+    return {to_vector(edges), to_vector(states), quantities, replicates};
+}
+
+void add_paths(Tally& tally, const PathRun& run) {
+    run_released(run.threads, [&](Execution& execution) {
+        tally.add_paths(*run.portfolio, run.sampling, run.paths, execution);
     });
 }
 
-py::tuple filled_cells(const Tally& tally, std::size_t sheet) {
-    std::vector<const Tally::Cell*> cells;
+/// The fields of Python's TallySums, for the cells of one series that hold a path.
+py::dict filled_cells(const Tally& tally, std::size_t series) {
+    const std::vector<Tally::Cell>& cells = tally.cells(series);
     std::vector<py::ssize_t> places;
-    for (const Tally::Cell& cell : tally.cells(sheet)) {
+    for (const Tally::Cell& cell : cells) {
         if (!cell.replicates.empty()) {
-            cells.push_back(&cell);
-            places.push_back(&cell - tally.cells(sheet).data());
+            places.push_back(&cell - cells.data());
         }
     }
-    Doubles facts({std::size_t{4}, cells.size()});
-    Doubles sums({std::size_t{3}, cells.size(), tally.replicates()});
-    auto fact = facts.mutable_unchecked<2>();
-    auto sum = sums.mutable_unchecked<3>();
-    for (std::size_t c = 0; c < cells.size(); ++c) {
-        const Tally::Cell& cell = *cells[c];
-        fact(0, c) = cell.origin;
-        fact(1, c) = cell.lowest;
-        fact(2, c) = cell.highest;
-        fact(3, c) = cell.squared_weight;
-        for (std::size_t r = 0; r < tally.replicates(); ++r) {
-            sum(0, c, r) = cell.replicates[r].weight;
-            sum(1, c, r) = cell.replicates[r].first;
-            sum(2, c, r) = cell.replicates[r].second;
+    const auto count = static_cast<py::ssize_t>(places.size());
+    const auto by_cell = [&](double Tally::Cell::* field) {
+        Doubles values(count);
+        std::transform(places.begin(), places.end(), values.mutable_data(),
+                       [&](py::ssize_t place) { return cells.begin()[place].*field; });
+        return values;
+    };
+    const auto by_replicate = [&](double Tally::Sums::* field) {
+        Doubles values({places.size(), tally.replicates()});
+        double* out = values.mutable_data();
+        for (const Tally::Cell& cell : cells) { // an empty cell has no replicates
+            out = std::transform(cell.replicates.begin(), cell.replicates.end(), out,
+                                 std::mem_fn(field));
         }
-    }
-    return py::make_tuple(
-        Array<py::ssize_t>(static_cast<py::ssize_t>(places.size()), places.data()), facts, sums);
+        return values;
+    };
+    return py::dict("cells"_a = Array<py::ssize_t>(count, places.data()),
+                    "origin"_a = by_cell(&Tally::Cell::origin),
+                    "lowest"_a = by_cell(&Tally::Cell::lowest),
+                    "highest"_a = by_cell(&Tally::Cell::highest),
+                    "squared_weight"_a = by_cell(&Tally::Cell::squared_weight),
+                    "weight"_a = by_replicate(&Tally::Sums::weight),
+                    "first"_a = by_replicate(&Tally::Sums::first),
+                    "second"_a = by_replicate(&Tally::Sums::second));
 }
 
-py::tuple latents(const Portfolio& portfolio, const Sampling& sampling, std::size_t paths,
-                  std::size_t threads) {
-    Doubles markets = filled({paths}, 0.0);
-    Doubles values({paths, portfolio.loans()});
+py::dict latents(const PathRun& run) {
+    const std::size_t count = run.paths.end - run.paths.first;
+    Doubles markets = filled({count}, 0.0);
+    Doubles values({count, run.portfolio->loans()});
     double* market = markets.mutable_data();
     double* value = values.mutable_data();
-    run_released(threads, [&](Execution& execution) {
-        simulate_latents(portfolio, sampling, paths, execution, market, value);
+    run_released(run.threads, [&](Execution& execution) {
+        simulate_latents(*run.portfolio, run.sampling, run.paths, execution, market, value);
     });
-    return py::make_tuple(markets, values);
+    return py::dict("markets"_a = markets, "latents"_a = values);
 }
 
-Doubles one_round(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t first,
-                  std::size_t count, bool ratios, std::size_t threads) {
-    require(count <= round_size, "too many paths for one round");
-    std::vector<double> values;
-    run_released(threads, [&](Execution& execution) {
-        const auto keep = [&](const Round&, const RoundLosses& outcome) {
-            values = outcome.values();
-        };
-        simulate(portfolio, sampling, {first, first + count}, execution, keep, ratios);
+py::dict one_round(const PathRun& run, bool with_ratios) {
+    require(run.paths.end - run.paths.first <= round_size, "too many paths for one round");
+    const Portfolio& portfolio = *run.portfolio;
+    const RoundLosses out = run_released(run.threads, [&](Execution& execution) {
+        const auto ignore = [](const Round&, const RoundLosses&) {};
+        return simulate(portfolio, run.sampling, run.paths, execution, ignore, with_ratios);
     });
-    return to_array(std::move(values));
+    const std::size_t ratios = with_ratios ? run.sampling.components.size() : 0;
+    return py::dict(
+        "losses"_a = Doubles({portfolio.outputs(), portfolio.dates(), out.size()}, out.losses(0)),
+        "weights"_a = Doubles(static_cast<py::ssize_t>(out.size()), out.weights()),
+        "log_ratios"_a = Doubles({ratios, out.size()}, out.log_ratios()));
 }
 
-Doubles contributions(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t first,
-                      std::uint64_t end, const Doubles& edges, const Doubles& coefficients,
-                      std::size_t threads) {
-    require(coefficients.ndim() == 3, "coefficients are cells x measures x 3");
-    const Measures measures{to_vector(edges), static_cast<std::size_t>(coefficients.shape(1)),
-                            to_vector(coefficients)};
-    return to_array(run_released(threads, [&](Execution& execution) {
-        return contribute(portfolio, sampling, {first, end}, measures, execution);
+Doubles contributions(const PathRun& run, const Doubles& edges, const Doubles& inverse,
+                      const Doubles& constant, const Doubles& linear) {
+    const Measures measures{to_vector(edges), to_vector(inverse), to_vector(constant),
+                            to_vector(linear)};
+    return to_array(run_released(run.threads, [&](Execution& execution) {
+        return contribute(*run.portfolio, run.sampling, run.paths, measures, execution);
     }));
 }
 
-py::tuple changes(const py::list& portfolios, const Sampling& sampling, std::uint64_t first,
-                  std::uint64_t end, const Doubles& caps, std::size_t threads) {
-    std::vector<const Portfolio*> versions;
-    for (const py::handle portfolio : portfolios) {
-        versions.push_back(portfolio.cast<const Portfolio*>());
+py::dict deltas(const PathRun& run, const py::list& others, const Doubles& caps) {
+    std::vector<const Portfolio*> versions{run.portfolio};
+    for (const py::handle other : others) {
+        versions.push_back(other.cast<const Portfolio*>());
     }
     const std::vector<double> points = to_vector(caps);
-    auto [sums, weights] = run_released(threads, [&](Execution& execution) {
-        return simulate_changes(versions, sampling, {first, end}, points, execution);
+    auto [sums, weights] = run_released(run.threads, [&](Execution& execution) {
+        return simulate_deltas(versions, run.sampling, run.paths, points, execution);
     });
-    return py::make_tuple(to_array(std::move(sums)), to_array(weights));
+    return py::dict("sums"_a = to_array(std::move(sums)), "weights"_a = to_array(weights));
 }
 
 } // namespace
 
 void bind_simulation(py::module_& module) {
+    const py::kw_only named{};
     module.attr("ROUND_SIZE") = round_size;
     py::class_<Sampling>(module, "Sampling", py::is_final())
-        .def(
-            py::init([](std::uint64_t seed, std::size_t replicates, double mean, double deviation) {
-                return Sampling{seed, replicates, {mean, deviation}, {}};
-            }))
-        .def("add_component", &add_component);
+        .def(py::init(&make_sampling), named, "seed"_a, "replicates"_a, "mean"_a, "deviation"_a)
+        .def("add_component", &add_component, named, "share"_a, "shift"_a, "direction"_a,
+             "log_odds"_a);
+    py::class_<PathRun>(module, "PathRun", py::is_final())
+        .def(py::init(&make_run), py::keep_alive<1, 2>(), named, "portfolio"_a, "sampling"_a,
+             "first"_a, "end"_a, "threads"_a)
+        .def("one_round", &one_round, named, "with_ratios"_a)
+        .def("latents", &latents)
+        .def("contributions", &contributions, named, "edges"_a, "inverse"_a, "constant"_a,
+             "linear"_a)
+        .def("deltas", &deltas, named, "others"_a, "caps"_a);
     py::class_<Tally>(module, "Tally", py::is_final())
-        .def(py::init([](const Doubles& edges, const Doubles& states, std::size_t dates,
-                         std::size_t replicates) {
-            return Tally(to_vector(edges), to_vector(states), dates, replicates);
-        }))
-        .def_property_readonly("sheets", &Tally::sheets)
-        .def("add_paths", &add_paths)
-        .def("cells", &filled_cells);
-    module.def("simulate_latents", &latents);
-    module.def("simulate_round", &one_round);
-    module.def("contribute", &contributions);
-    module.def("simulate_changes", &changes);
+        .def(py::init(&make_tally), named, "edges"_a, "states"_a, "quantities"_a, "replicates"_a)
+        .def_property_readonly("series", &Tally::series)
+        .def("add_paths", &add_paths, named, "run"_a)
+        .def("cells", &filled_cells, named, "series"_a);
 }
 
 } // namespace cdocore::bindings

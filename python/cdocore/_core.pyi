@@ -61,7 +61,7 @@ class Portfolio(metaclass=_Bound):
     @property
     def dimensions(self) -> int: ...
     def nest(self, pools: _Integers, holdings: _Floats, /) -> None: ...
-    def add_crowds(self, kinds: Portfolio, sizes: _Integers, /) -> None: ...
+    def add_homogeneous_groups(self, *, kinds: Portfolio, sizes: _Integers) -> None: ...
     def conditional(self, scores: _Floats, /) -> tuple[_Floats, _Floats]:
         """Default probabilities and mean loss rates, loans x states, from dimensions x states."""
 
@@ -100,49 +100,46 @@ def recurse_changes(
 
 @final
 class Sampling(metaclass=_Bound):
-    def __init__(self, seed: int, replicates: int, mean: float, deviation: float, /) -> None: ...
+    """How paths are drawn. `mean` and `deviation` are those of the market's normal score."""
+
+    def __init__(self, *, seed: int, replicates: int, mean: float, deviation: float) -> None: ...
     def add_component(
-        self, share: float, shift: _Floats, direction: _Floats, log_odds: _Floats, /
+        self, *, share: float, shift: _Floats, direction: _Floats, log_odds: _Floats
     ) -> None: ...
 
 @final
-class Tally(metaclass=_Bound):
-    def __init__(self, edges: _Floats, states: _Floats, dates: int, replicates: int, /) -> None: ...
-    def add_paths(
-        self, portfolio: Portfolio, sampling: Sampling, first: int, end: int, threads: int, /
+class PathRun(metaclass=_Bound):
+    """The paths from `first`, a multiple of `ROUND_SIZE`, up to `end`."""
+
+    def __init__(
+        self, *, portfolio: Portfolio, sampling: Sampling, first: int, end: int, threads: int
     ) -> None: ...
+    def one_round(self, *, with_ratios: bool) -> dict[str, _Floats]:
+        """For at most `ROUND_SIZE` paths: "losses" as outputs x dates x paths, "weights" by path,
+        and "log_ratios" as components x paths, which has no rows unless they are asked for."""
+
+    def latents(self) -> dict[str, _Floats]:
+        """The "markets" by path, and the "latents" as paths x loans; see ``simulate_latents``."""
+
+    def contributions(
+        self, *, edges: _Floats, inverse: _Floats, constant: _Floats, linear: _Floats
+    ) -> _Floats:
+        """Loans x replicates x measures, flattened. The arguments are the core's ``Measures``."""
+
+    def deltas(self, *, others: list[Portfolio], caps: _Floats) -> dict[str, _Floats]:
+        """The "sums" as obligors x replicates x others x caps, flattened, and the "weights" by
+        replicate; see ``simulate_deltas``."""
+
+@final
+class Tally(metaclass=_Bound):
+    def __init__(
+        self, *, edges: _Floats, states: _Floats, quantities: int, replicates: int
+    ) -> None: ...
+    def add_paths(self, *, run: PathRun) -> None: ...
     @property
-    def sheets(self) -> int: ...
-    def cells(self, sheet: int, /) -> tuple[_Integers, _Floats, _Floats]:
-        """The fields of `Sheet`."""
-
-def simulate_latents(
-    portfolio: Portfolio, sampling: Sampling, paths: int, threads: int, /
-) -> tuple[_Floats, _Floats]: ...
-def simulate_round(
-    portfolio: Portfolio, sampling: Sampling, first: int, count: int, ratios: bool, threads: int, /
-) -> _Floats:
-    """The rows of ``RoundLosses``, one after the other."""
-
-def contribute(
-    portfolio: Portfolio,
-    sampling: Sampling,
-    first: int,
-    end: int,
-    edges: _Floats,
-    coefficients: _Floats,
-    threads: int,
-    /,
-) -> _Floats: ...
-def simulate_changes(
-    versions: list[Portfolio],
-    sampling: Sampling,
-    first: int,
-    end: int,
-    caps: _Floats,
-    threads: int,
-    /,
-) -> tuple[_Floats, _Floats]: ...
+    def series(self) -> int: ...
+    def cells(self, *, series: int) -> dict[str, Any]:
+        """The fields of `TallySums`."""
 
 @final
 class Schedule(metaclass=_Bound):

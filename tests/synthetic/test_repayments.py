@@ -187,7 +187,7 @@ def test_the_recursion_and_the_simulation_agree(copula, changes):
     )
 
 
-def crowd(copies):
+def homogeneous_groups(copies):
     """Tranche points lie where the retired amount passes them, rising and falling."""
     kinds = {"maturity": [1, 1.7, 9], "hazard": [0.1, 0.03, 0.08], "correlation": [0.1, 0.3, 0.6]}
     columns = {name: np.repeat(values, copies) for name, values in kinds.items()}
@@ -195,7 +195,7 @@ def crowd(copies):
 
 
 def test_the_large_pool_retires_its_conditional_mean():
-    (pool, stack), (market, weights) = crowd(1), normal_nodes(20_001)
+    (pool, stack), (market, weights) = homogeneous_groups(1), normal_nodes(20_001)
     points, rho = (
         np.array([[t.attachment, t.detachment] for t in stack]).T[..., None],
         pool.correlation,
@@ -221,7 +221,7 @@ def test_the_large_pool_retires_its_conditional_mean():
 
 
 def test_all_methods_agree_on_thousands_of_loans():
-    pool, stack = crowd(1000)
+    pool, stack = homogeneous_groups(1000)
     exact = synthetic.price(pool, stack, **TERMS, method=cdo.Recursion())
     assert_within_errors(
         synthetic.price(pool, stack, **TERMS, method=SAMPLED[0]), exact, ["annuity"]

@@ -124,7 +124,7 @@ struct Worker {
             runner.add(collateral.flows(first).data(), weight);
             std::size_t place = start + first;
             const auto keep = [&](const Group* rows, const Tally& tally) {
-                for (std::size_t row = 0; row < tally.sheets(); ++row, place += out.slots.size()) {
+                for (std::size_t row = 0; row < tally.series(); ++row, place += out.slots.size()) {
                     std::copy_n(rows[row].lane, count, &out.figures[place]);
                 }
             };
@@ -196,7 +196,7 @@ std::vector<double> simulate_cash_flows(const Portfolio& portfolio, const Sampli
                                        {tallies.returns, notes + 1},
                                        {tallies.loss_rate, 1}}) {
         require(tally == nullptr ||
-                    (tally->sheets() == count && tally->replicates() == sampling.replicates),
+                    (tally->series() == count && tally->replicates() == sampling.replicates),
                 "a tally does not fit the waterfall");
         for (std::size_t sheet = 0; tally != nullptr && sheet < count; ++sheet) {
             sheets.emplace_back(tally, sheet);

@@ -7,8 +7,10 @@
 
 namespace cdocore::kernel {
 
-/// `Vectors` vectors of draws at once. Even and odd lanes run as separate chains in the low halves
-/// of 64-bit lanes, where the widening multiplication wants them.
+/// Runs the ten rounds on `Vectors` vectors of counters at once. A counter is the path's low and
+/// high words, the index and the purpose, and the key is the seed. The constants are the paper's
+/// multipliers and key increments. Even and odd lanes run as separate chains in the low halves of
+/// 64-bit lanes, where the widening multiplication wants them.
 template <std::size_t Vectors>
 CDOCORE_INLINE void philox_step(Stream stream, const std::uint32_t* paths,
                                 const simd::Words (&indices)[Vectors], std::size_t stride,
@@ -76,6 +78,9 @@ static void uniforms(const std::uint32_t* high, const std::uint32_t* low, std::s
     }
 }
 
+/// Cheng's (1978) algorithm BA. With a the smaller shape and b the larger, it proposes
+/// w = a exp(width * log(u / (1 - u))), and accepts w / (b + w) by comparing a second uniform with
+/// the ratio of the densities. If a is the second shape, the variate is one less that value.
 static void try_beta(const double* __restrict first_shapes, const double* __restrict second_shapes,
                      const double* __restrict widths, const std::uint32_t* __restrict words,
                      std::size_t count, double* __restrict out) {
@@ -104,7 +109,8 @@ static void try_beta(const double* __restrict first_shapes, const double* __rest
             const double inverse = 1.0 / (b + raised);
             const double density = (a + b) * (special::log((a + b) * inverse) + (move - moves[i]));
             const double value = special::clamp((turned ? b : raised) * inverse, 1e-130, 1.0);
-            out[start + i] = density >= bounds[i] ? value : -1.0; // a loss, with a finite inverse
+            // The value is kept above zero, so that a default always loses and 1 / loss is finite.
+            out[start + i] = density >= bounds[i] ? value : -1.0;
         }
     }
 }
@@ -123,12 +129,16 @@ CDOCORE_INLINE double stirling_rest(double k) {
     return rest;
 }
 
+/// Hormann's (1993) transformed rejection, algorithm BTRS, whose constants and letters these are.
+/// Every lane takes the exact test of acceptance, so that the loop has no branch.
 static void try_binomial(const double* __restrict trials, const double* __restrict chances,
                          const std::uint32_t* __restrict words, std::size_t count,
                          double* __restrict out) {
-    const auto whole = [](double x) { return (x + 0x1.8p52) - 0x1.8p52; }; // the nearest
+    // Rounds to the nearest whole number, as doubles of that size have no fraction.
+    const auto whole = [](double x) { return (x + 0x1.8p52) - 0x1.8p52; };
     for (std::size_t i = 0; i < count; ++i) {
-        const double n = trials[i] > 20.0 ? trials[i] : 20.0; // other lanes only stay finite
+        // The caller discards lanes with a mean below 10. These limits only keep them finite.
+        const double n = trials[i] > 20.0 ? trials[i] : 20.0;
         const double p = special::clamp(chances[i], 10.0 / n, 0.5);
         const double spread = ::sqrt(n * p * (1.0 - p));
         const double b = 1.15 + 2.53 * spread;

@@ -6,7 +6,9 @@
 
 namespace cdocore::kernel {
 
-/// `lower` and `upper` give the bounds of the vector of paths that starts at a lane.
+/// Compares each path's head with bounds on its default probability, in units of 2^-16. Below the
+/// lower bound a default is certain, and below the upper one it is possible. `lower` and `upper`
+/// return the bounds for the vector of paths that starts at a given lane.
 template <typename Lower, typename Upper>
 CDOCORE_INLINE void screen(const std::uint32_t* words, unsigned shift, Lower lower, Upper upper,
                            Screening* out) {
@@ -65,7 +67,8 @@ static void screen_scores(const std::uint32_t* words, unsigned shift, const doub
         return;
     }
     for (std::size_t j = 0; j < block_size; ++j) {
-        // Abramowitz and Stegun's 26.2.19 in single precision is within 0.2 units of 2^-16.
+        // Abramowitz and Stegun's 26.2.19 in single precision is within 0.2 units of 2^-16:
+        // Phi(-x) = (1 + d1 x + ... + d6 x^6)^-16 / 2. The bounds allow half a unit either way.
         const auto score = static_cast<float>(scores[j]);
         const float size = ::fabsf(score);
         const float x = size < 6.0F ? size : 6.0F;

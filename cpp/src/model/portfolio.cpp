@@ -70,14 +70,14 @@ void Portfolio::nest(std::vector<std::size_t> pool_of_loan, std::vector<Holding>
     }
 }
 
-void Portfolio::add_crowds(const Portfolio& kinds, std::vector<std::size_t> sizes) {
+void Portfolio::add_homogeneous_groups(const Portfolio& kinds, std::vector<std::size_t> sizes) {
     require(kinds.loans() == sizes.size() && kinds.obligors() == sizes.size() &&
                 kinds.dates() == dates_ && kinds.factors() == factors_ && holdings_.empty(),
-            "the crowds do not fit the portfolio");
-    crowds_ = std::make_shared<const Portfolio>(kinds);
-    crowd_sizes_ = std::move(sizes);
-    for (std::size_t c = 0; c < crowd_sizes_.size(); ++c) {
-        due_ -= std::min(kinds.notional(c), 0.0) * static_cast<double>(crowd_sizes_[c]);
+            "the homogeneous groups do not fit the portfolio");
+    group_kinds_ = std::make_shared<const Portfolio>(kinds);
+    group_sizes_ = std::move(sizes);
+    for (std::size_t c = 0; c < group_sizes_.size(); ++c) {
+        due_ -= std::min(kinds.notional(c), 0.0) * static_cast<double>(group_sizes_[c]);
     }
 }
 

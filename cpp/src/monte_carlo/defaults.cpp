@@ -57,6 +57,7 @@ const std::uint32_t* DefaultGenerator::heads(const PathBlock& block, std::size_t
     return &words_[row / heads_per_draw & (words_.size() - 1)].values[head_word(row) * block_size];
 }
 
+/// Records a row's certain defaults, and lists as open the cases that the head cannot decide.
 void DefaultGenerator::keep(std::size_t row, const std::uint32_t* words,
                             const Screening& screening) {
     PathMask open{};
@@ -169,7 +170,8 @@ void DefaultGenerator::draw_tails(const PathBlock& block, const Scratch<Case>& c
         index = static_cast<std::uint32_t>(tile_.first + cases[k].row);
     });
     draws_.draw(block.stream(Purpose::tail));
-    draws_.uniforms(tails_);
+    tails_.resize(draws_.size());
+    kernels().uniforms(draws_.word(0), draws_.word(1), draws_.size(), tails_.data());
 }
 
 const Tile& DefaultGenerator::generate(PathBlock& block, std::size_t first) {
@@ -229,7 +231,8 @@ const double* DefaultGenerator::latents(const PathBlock& block, const Scratch<Ca
         const double beyond = latents_[k] - portfolio_->distance(i, 0.0, block.states, lane);
         const double latent =
             beyond / (portfolio_->inverse_residual(i) * block.states.scale()[lane]);
-        latents_[k] = std::min(latent, portfolio_->obligor_threshold(i)); // but for rounding, it is
+        // The obligor has defaulted, so only rounding can put its latent above the threshold.
+        latents_[k] = std::min(latent, portfolio_->obligor_threshold(i));
     }
     return latents_.begin();
 }

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <utility>
 
+#include "cdocore/monte_carlo/homogeneous_groups.hpp"
 #include "cdocore/numerics/special.hpp"
 
 namespace cdocore {
@@ -58,6 +59,9 @@ LossGenerator::Shapes LossGenerator::Shapes::of(const LossGivenDefault& rate, do
     return {first, second, special::beta_width(first, second)};
 }
 
+/// Sets the amount of each listed loss from a random loss rate. The rate's mean may move with the
+/// market, and the rate is beta around that mean. Rejected draws are tried again until none is
+/// left.
 void LossGenerator::draw_rates(const PathBlock& block) {
     const Portfolio& portfolio = *portfolio_;
     const std::size_t count = losses_.size();
@@ -113,7 +117,8 @@ void LossGenerator::draw_rates(const PathBlock& block) {
     }
 }
 
-/// An obligor has several loans, or some loans are lost sooner than others.
+/// Lists the losses where an obligor has several loans, or the dates matter. A loan is lost at the
+/// first date whose threshold is not below the latent variable, and not at all if there is none.
 void LossGenerator::list_by_date(const Scratch<Case>& cases, const double* latents,
                                  std::size_t first) {
     const Portfolio& portfolio = *portfolio_;
@@ -232,7 +237,7 @@ const std::vector<double>& LossGenerator::pool_losses(PathBlock& block) {
     const std::size_t stride = portfolio.dates() * block_size;
     totals_.assign(portfolio.pools() * stride, 0.0);
     for (std::size_t first = 0; first < portfolio.obligors(); first += tile_size) {
-        if (fixed_rates_ && !timed_ && !nested) { // the masks say it all
+        if (fixed_rates_ && !timed_ && !nested) { // who defaults is all that matters
             const Tile& tile = defaults_.generate(block, first);
             kernels().add_where(tile.defaults.data(), &obligor_losses_[first], tile.end - first,
                                 totals_.data());
@@ -243,7 +248,7 @@ const std::vector<double>& LossGenerator::pool_losses(PathBlock& block) {
             }
         }
     }
-    crowds_.add_losses(portfolio, block, totals_.data());
+    add_group_losses(portfolio, block, draws_, totals_.data());
     for (std::size_t start = 0; start < totals_.size(); start += stride) {
         for (std::size_t k = start + block_size; k < start + stride; ++k) {
             totals_[k] += totals_[k - block_size];

@@ -27,6 +27,8 @@ void move_scores(const Component& component, double* scores) {
     }
 }
 
+/// The log of the density of N(shift, I) over that of N(0, I) at the scores z, which is
+/// shift . z - |shift|^2 / 2, as components x block_size.
 std::vector<double> score_log_ratios(const Sampling& sampling, const std::vector<double>& scores) {
     std::vector<double> ratios;
     for (const Component& component : sampling.components) {
@@ -71,11 +73,6 @@ std::pair<double, double> range_of(const double* values) {
 void Draws::draw(Stream stream) {
     words_.resize(4 * size());
     kernels().philox(stream, paths_.data(), indices_.data(), size(), words_.data());
-}
-
-void Draws::uniforms(Scratch<double>& out) const {
-    out.resize(size());
-    kernels().uniforms(word(0), word(1), size(), out.data());
 }
 
 Round::Round(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t number,
@@ -146,20 +143,16 @@ PathBlock Round::block_of(const std::uint32_t* slots, std::size_t count) const {
     for (std::size_t lane = 0; sampling.weighted() && lane < block_size; ++lane) {
         move_scores(sampling.components[component[lane]], &scores[lane]);
     }
-    std::vector<double> log_ratios = score_log_ratios(sampling, scores);
+    std::vector<double> ratios = score_log_ratios(sampling, scores);
     for (std::size_t lane = 0; lane < block_size; ++lane) {
         scores[lane] = sampling.economy.market(scores[lane]);
     }
     const auto [worst, best] = range_of(scores.data());
+    // The width is a heuristic. It chooses between two ways of screening, and changes no result.
     const bool narrow = best - worst < 0.15;
-    return {sampling.seed,
-            path_high,
-            count,
-            paths,
-            component,
-            States(portfolio_->copula(), portfolio_->factors(), scores, block_size),
-            std::move(log_ratios),
-            narrow};
+    States states(portfolio_->copula(), portfolio_->factors(), scores, block_size);
+    return {sampling.seed,     path_high,         count, paths, component,
+            std::move(states), std::move(ratios), narrow};
 }
 
 void importance_weights(const Sampling& sampling, std::vector<double> log_ratios, double* weights) {

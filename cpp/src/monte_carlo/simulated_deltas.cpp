@@ -11,11 +11,13 @@ namespace {
 /// Padded, so that one lane of many arrays does not fall into one set of the cache.
 using Lanes = std::array<double, block_size + 8>;
 
-/// One thread's scratch space.
-class BlockChanges {
+/// Adds a block's part of the deltas, by the formula in recursion/deltas.hpp: an obligor's delta is
+/// its expected gain in another version less that in the first, given what the others lost on the
+/// path. It holds scratch space, so each thread needs its own.
+class BlockDeltas {
   public:
-    BlockChanges(const std::vector<const Portfolio*>& versions, const Sampling& sampling,
-                 const std::vector<double>& caps)
+    BlockDeltas(const std::vector<const Portfolio*>& versions, const Sampling& sampling,
+                const std::vector<double>& caps)
         : versions_(&versions), caps_(&caps), replicates_(sampling.replicates), others_(tile_size),
           gains_(versions.size() * caps.size()) {
         for (const Portfolio* version : versions) {
@@ -101,22 +103,22 @@ class BlockChanges {
 } // namespace
 
 std::pair<std::vector<double>, std::vector<double>>
-simulate_changes(const std::vector<const Portfolio*>& versions, const Sampling& sampling,
-                 PathRange paths, const std::vector<double>& caps, Execution& execution) {
+simulate_deltas(const std::vector<const Portfolio*>& versions, const Sampling& sampling,
+                PathRange paths, const std::vector<double>& caps, Execution& execution) {
     require_versions(versions);
     const Portfolio& portfolio = *versions.front();
     std::vector<double> sums = many_zeros(portfolio.obligors() * sampling.replicates *
                                           (versions.size() - 1) * caps.size());
     std::vector<double> weights(sampling.replicates);
-    std::vector<BlockChanges> workers(execution.threads(), BlockChanges(versions, sampling, caps));
+    std::vector<BlockDeltas> workers(execution.threads(), BlockDeltas(versions, sampling, caps));
     const auto consume = [&](const Round& round, const RoundLosses& outcome) {
         for (std::size_t slot = 0; slot < round.size(); ++slot) {
             weights[slot % sampling.replicates] += outcome.weights()[slot];
         }
-        for_each_tile(portfolio, round, execution,
-                      [&](PathBlock& block, std::size_t first, std::size_t worker) {
-                          workers[worker].add(block, first, outcome, sums.data());
-                      });
+        const auto visit = [&](PathBlock& block, std::size_t first, std::size_t worker) {
+            workers[worker].add(block, first, outcome, sums.data());
+        };
+        for_each_tile(portfolio, round, execution, visit);
     };
     simulate(portfolio, sampling, paths, execution, consume);
     return {std::move(sums), std::move(weights)};

@@ -74,9 +74,10 @@ void RoundLosses::sort(Execution& execution) {
     });
 }
 
-void simulate(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
-              Execution& execution,
-              const std::function<void(const Round&, const RoundLosses&)>& consume, bool ratios) {
+RoundLosses simulate(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
+                     Execution& execution,
+                     const std::function<void(const Round&, const RoundLosses&)>& consume,
+                     bool ratios) {
     std::vector<LossGenerator> generators(execution.threads(), LossGenerator(portfolio, sampling));
     RoundLosses outcome(portfolio, ratios ? sampling.components.size() : 0);
     for_each_round(portfolio, sampling, paths, execution, [&](const Round& round, std::uint64_t) {
@@ -87,6 +88,7 @@ void simulate(const Portfolio& portfolio, const Sampling& sampling, PathRange pa
         outcome.sort(execution);
         consume(round, outcome);
     });
+    return outcome;
 }
 
 void simulate_ahead(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
@@ -130,28 +132,28 @@ void for_each_tile(const Portfolio& portfolio, const Round& round, Execution& ex
     });
 }
 
-void simulate_latents(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t paths,
+void simulate_latents(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
                       Execution& execution, double* markets, double* latents) {
     std::vector<LossGenerator> generators(execution.threads(),
                                           LossGenerator(portfolio, sampling, true));
-    for_each_round(
-        portfolio, sampling, {0, paths}, execution, [&](const Round& round, std::uint64_t start) {
-            execution.run(round.blocks(), [&](std::size_t index, std::size_t worker) {
-                PathBlock block = round.block(index);
-                for (std::size_t lane = 0; lane < block.count; ++lane) {
-                    markets[start + block.slot(lane)] = block.states.market()[lane];
-                    checkpoint();
-                    std::fill_n(latents + (start + block.slot(lane)) * portfolio.loans(),
-                                portfolio.loans(), HUGE_VAL);
+    const std::size_t loans = portfolio.loans();
+    const auto visit = [&](const Round& round, std::uint64_t first_path) {
+        const std::uint64_t start = first_path - paths.first;
+        execution.run(round.blocks(), [&](std::size_t index, std::size_t worker) {
+            PathBlock block = round.block(index);
+            for (std::size_t lane = 0; lane < block.count; ++lane) {
+                markets[start + block.slot(lane)] = block.states.market()[lane];
+                checkpoint();
+                std::fill_n(latents + (start + block.slot(lane)) * loans, loans, HUGE_VAL);
+            }
+            for (std::size_t first = 0; first < portfolio.obligors(); first += tile_size) {
+                for (const LoanLoss& loss : generators[worker].losses(block, first)) {
+                    latents[(start + block.slot(loss.lane)) * loans + loss.loan] = loss.latent;
                 }
-                for (std::size_t first = 0; first < portfolio.obligors(); first += tile_size) {
-                    for (const LoanLoss& loss : generators[worker].losses(block, first)) {
-                        const std::uint64_t path = start + block.slot(loss.lane);
-                        latents[path * portfolio.loans() + loss.loan] = loss.latent;
-                    }
-                }
-            });
+            }
         });
+    };
+    for_each_round(portfolio, sampling, paths, execution, visit);
 }
 
 } // namespace cdocore

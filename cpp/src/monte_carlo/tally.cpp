@@ -11,7 +11,8 @@ namespace cdocore {
 
 namespace {
 
-// The guide has 256 entries for each power of two from 2^-24 up to 1.
+// The guide has 256 entries for each power of two from 2^-24 up to 1. Its key is the top 20 bits of
+// a double: the sign, the exponent with its bias of 1023, and 8 bits of the fraction.
 constexpr unsigned guide_shift = 44;
 constexpr std::uint64_t guide_first = std::uint64_t{1023 - 24} << 8U;
 constexpr std::uint64_t guide_last = std::uint64_t{1023} << 8U;
@@ -39,13 +40,14 @@ std::size_t Cells::find(double loss) const {
     return cell;
 }
 
-Tally::Tally(std::vector<double> edges, std::vector<double> states, std::size_t dates,
+Tally::Tally(std::vector<double> edges, std::vector<double> states, std::size_t quantities,
              std::size_t replicates)
-    : cells_(std::move(edges)), states_(std::move(states)), dates_(dates), replicates_(replicates),
-      sheets_(dates * (states_.size() + 1), std::vector<Cell>(cells_.size())) {}
+    : cells_(std::move(edges)), states_(std::move(states)), quantities_(quantities),
+      replicates_(replicates),
+      series_(quantities * (states_.size() + 1), std::vector<Cell>(cells_.size())) {}
 
-void Tally::add(std::size_t sheet, std::size_t replicate, double loss, double weight) {
-    add_to(sheets_[sheet][cells_.find(loss)], replicate, loss, weight);
+void Tally::add(std::size_t series, std::size_t replicate, double loss, double weight) {
+    add_to(series_[series][cells_.find(loss)], replicate, loss, weight);
 }
 
 void Tally::add_to(Cell& cell, std::size_t replicate, double loss, double weight) const {
@@ -73,7 +75,7 @@ void Tally::add_round(const RoundLosses& outcome, std::size_t date) {
             const auto above = std::lower_bound(states_.begin(), states_.end(), outcome.market(k));
             const auto state = static_cast<std::size_t>(above - states_.begin());
             cells[j] =
-                &sheets_[date * (states_.size() + 1) + state][cells_.find(outcome.loss(k, date))];
+                &series_[date * (states_.size() + 1) + state][cells_.find(outcome.loss(k, date))];
             replicate[j] = outcome.slot(k) % replicates;
 #ifdef __GNUC__
             __builtin_prefetch(
@@ -88,9 +90,9 @@ void Tally::add_round(const RoundLosses& outcome, std::size_t date) {
 
 void Tally::add_paths(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
                       Execution& execution) {
-    require(portfolio.dates() == dates_ && sampling.replicates == replicates_,
+    require(portfolio.dates() == quantities_ && sampling.replicates == replicates_,
             "the paths do not fit the tally");
-    simulate_ahead(portfolio, sampling, paths, execution, dates_,
+    simulate_ahead(portfolio, sampling, paths, execution, quantities_,
                    [&](const RoundLosses& outcome, std::size_t date) { add_round(outcome, date); });
 }
 

@@ -97,7 +97,7 @@ class Simulator:
     def path(self, method: MonteCarlo, number: int) -> Floats:
         """The flows of one simulated path, as one scenario."""
         book, schedule = self._book(method.threads)
-        source = Simulation(method, book, [WHOLE]).source
+        source = Simulation(method, book, [WHOLE]).path_set
         return path_flows(source, schedule, number)
 
     def simulate(
@@ -128,7 +128,7 @@ class Simulator:
         source = PathSet(book, method.seed, replicates, method.threads or 0, (0.0, 0.0))
         shared = replace(method, paths=method._shared_paths(len(markets)))
         task = partial(summary, source, schedule, self.waterfall.terms, False, 0, shared._paths)
-        runs = each(task, [(market,) for market in markets.tolist()], method.executor)
+        runs = each(task, markets.tolist(), method.executor)
         return [replace(self._paths(shared, run), means={}) for run in runs]
 
     def _paths(self, method: MonteCarlo, totals: Sequence[Any]) -> Paths:
@@ -140,7 +140,7 @@ class Simulator:
         ]
         # The range of the other figures is known only from the paths.
         others = [
-            SimulatedDistribution.of(method, (float(s.facts[1, 0]), float(s.facts[2, -1])), s)
+            SimulatedDistribution.of(method, (float(s.lowest[0]), float(s.highest[-1])), s)
             for s in sheets[2 * notes :]
         ]
         variants = with_jackknife(sums)

@@ -148,19 +148,21 @@ class Book:
             thresholds=np.full_like(self.thresholds[:1], -np.inf),
         )
 
-    def crowds(self, least: int) -> tuple[Self, Self, Integers]:
-        """The book without its crowds of equal single loans of fixed loss; one loan of each crowd;
-        and their sizes."""
+    def homogeneous_groups(self, least: int) -> tuple[Self, Self, Integers]:
+        """Splits off each group of `least` or more equal obligors with one loan of fixed loss.
+
+        Returns the rest of the book, one loan of each group, and the sizes of the groups.
+        """
         last = np.sort(self.thresholds[:, -1])
         if len(last) < least or not (last[least - 1 :] == last[: len(last) - least + 1]).any():
             return self, self, np.empty(0, np.intp)
         loans, kind = self.kinds()
         sizes = np.bincount(kind)
-        crowded = sizes >= least  # such kinds have one loan, and come first among the loans
-        crowded[crowded] = self.fixed[loans[: len(sizes)][crowded]]
-        others = np.repeat(~crowded[kind], self.loan_counts)
+        large = sizes >= least  # such kinds have one loan, and come first among the loans
+        large[large] = self.fixed[loans[: len(sizes)][large]]
+        others = np.repeat(~large[kind], self.loan_counts)
         rest = self.take(others) if others.any() else self._idle()
-        return rest, self.take(loans[: len(sizes)][crowded]), sizes[crowded]
+        return rest, self.take(loans[: len(sizes)][large]), sizes[large]
 
     def grouped(self, among: Flags | bool = True) -> tuple[Self, Integers]:
         """One of each kind of obligor that can lose, smallest first, and how many there are of it.

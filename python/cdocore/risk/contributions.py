@@ -1,8 +1,19 @@
-"""Which names, sectors or ratings the risk comes from."""
+"""Which names, sectors or ratings the risk comes from.
+
+Each figure is shared out in proportion to E[the group's loss * g(L)], for a function g of the
+pool's loss L, which is called a measure:
+
+    expected loss         g = 1
+    standard deviation    g = L - E[L]
+    value at risk         g = 1 / L near the quantile, and 0 elsewhere
+    expected shortfall    g = 1 in the tail, and 0 elsewhere
+    a tranche's loss      g = the tranche's loss / L
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,8 +36,25 @@ from cdocore.risk.results import Result
 from cdocore.risk.study import checked_quantile, enough_hits
 from cdocore.risk.unused_terms import warn_of_unused_terms
 
-_ONE, _LOSS, _AT_QUANTILE, _IN_TAIL, _TRANCHES = range(5)
-_MOST_SUMS = 2**24
+_MOST_SUMS = 2**24  # loans x replicates x measures; a larger pool gets fewer replicates
+
+
+class _Measures(NamedTuple):
+    """One array for each measure, under the name of the result's field that it gives."""
+
+    expected_loss: Floats
+    std: Floats
+    value_at_risk: Floats
+    expected_shortfall: Floats
+    tranche_expected_loss: Floats  # with a last axis of tranches
+
+    @classmethod
+    def of(cls, values: Floats) -> Self:
+        """Views into an array whose last axis has the pool's measures and then the tranches'."""
+        return cls._make([*np.moveaxis(values, -1, 0)[:_OF_POOL], values[..., _OF_POOL:]])
+
+
+_OF_POOL = len(_Measures._fields) - 1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -63,6 +91,7 @@ class RiskContributions(Result):
 
 
 def _groups(pool: Pool, by: str | ArrayLike | None) -> tuple[Labels, Integers]:
+    """The groups in order of first appearance, and the place of each name's group among them."""
     if by is None:
         return pool._names(), np.arange(len(pool))
     if isinstance(by, str):
@@ -82,7 +111,12 @@ def _groups(pool: Pool, by: str | ArrayLike | None) -> tuple[Labels, Integers]:
 def _near_quantile(
     distribution: Distribution, quantile: float, level: float
 ) -> tuple[float, float]:
-    """The losses that count as the value at risk: itself if enough paths lose just that."""
+    """The range of losses that count as the value at risk.
+
+    That is the quantile alone if enough paths lose exactly that. Otherwise it is a band of
+    quantiles around it, which narrows with the cube root of the paths in the tail. The band's
+    width is a heuristic balance between bias and noise.
+    """
     around = np.array([quantile * (1 - 2 * TIE), quantile])
     at_least, beyond = distribution.layers(around).hit_probability(around)[0]
     paths = float(np.nan_to_num(distribution.paths_above(around[:1])[0], posinf=0.0))
@@ -93,28 +127,30 @@ def _near_quantile(
     return low, high
 
 
-def _measures(distribution: Distribution, focus: Focus, quantile: float) -> tuple[Floats, Floats]:
-    """Edges, and cells x measures x (a, b, c) for g(L) = a / L + b + c L; see contributions.hpp."""
+def _coefficients(distribution: Distribution, focus: Focus, quantile: float) -> dict[str, Floats]:
+    """The core's ``Measures``: in each cell, g(L) = inverse / L + constant + linear * L."""
     level = float(focus.levels[0])
     low, high = _near_quantile(distribution, quantile, level)
     under, low = quantile * (1 - 2 * TIE), low * (1 - 2 * TIE)
     cuts = focus.cuts([low, under, quantile, high])
     floors = np.concatenate([[-1.0], cuts])  # each cell lies just above its floor
-    terms = np.zeros((len(floors), _TRANCHES + len(focus.attachment), 3))
-    terms[:, _ONE, 1] = terms[:, _LOSS, 2] = 1.0
-    terms[:, _AT_QUANTILE, 0] = (floors >= low) & (floors < high)
+    inverse, constant, linear = np.zeros((3, len(floors), _OF_POOL + len(focus.attachment)))
+    _Measures.of(constant).expected_loss[:] = 1.0
+    _Measures.of(linear).std[:] = 1.0  # `_allocated` takes the mean off
+    _Measures.of(inverse).value_at_risk[:] = (floors >= low) & (floors < high)
 
     # Of the paths that lose exactly the quantile, the tail takes the part it still has room for.
     at_least, beyond = distribution.layers(cuts).hit_probability(np.array([under, quantile]))[0]
     room = np.clip(ratio(np.array(1 - level - beyond), np.array(at_least - beyond)), 0, 1)
-    terms[:, _IN_TAIL, 1] = np.where(floors >= quantile, 1.0, room * (floors >= under))
+    in_tail = np.where(floors >= quantile, 1.0, room * (floors >= under))
+    _Measures.of(constant).expected_shortfall[:] = in_tail
 
-    width = focus.width
+    # A tranche loses (L - attachment) / width while it is losing, and 1 once it is lost.
     lost = floors[:, None] >= focus.detachment
     losing = (floors[:, None] >= focus.attachment) & ~lost
-    terms[:, _TRANCHES:, 0] = lost - losing * focus.attachment / width
-    terms[:, _TRANCHES:, 1] = losing / width
-    return edges_of(cuts), terms
+    _Measures.of(inverse).tranche_expected_loss[:] = lost - losing * focus.attachment / focus.width
+    _Measures.of(constant).tranche_expected_loss[:] = losing / focus.width
+    return {"edges": edges_of(cuts), "inverse": inverse, "constant": constant, "linear": linear}
 
 
 def _by_group(sums: Floats, member: Integers, groups: int) -> Floats:
@@ -126,25 +162,22 @@ def _by_group(sums: Floats, member: Integers, groups: int) -> Floats:
 
 @interruptible(lambda parts, *_: parts.size)
 def _allocated(
-    parts: Floats,
-    distribution: SimulatedDistribution,
-    focus: Focus,
-    quantile: Floats,
-    exposure: Floats,
+    parts: Floats, whole: SimulatedDistribution, focus: Focus, quantile: Floats, exposure: Floats
 ) -> Floats:
-    """Variants x groups x measures: the pool's figures, shared out as the sums are."""
-    parts /= distribution.weight[:, None, None]
+    """Variants x groups x measures: the whole pool's figures, shared in proportion to `parts`."""
+    parts /= whole.weight[:, None, None]
+    own = _Measures.of(parts)
+    own.std[:] -= own.expected_loss * own.expected_loss.sum(axis=1, keepdims=True)
+    # Where no path fell near the quantile, or in the tail, the measure before it stands in.
+    for part, stand_in in pairwise([own.expected_loss, own.value_at_risk, own.expected_shortfall]):
+        np.copyto(part, stand_in, where=part.sum(axis=1, keepdims=True) == 0)
 
-    mean, std = mean_and_std(distribution)
-    parts[..., _LOSS] -= parts[..., _ONE] * parts[..., _ONE].sum(axis=1, keepdims=True)
-    for measure, stand_in in ((_AT_QUANTILE, _ONE), (_IN_TAIL, _AT_QUANTILE)):
-        empty = parts[..., measure].sum(axis=1, keepdims=True) == 0  # no path fell there
-        parts[..., measure] = np.where(empty, parts[..., stand_in], parts[..., measure])
-    tranche_totals = distribution.layers(focus.cuts()).expected_loss(
-        focus.attachment, focus.detachment
-    )
-    tail = shortfall(distribution, quantile[0], focus.levels)
-    totals = np.column_stack([mean, std, quantile, tail, tranche_totals])
+    totals = np.empty_like(parts[:, 0], order="C")
+    pool, layers = _Measures.of(totals), whole.layers(focus.cuts())
+    pool.expected_loss[:], pool.std[:] = mean_and_std(whole)
+    pool.value_at_risk[:] = quantile[:, 0]
+    pool.expected_shortfall[:] = shortfall(whole, quantile[0], focus.levels)[:, 0]
+    pool.tranche_expected_loss[:] = layers.expected_loss(focus.attachment, focus.detachment)
     shares = ratio(parts, parts.sum(axis=1, keepdims=True))
     # The last variant adds a path on which everything is lost. For a group that lost nothing in
     # the sample, its part of that path is the only honest error.
@@ -177,26 +210,21 @@ def risk_contributions(
     chosen = simulating("risk contributions", method, MonteCarlo(importance_sampling=True))
 
     replicates = REPLICATES
-    while replicates > 16 and replicates * len(pool) * (_TRANCHES + len(tranches)) > _MOST_SUMS:
+    while replicates > 16 and replicates * len(pool) * (_OF_POOL + len(tranches)) > _MOST_SUMS:
         replicates //= 2
     simulation = Simulation(chosen, model.book(None, chosen.threads), [focus], 0.0, replicates)
     distribution = simulation.distributions()[0]
     enough_hits(distribution, tranches)
     quantile = checked_quantile(distribution, focus.levels)
-    sums = simulation.loan_sums(distribution.paths, *_measures(distribution, focus, quantile[0, 0]))
+    measures = _coefficients(distribution, focus, quantile[0, 0])
+    sums = simulation.loan_sums(distribution.paths, measures)
     parts = with_jackknife(_by_group(sums, member[simulation.book.row], len(group)))
     exposure = floats(np.bincount(member[simulation.book.row], simulation.book.possible_loss))
-    figures = _allocated(parts, distribution, focus, quantile, exposure)
-    variants = {
-        "expected_loss": figures[..., _ONE],
-        "std": figures[..., _LOSS],
-        "value_at_risk": figures[..., _AT_QUANTILE],
-        "expected_shortfall": figures[..., _IN_TAIL],
-        "tranche_expected_loss": figures[..., _TRANCHES:].swapaxes(1, 2),
-    }
+    figures = _Measures.of(_allocated(parts, distribution, focus, quantile, exposure))
+    figures = figures._replace(tranche_expected_loss=figures.tranche_expected_loss.swapaxes(1, 2))
     return RiskContributions._of(
         distribution.method,
-        variants,
+        figures._asdict(),
         group=group,
         notional=np.bincount(member, pool.notional) / pool.total_notional,
         tranches=tranches,

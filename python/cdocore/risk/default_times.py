@@ -17,13 +17,15 @@ from cdocore.model.pool import Pool, as_pool
 from cdocore.risk.display import Tabular
 from cdocore.risk.unused_terms import warn_of_unused_terms
 
-_AT_ONCE = 2**19
+_AT_ONCE = 2**19  # values are converted at a time, which bounds the temporary arrays
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DefaultTimes(Tabular):
-    """Equally likely paths. Every analysis sees them under the same method, except that of the
-    loss on a pool with 512 or more equal names.
+    """Default times on equally likely paths.
+
+    Every analysis sees these paths under the same method. The exception is the loss on a pool with
+    512 or more equal names, whose defaults are drawn together.
 
     Attributes:
         times: Paths x names, in years. It is infinite where a name does not default by the
@@ -61,9 +63,12 @@ def default_times(
         )
     limits.DEFAULT_TIMES.check(chosen._paths * len(pool))
     book = model.book(None, chosen.threads)
-    factor, times = Simulation(chosen, book, [Focus()]).latents()
+    drawn = Simulation(chosen, book, [Focus()]).latents()
+    # A default's latent variable has a probability, and its time is when the name's cumulative
+    # default probability reaches that. The times overwrite the latents, to save memory.
+    factor, times = drawn["markets"], drawn["latents"]
     order, ends = np.argsort(book.row), pool._lives(pool.horizon)
-    for paths in np.array_split(times, min(len(times), 1 + times.size // _AT_ONCE)):  # in place
+    for paths in np.array_split(times, min(len(times), 1 + times.size // _AT_ONCE)):
         latents = paths[:, order]
         lost = latents < np.inf
         correlation = np.broadcast_to(pool.correlation, lost.shape)[lost]

@@ -1,4 +1,4 @@
-"""Crowds of equal names as binomial draws, and the approximation for very many small loans."""
+"""Homogeneous groups as binomial draws, and the approximation for very many small loans."""
 
 import pickle
 
@@ -25,7 +25,7 @@ STACK = cdo.tranches([0, 0.03, 0.07, 0.15, 1])
         (5000, 0.04),
     ],
 )
-def test_a_crowd_of_independent_names_is_binomial(names, pd):
+def test_a_group_of_independent_names_is_binomial(names, pd):
     pool, paths = (
         cdo.Pool.homogeneous(names, pd=pd, horizon=1, recovery=0, correlation=0),
         2_000_000,
@@ -39,7 +39,7 @@ def test_a_crowd_of_independent_names_is_binomial(names, pd):
 
 
 @pytest.mark.parametrize("copula", COPULAS)
-def test_crowds_beside_other_names_over_time(copula):
+def test_homogeneous_groups_beside_other_names_over_time(copula):
     counts = [600, 520, 1, 1]
     pool = cdo.Pool(
         pd=np.repeat([0.1, 0.3, 1, 0.2], counts), notional=np.repeat([1, 1, 5, 40], counts),

@@ -86,7 +86,7 @@ def soon(condition):
 
 def test_a_dask_cluster(client):
     assert_same_as_local(client)
-    assert all(client.run(lambda: len(cdo.methods.remote._tasks)).values())
+    assert all(client.run(lambda: len(cdo.methods.monte_carlo.remote._tasks)).values())
 
 
 def test_the_command_line(client):
@@ -98,11 +98,11 @@ def test_the_command_line(client):
         "--format",
         "json",
     ]
-    client.run(lambda: cdo.methods.remote._tasks.clear())
+    client.run(lambda: cdo.methods.monte_carlo.remote._tasks.clear())
     local = CliRunner().invoke(app, command)
     far = CliRunner().invoke(app, [*command, "--scheduler", client.scheduler.address])
     assert json.loads(far.stdout) == json.loads(local.stdout)
-    assert any(client.run(lambda: len(cdo.methods.remote._tasks)).values())
+    assert any(client.run(lambda: len(cdo.methods.monte_carlo.remote._tasks)).values())
 
 
 def test_a_worker_lost_in_the_middle(client):

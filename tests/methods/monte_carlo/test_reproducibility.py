@@ -41,11 +41,11 @@ def fingerprint(threads):
                     paths, seed=2**63 + 5, threads=threads, importance_sampling=weighted
                 )
                 results.append(cdo.tranche_risk(pool, INDEX_STACK, copula=copula, method=method))
-        crowd, plainly = (
+        group, plainly = (
             cdo.Pool.homogeneous(600, pd=0.03, horizon=5, recovery=0.4, correlation=0.3),
             cdo.MonteCarlo(9001, threads=threads),
         )
-        for pool in (crowd, plain):
+        for pool in (group, plain):
             results += cdo.loss_distributions(pool, [1, 3, 5], copula=copula, method=plainly)
         if not isinstance(copula, cdo.StudentT):
             equal = plain.replace(notional=1, recovery=0.4)

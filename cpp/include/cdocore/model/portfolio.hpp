@@ -53,17 +53,17 @@ class Portfolio {
 
     /// Adds so many copies of each obligor of `kinds`, which have one loan each and fixed losses.
     /// They count only in the pool's total loss, and only without twisting or inner pools.
-    void add_crowds(const Portfolio& kinds, std::vector<std::size_t> sizes);
+    void add_homogeneous_groups(const Portfolio& kinds, std::vector<std::size_t> sizes);
 
-    [[nodiscard]] const Portfolio& crowds() const { return *crowds_; }
-    [[nodiscard]] const std::vector<std::size_t>& crowd_sizes() const { return crowd_sizes_; }
+    [[nodiscard]] const Portfolio& group_kinds() const { return *group_kinds_; }
+    [[nodiscard]] const std::vector<std::size_t>& group_sizes() const { return group_sizes_; }
     [[nodiscard]] const std::vector<Holding>& holdings() const { return holdings_; }
     [[nodiscard]] std::size_t pools() const { return pools_; }
     [[nodiscard]] std::size_t pool(std::size_t loan) const {
         return holdings_.empty() ? 0 : pool_of_loan_[loan];
     }
     [[nodiscard]] std::size_t outputs() const { return outputs_; }
-    /// The total without any default: the amount of the loans that are due, crowds included.
+    /// The total without any default: the loans that are due, homogeneous groups included.
     [[nodiscard]] double due() const { return due_; }
     [[nodiscard]] bool is_due(std::size_t loan) const { return notionals_[loan] < 0.0; }
 
@@ -127,8 +127,8 @@ class Portfolio {
     std::vector<LossGivenDefault> loss_given_default_;
     std::vector<std::size_t> pool_of_loan_;
     std::vector<Holding> holdings_;
-    std::shared_ptr<const Portfolio> crowds_;
-    std::vector<std::size_t> crowd_sizes_;
+    std::shared_ptr<const Portfolio> group_kinds_;
+    std::vector<std::size_t> group_sizes_;
     std::size_t pools_ = 1;
     std::size_t outputs_ = 1;
     double due_ = 0.0;

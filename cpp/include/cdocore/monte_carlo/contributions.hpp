@@ -8,11 +8,13 @@
 
 namespace cdocore {
 
-/// Functions g of the pool loss L, each equal to a / L + b + c * L within a cell.
+/// Functions g of the pool loss L. Within a cell, each is inverse / L + constant + linear * L. The
+/// three tables of coefficients are cells x measures.
 struct Measures {
     std::vector<double> edges; ///< see Cells
-    std::size_t count;
-    std::vector<double> coefficients; ///< cells x count x (a, b, c)
+    std::vector<double> inverse;
+    std::vector<double> constant;
+    std::vector<double> linear;
 };
 
 /// Sums over paths of weight * loan loss * g, as loans x replicates x measures, at the last date.

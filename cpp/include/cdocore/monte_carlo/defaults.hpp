@@ -37,11 +37,12 @@ class DefaultGenerator {
     /// The defaults of the last tile, by obligor and then by lane.
     const Scratch<Case>& cases(const PathBlock& block);
 
-    /// Only `with_latents`. For each of some of cases(), the latent variable: the lowest threshold
-    /// at which it still defaults. Padding for Kernels::count_below follows.
+    /// The latent variable of each given case, which is the lowest threshold at which it still
+    /// defaults. The cases must be among cases(), and the generator made `with_latents`. The values
+    /// are followed by padding for Kernels::count_below.
     const double* latents(const PathBlock& block, const Scratch<Case>& cases);
 
-    /// Only `with_latents`: the first 16 bits of a case's uniform.
+    /// The first 16 bits of a case's uniform. The generator must have been made `with_latents`.
     [[nodiscard]] std::uint32_t head(Case item) const {
         const Words& words = words_[item.row / heads_per_draw];
         const std::uint32_t word =

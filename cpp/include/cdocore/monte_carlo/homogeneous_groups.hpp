@@ -1,26 +1,16 @@
-// Many equal names, whose defaults on a path are one binomial draw.
+// Homogeneous groups: many equal names, which are simulated together.
+//
+// Given the economy, the names of a group default independently and with one probability. So the
+// number of their defaults in a period is one binomial draw, whatever the size of the group.
 #pragma once
-
-#include <cstddef>
-#include <vector>
 
 #include "cdocore/monte_carlo/sampler.hpp"
 
 namespace cdocore {
 
-/// Holds scratch space, so each thread needs its own.
-class CrowdGenerator {
-  public:
-    /// Adds what the portfolio's crowds lose in each period to dates x block_size totals.
-    void add_losses(const Portfolio& portfolio, const PathBlock& block, double* totals);
-
-  private:
-    /// On every lane: how many of so many trials succeed.
-    void draw_binomials(const PathBlock& block, std::size_t index, const double* trials,
-                        const double* chances, double* counts);
-
-    Draws draws_;
-    std::vector<std::size_t> pending_;
-};
+/// Adds what the portfolio's homogeneous groups lose in each period to `totals`, which is dates x
+/// block_size. `draws` is scratch space.
+void add_group_losses(const Portfolio& portfolio, const PathBlock& block, Draws& draws,
+                      double* totals);
 
 } // namespace cdocore

@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "cdocore/monte_carlo/defaults.hpp"
-#include "cdocore/monte_carlo/homogeneous_groups.hpp"
 
 namespace cdocore {
 
@@ -15,7 +14,7 @@ struct LoanLoss {
     std::uint32_t lane;
     std::uint32_t date; ///< the first date by which the loan is lost
     double amount;      ///< as a fraction of the pool
-    double latent;      ///< only if asked for
+    double latent;      ///< the obligor's latent variable; set only `with_latents`
 };
 
 /// Holds scratch space, so each thread needs its own.
@@ -29,12 +28,13 @@ class LossGenerator {
     /// What a loan would lose on every lane, if it defaulted there. It replaces the last losses().
     void amounts_if_lost(const PathBlock& block, std::size_t loan, double* amounts);
 
-    /// The cumulative loss on every lane, that of any crowds included: outputs x dates x
-    /// block_size.
+    /// The pool's cumulative loss, as outputs x dates x block_size. It includes the loss of any
+    /// homogeneous groups.
     const std::vector<double>& pool_losses(PathBlock& block);
 
   private:
-    /// Of a beta distribution, for Kernels::try_beta. The width is zero if nothing is to be drawn.
+    /// The parameters of a beta distribution, as Kernels::try_beta takes them. The width is zero
+    /// if the loss rate is not random, so that nothing is to be drawn.
     struct Shapes {
         double first;
         double second;
@@ -52,7 +52,8 @@ class LossGenerator {
     const Portfolio* portfolio_;
     bool fixed_rates_ = true;
     bool sloped_ = false;
-    /// By head: the least noise that starts with it. Empty unless heads can tell the dates.
+    /// For each 16-bit head, the least idiosyncratic noise whose uniform starts with those bits.
+    /// It is empty unless date_by_heads applies.
     std::vector<double> noise_;
     Scratch<double> least_;
     Scratch<double> most_;
@@ -69,7 +70,6 @@ class LossGenerator {
     Scratch<double> second_shapes_;
     Scratch<double> widths_;
     Scratch<double> attempts_;
-    CrowdGenerator crowds_;
     Draws draws_;
 };
 

@@ -18,7 +18,7 @@ constexpr std::size_t round_size = std::size_t{1} << 16U;
 
 /// The last word of the Philox counter. A draw depends on the seed, the path, an index (an obligor,
 /// a loan or a factor) and its purpose, and on nothing else.
-enum class Purpose : std::uint8_t { selector, factor, head, tail, recovery, crowd };
+enum class Purpose : std::uint8_t { selector, factor, head, tail, recovery, binomial };
 
 /// The least and the greatest of a block of values.
 std::pair<double, double> range_of(const double* values);
@@ -26,7 +26,7 @@ std::pair<double, double> range_of(const double* values);
 /// Philox words for any number of (path, index) pairs.
 class Draws {
   public:
-    /// Replaces the requests by as many, whose paths and indices `fill` writes.
+    /// Replaces the requests by `count` new ones. fill(k, path, index) sets the k-th.
     template <typename Fill> void request_all(std::size_t count, Fill fill) {
         const std::size_t padded = (count + 15) / 16 * 16;
         paths_.resize(padded);
@@ -37,13 +37,11 @@ class Draws {
     }
     void draw(Stream stream);
 
-    /// At least the number of requests.
+    /// The number of requests, rounded up to whole vectors.
     [[nodiscard]] std::size_t size() const { return paths_.size(); }
     [[nodiscard]] const std::uint32_t* word(std::size_t w) const {
         return words_.begin() + w * size();
     }
-    /// One uniform for each request, from its first two words.
-    void uniforms(Scratch<double>& out) const;
 
   private:
     Scratch<std::uint32_t> paths_;
@@ -51,9 +49,10 @@ class Draws {
     Scratch<std::uint32_t> words_;
 };
 
-/// One component of the importance-sampling mixture (Glasserman and Li, 2005).
+/// One component of the importance-sampling mixture (Glasserman and Li, 2005). It shifts the normal
+/// scores of the economy, and may twist the defaults, which raises each obligor's log odds.
 struct Component {
-    double share;
+    double share;                  ///< the fraction of the paths that it draws
     std::vector<double> shift;     ///< the mean of the scores
     std::vector<double> direction; ///< the unit vector along which the scores are stratified
     std::vector<double> log_odds;  ///< by obligor, the twist; empty in all components or in none

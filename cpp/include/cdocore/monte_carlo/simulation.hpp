@@ -22,19 +22,21 @@ void for_each_round(const Portfolio& portfolio, const Sampling& sampling, PathRa
                     Execution& execution,
                     const std::function<void(const Round&, std::uint64_t)>& visit);
 
-/// The outcome of one round, as rows of one value for each path, in the order of the paths.
+/// The outcome of one round. It is held as rows of one value for each path: the losses, the
+/// weights, the market scores, and any log ratios.
 class RoundLosses {
   public:
     RoundLosses(const Portfolio& portfolio, std::size_t ratios)
         : losses_(portfolio.outputs() * portfolio.dates()), rows_(losses_ + 2 + ratios) {}
 
-    /// Row output * dates + date.
-    [[nodiscard]] const double* losses(std::size_t row) const { return &values_[row * paths_]; }
+    // After sort(), these are in the order of the paths.
+    /// Row output * dates + date. The later rows follow it in memory.
+    [[nodiscard]] const double* losses(std::size_t row) const {
+        return values_.data() + row * paths_;
+    }
     [[nodiscard]] const double* weights() const { return losses(losses_); }
-    [[nodiscard]] const double* markets() const { return losses(losses_ + 1); }
-    /// All of the above, then any log ratios.
-    [[nodiscard]] const std::vector<double>& values() const { return values_; }
-    [[nodiscard]] std::size_t rows() const { return rows_; }
+    /// Components x paths: the log of each component's density over the real one.
+    [[nodiscard]] const double* log_ratios() const { return losses(losses_ + 2); }
 
     /// Makes room for a round, whose blocks may then be filled at once.
     void start(const Round& round);
@@ -43,7 +45,7 @@ class RoundLosses {
     /// Puts the rows in the order of the paths, for the accessors above.
     void sort(Execution& execution);
 
-    // Before that, the k-th path in the order of the blocks.
+    // These need no sort(). They describe the k-th path in the order of the blocks.
     [[nodiscard]] std::size_t size() const { return paths_; }
     [[nodiscard]] std::uint32_t slot(std::size_t k) const { return slots_[k]; }
     [[nodiscard]] double loss(std::size_t k, std::size_t row) const {
@@ -62,11 +64,11 @@ class RoundLosses {
 };
 
 /// Calls `consume` for each round in turn, on the calling thread. With `ratios`, the outcome also
-/// holds the log of each component's density over the real one.
-void simulate(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
-              Execution& execution,
-              const std::function<void(const Round&, const RoundLosses&)>& consume,
-              bool ratios = false);
+/// holds the log ratios. Returns the outcome of the last round.
+RoundLosses simulate(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
+                     Execution& execution,
+                     const std::function<void(const Round&, const RoundLosses&)>& consume,
+                     bool ratios = false);
 
 /// Calls `consume` with each unsorted round in turn and each part below `parts`. These calls, and
 /// the set-up of the next round, run beside the simulation, so that no thread waits.
@@ -81,7 +83,7 @@ void for_each_tile(const Portfolio& portfolio, const Round& round, Execution& ex
 
 /// Writes each path's market score, and for each loan the latent variable if the loan is lost by
 /// the last date: paths x loans, with infinity elsewhere.
-void simulate_latents(const Portfolio& portfolio, const Sampling& sampling, std::uint64_t paths,
+void simulate_latents(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
                       Execution& execution, double* markets, double* latents);
 
 } // namespace cdocore

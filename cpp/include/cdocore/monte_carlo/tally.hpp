@@ -25,6 +25,8 @@ class Cells {
     std::vector<std::uint32_t> guide_; // from the leading bits of a loss to where its search starts
 };
 
+/// Sums over paths by cell, for several series of values. A series is one quantity, such as the
+/// pool's loss at one date, on the paths whose market score lies in one range.
 class Tally {
   public:
     struct Sums {
@@ -40,21 +42,23 @@ class Tally {
         std::vector<Sums> replicates; ///< empty while no path has fallen into the cell
     };
 
-    /// Paths are tallied apart for each date and for each range between the market's `states`.
-    Tally(std::vector<double> edges, std::vector<double> states, std::size_t dates,
+    /// `states` are the rising market scores that part the ranges. With none, each quantity has one
+    /// series.
+    Tally(std::vector<double> edges, std::vector<double> states, std::size_t quantities,
           std::size_t replicates);
 
+    /// Simulates the paths and adds their losses. The quantities are the portfolio's dates.
     void add_paths(const Portfolio& portfolio, const Sampling& sampling, PathRange paths,
                    Execution& execution);
 
-    /// Adds one path's value. Threads may add at once to different sheets.
-    void add(std::size_t sheet, std::size_t replicate, double loss, double weight);
+    /// Adds one path's value. Threads may add at once to different series.
+    void add(std::size_t series, std::size_t replicate, double loss, double weight);
 
-    [[nodiscard]] std::size_t sheets() const { return sheets_.size(); }
+    [[nodiscard]] std::size_t series() const { return series_.size(); }
     [[nodiscard]] std::size_t replicates() const { return replicates_; }
-    /// Sheet date * (states + 1) + state.
-    [[nodiscard]] const std::vector<Cell>& cells(std::size_t sheet) const {
-        return sheets_.at(sheet);
+    /// The series are numbered quantity * (states + 1) + range.
+    [[nodiscard]] const std::vector<Cell>& cells(std::size_t series) const {
+        return series_.at(series);
     }
 
   private:
@@ -63,9 +67,9 @@ class Tally {
 
     Cells cells_;
     std::vector<double> states_;
-    std::size_t dates_;
+    std::size_t quantities_;
     std::size_t replicates_;
-    std::vector<std::vector<Cell>> sheets_;
+    std::vector<std::vector<Cell>> series_;
 };
 
 } // namespace cdocore

@@ -87,8 +87,8 @@ class ConditionalChanges {
 /// as for recurse_changes, and the first is simulated. Returns the sums of weight * change, as
 /// obligors x replicates x other versions x caps, and the sums of the weights by replicate.
 std::pair<std::vector<double>, std::vector<double>>
-simulate_changes(const std::vector<const Portfolio*>& versions, const Sampling& sampling,
-                 PathRange paths, const std::vector<double>& caps, Execution& execution);
+simulate_deltas(const std::vector<const Portfolio*>& versions, const Sampling& sampling,
+                PathRange paths, const std::vector<double>& caps, Execution& execution);
 
 /// Throws unless the portfolios have the same obligors, with as many loans each, and one date.
 void require_versions(const std::vector<const Portfolio*>& versions);

@@ -1,27 +1,30 @@
-"""Paths are summed in fixed chunks, and the chunks in order. So no sum depends on who ran them."""
+"""Sums over paths, taken in chunks.
+
+The chunks have a fixed size and are added in order. So a sum has the same bits whether one process
+or many computed it.
+"""
 
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 from cdocore import _core
 from cdocore.methods.monte_carlo.remote import Executor, run_remotely
 
 T = TypeVar("T")
-#: From the first path and the end to sums over those paths. It can be pickled.
+#: Takes the first path and the end, and returns sums over those paths. It must be picklable.
 Summary: TypeAlias = Callable[[int, int], Sequence[Any]]
 
-_WORK = 2**31  # names times paths: about a second of one core
-_MOST_ROUNDS = 64
+_WORK = 2**31  # of a chunk, in names times paths: about a second of one core
+_MOST_ROUNDS = 64  # in a chunk, so that even a small pool's paths can be shared among workers
 
 
-def each(task: Callable[..., T], cases: Sequence[Any], executor: Executor | None) -> Iterator[T]:
-    """The task's results on each tuple of arguments, in order. They share the progress."""
+def each(task: Callable[[Any], T], cases: Sequence[Any], executor: Executor | None) -> Iterator[T]:
+    """Yields the task's result on each case, in order. The cases share the progress."""
     watcher = _core.watcher.get()
-    results = (
-        (task(*case) for case in cases) if executor is None else run_remotely(task, cases, executor)
-    )
+    results = (task(c) for c in cases) if executor is None else run_remotely(task, cases, executor)
     with closing(results):  # a run that is stopped withdraws its tasks
         for k in range(len(cases)):
 
@@ -43,32 +46,22 @@ class Total:
     """The sums over the first so many paths, which may be asked for again with more."""
 
     def __init__(self, summary: Summary, cost: float, executor: Executor | None) -> None:
-        """A path costs as much as so many names."""
+        """`cost` is the work of one path, as a number of names."""
         rounds = min(max(int(_WORK / _core.ROUND_SIZE / cost), 1), _MOST_ROUNDS)
         self._summary, self._executor, self._size = summary, executor, rounds * _core.ROUND_SIZE
         self._done = 0  # the paths of whole chunks
         self._sums: Sequence[Any] = ()
 
     def up_to(self, paths: int) -> Sequence[Any]:
-        chunks, sums = _Chunks(range(self._done, paths, self._size)), self._sums
-        for (first, end), part in zip(
-            chunks, each(self._summary, chunks, self._executor), strict=True
-        ):
+        """The sums over the first `paths`. Whole chunks are kept, and are not run again."""
+        firsts, sums = range(self._done, paths, self._size), self._sums
+        task = partial(_sum_chunk, self._summary, self._size, paths)
+        for first, part in zip(firsts, each(task, firsts, self._executor), strict=True):
             sums = list(map(operator.add, sums, part)) if sums else part
-            if end - first == self._size:
-                self._done, self._sums = end, sums
+            if first + self._size <= paths:
+                self._done, self._sums = first + self._size, sums
         return sums
 
 
-class _Chunks(Sequence[Any]):
-    """The first path and the end of each, without a list that grows with the paths."""
-
-    def __init__(self, starts: range) -> None:
-        self._starts = starts
-
-    def __len__(self) -> int:
-        return len(self._starts)
-
-    def __getitem__(self, k: Any) -> Any:
-        first = self._starts[k]
-        return first, min(first + self._starts.step, self._starts.stop)
+def _sum_chunk(summary: Summary, size: int, paths: int, first: int) -> Sequence[Any]:
+    return summary(first, min(first + size, paths))

@@ -1,8 +1,9 @@
 """The simulation's answers, and their standard errors.
 
-The variants are the estimate; the jackknife estimates that each leave one replicate out; and two
-that add one path with the smallest and the largest possible loss. The last two speak only when the
-sample shows no spread at all, so that no figure looks certain merely because nothing happened.
+The variants are, in order: the estimate; one jackknife estimate for each replicate, which leaves
+that replicate out; and two estimates that add one path, with the smallest and with the largest
+possible loss. The last two give the error only when the sample shows no spread at all, so that no
+figure looks certain merely because nothing happened.
 """
 
 from dataclasses import dataclass
@@ -21,10 +22,11 @@ if TYPE_CHECKING:
     from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
 
 _NORMAL_95 = 1.959964
-_CELLS = 128  # at a time, which stay in the cache
+_CELLS = 128  # are worked on at a time, so that their variants stay in the cache
 
 
 def jackknife_error(variants: Floats) -> Floats:
+    """The square root of (n - 1) times the variance of the n estimates that leave one out."""
     spread = deviations(variants)[:-2]
     count = len(spread)
     with np.errstate(invalid="ignore"):
@@ -34,6 +36,7 @@ def jackknife_error(variants: Floats) -> Floats:
 
 @interruptible(lambda variants: variants.size)
 def standard_error(variants: Floats) -> Floats:
+    """The jackknife's error or, where that is only rounding, what one more path could change."""
     error = jackknife_error(variants)
     noise = 1e-13 * abs(np.nan_to_num(variants[0], posinf=0.0))
     one_more_path = abs(deviations(variants)[-2:]).max(axis=0)
@@ -42,24 +45,25 @@ def standard_error(variants: Floats) -> Floats:
 
 @interruptible(lambda sums: sums.size)
 def with_jackknife(sums: Floats) -> Floats:
-    """Sums by replicate, on the first axis, become sums by variant."""
+    """Turns sums by replicate, on the first axis, into sums by variant, without the added paths."""
     total = sums.sum(axis=0, keepdims=True)
     return np.concatenate([total, total - sums, total, total])
 
 
-def _moments(
-    sums: Floats, origin: Floats, lowest: Floats, highest: Floats, widest: Floats
-) -> Floats:
-    """(weight, mean, variance) x variants x cells, from a sheet's sums."""
-    table = with_jackknife(sums.transpose(2, 0, 1)).transpose(1, 0, 2).copy()
-    weight, offset, square = table
-    np.maximum(weight, 0.0, out=weight)
-    table[1:] /= np.where(weight > 0, weight, np.inf)
-    square -= offset**2
-    np.minimum(np.maximum(square, 0.0, out=square), widest, out=square)
-    offset += origin
-    np.minimum(np.maximum(offset, lowest, out=offset), highest, out=offset)
-    return table
+def _moments(sums: TallySums, part: slice, widest: Floats) -> tuple[Floats, Floats, Floats]:
+    """The weight, mean and variance of the loss in some cells, each as variants x cells.
+
+    Leaving a replicate out is a subtraction, so each is held within the limits that rounding could
+    take it past. `widest` is the largest variance that each cell can have.
+    """
+    weight, first, second = (
+        with_jackknife(s[part].T) for s in (sums.weight, sums.first, sums.second)
+    )
+    divisor = np.where(weight > 0, weight, np.inf)
+    offset = first / divisor
+    mean = np.minimum(np.maximum(offset + sums.origin[part], sums.lowest[part]), sums.highest[part])
+    variance = np.minimum(np.maximum(second / divisor - offset**2, 0.0), widest[part])
+    return np.maximum(weight, 0.0), mean, variance
 
 
 @dataclass(frozen=True)
@@ -75,45 +79,31 @@ class SimulatedDistribution(Distribution):
     squared_weight: Floats  # by cell, of weights that add up to one
 
     @classmethod
-    def of(cls, method: "MonteCarlo", loss_range: tuple[float, float], sheet: TallySums) -> Self:
-        facts, sums = sheet.facts, sheet.sums
-        if not facts.size:  # a state that no path reached: one cell without weight stands in
-            facts, sums = np.array([[loss_range[0]]] * 3 + [[0.0]]), np.zeros((3, 1, sums.shape[2]))
-        origin, lowest, highest, squared = facts
-        point = highest - lowest <= TIE * highest  # one loss, reached by sums in several orders
-        ends = (
-            min(loss_range[0], np.where(point, highest, lowest)[0]),
-            max(loss_range[1], highest[-1]),
-        )
+    def of(cls, method: "MonteCarlo", loss_range: tuple[float, float], sums: TallySums) -> Self:
+        if not len(sums.cells):  # a state that no path reached: one cell without weight stands in
+            sums = sums.zeros(1)
+            sums.origin[:] = sums.lowest[:] = sums.highest[:] = loss_range[0]
+        highest, squared = sums.highest, sums.squared_weight
+        # A cell this narrow holds one loss, which was reached by sums in several orders.
+        lowest = np.where(highest - sums.lowest <= TIE * highest, highest, sums.lowest)
+        ends = min(loss_range[0], lowest[0]), max(loss_range[1], highest[-1])
 
-        # The first and last columns are for the added paths.
-        table = np.zeros((3, sums.shape[2] + 3, len(origin) + 2))
-        widest = ~point * (highest - lowest) ** 2 / 4
-        for start in range(0, len(origin), _CELLS):
+        cells, replicates = sums.weight.shape
+        mass, mean, variance = table = np.zeros((3, replicates + 3, cells + 2))
+        widest = (highest - lowest) ** 2 / 4
+        for start in range(0, cells, _CELLS):
             part = slice(start, start + _CELLS)
-            limits = origin[part], lowest[part], highest[part], widest[part]
-            table[..., 1:-1][..., part] = _moments(sums[:, part], *limits)
-        weight = table[0, :, 1:-1]
-        mass, mean, variance = table
+            table[..., 1:-1][..., part] = _moments(sums, part, widest)
+        weight = mass[:, 1:-1]
         mean[:, [0, -1]], totals = ends, weight.sum(axis=1)
         # The added paths weigh as much as the outermost real ones.
         mass[-2, 0], mass[-1, -1] = ratio(squared, weight[0])[[0, -1]] if totals[0] else (1.0, 1.0)
         masses = mass.sum(axis=1)
         mass /= np.where(masses > 0, masses, np.inf)[:, None]
-        lower, upper = (
-            np.concatenate([ends[:1], v, ends[1:]])
-            for v in (np.where(point, highest, lowest), highest)
-        )
+        lower, upper = (np.concatenate([ends[:1], v, ends[1:]]) for v in (lowest, highest))
         histogram = Histogram(lower, upper, mass, mean, variance)
-        return cls(
-            method,
-            loss_range,
-            histogram,
-            method._paths,
-            totals,
-            masses,
-            np.pad(ratio(squared, totals[0] ** 2), 1),
-        )
+        squared = np.pad(ratio(squared, totals[0] ** 2), 1)
+        return cls(method, loss_range, histogram, method._paths, totals, masses, squared)
 
     def layers(self, cuts: Floats) -> Layers:
         return self.histogram.layers(cuts, edges_of(cuts))
@@ -143,6 +133,7 @@ class SimulatedDistribution(Distribution):
         return self.histogram.mean[0, 1:-1], self.histogram.probability[:, 1:-1]
 
     def paths_above(self, losses: Floats) -> Floats:
+        """The effective sample size beyond each loss: (sum of weights)^2 / sum of their squares."""
         above = self.histogram.upper > edges_of(losses)[:, None]
         mass = (above * self.histogram.probability[0]).sum(axis=1)
         paths = ratio(mass**2, (above * self.squared_weight).sum(axis=1))

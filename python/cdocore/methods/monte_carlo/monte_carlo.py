@@ -30,8 +30,8 @@ from cdocore.model.errors import InputError
 DEFAULT_PATHS = 100_000
 
 _MOST_PATHS_FOR_TOLERANCE = 100_000_000
-_LEAST_PATHS_BY_DATE = 4096
-_MOST_SUMS = 2**27
+_LEAST_PATHS_BY_DATE = 4096  # for deltas
+_MOST_SUMS = 2**27  # that deltas may hold for one date, which is a gibibyte
 _TOLERANCE = checks.Range("a relative standard error from 1e-6 to 0.5", 1e-6, 0.5)
 
 
@@ -109,19 +109,17 @@ class MonteCarlo(Method):
         if times is not None and len(times) > 1 and model.pool.recovery_correlation.any():
             # Such recoveries keep the expected loss only at the date they are calibrated to.
             return [self._distributions(model, focus, t, market_mean)[0] for t in times[:, None]]
-        return list(
-            Simulation(
-                self, model.book(times, self.threads), [focus], market_mean, anonymous=True
-            ).distributions()
-        )
+        book = model.book(times, self.threads)
+        return list(Simulation(self, book, [focus], market_mean, anonymous=True).distributions())
 
     def _shared_paths(self, count: int) -> int:
-        """Ten times the paths are shared among many runs."""
+        """The paths of each of `count` runs, which share ten times the method's paths."""
         return min(self._paths, max(1024, 10 * self._paths // count))
 
     def _for_part(self, index: int, count: int) -> Method:
         # Fewer paths would change the number of replicates under importance sampling.
         least = min(self._paths, REPLICATES**2) if self.importance_sampling else 0
+        # The step is 2^64 over the golden ratio, which keeps the parts' seeds far apart.
         seed = (self.seed + (index + 1) * 0x9E3779B97F4A7C15) % 2**64
         return replace(self, paths=max(self._shared_paths(count), least), seed=seed)
 
@@ -132,22 +130,20 @@ class MonteCarlo(Method):
         paths = self._shared_paths(len(markets))
         book = model.book(None, self.threads)
         loss_range, cuts = book.loss_range(), focus.cuts()
-        source = PathSet(
+        path_set = PathSet(
             book, self.seed, self._replicates, self.threads or 0, (0.0, deviation), anonymous=True
         )
-        task = partial(tally_losses, source, edges_of(cuts), None, 0, paths)
-        runs = each(task, [(market,) for market in markets.tolist()], self.executor)
-        return Layers.stack(
-            [SimulatedDistribution.of(self, loss_range, run[0]).layers(cuts) for run in runs]
-        )
+        task = partial(tally_losses, path_set, edges_of(cuts), None, 0, paths)
+        runs = each(task, markets.tolist(), self.executor)
+        distributions = (SimulatedDistribution.of(self, loss_range, sums) for (sums,) in runs)
+        return Layers.stack([distribution.layers(cuts) for distribution in distributions])
 
     def _by_state(self, model: PoolModel, focus: Focus, edges: Floats) -> Layers:
-        return Simulation(self, model.book(None, self.threads), [focus], anonymous=True).by_state(
-            edges
-        )
+        book = model.book(None, self.threads)
+        return Simulation(self, book, [focus], anonymous=True).by_state(edges)
 
     def _share_by_date(self, dates: int) -> float:
-        # With a name's own default integrated out, few paths say much, so the dates share them.
+        # Deltas integrate each name's own default out, so few paths do. The dates share them.
         return min(1.0, max(_LEAST_PATHS_BY_DATE / self._paths, 1 / dates))
 
     def _deltas(
@@ -162,7 +158,7 @@ class MonteCarlo(Method):
             )
         simulation = Simulation(self, versions[0].book(times[-1:], self.threads), [focus])
         for time in times[:, None]:
-            yield simulation.changes([v.book(time, self.threads) for v in versions], paths)
+            yield simulation.deltas([v.book(time, self.threads) for v in versions], paths)
 
     def _products(self, pair: Pair) -> Products:
         if self.tolerance is not None:  # the deal that needs more paths sets their number

@@ -1,4 +1,8 @@
-"""Runs one task on many arguments elsewhere. The task, which holds the pool, travels seldom."""
+"""Runs one task on many cases, on the workers of an executor.
+
+The task holds the pool, so it is large. Its pickle, the *parcel*, is sent only to a worker that
+asks for it, and the worker keeps it for later cases.
+"""
 
 import math
 import os
@@ -44,19 +48,19 @@ class Executor(Protocol):
     def submit(self, function: Any, /, *arguments: Any) -> Any: ...
 
 
-def _run(key: str, parcel: bytes | None, *case: Any) -> tuple[str, Any]:
-    """Who ran it, and the result; or None, which asks for the parcel."""
+def _run(key: str, parcel: bytes | None, case: Any) -> tuple[str, Any]:
+    """Returns the worker's name and the result. A result of None asks for the parcel."""
     task = _tasks.get(key)
     if task is None and parcel is not None:
         task = _tasks[key] = pickle.loads(parcel)
         for old in list(_tasks)[:-_KEPT]:
             _tasks.pop(old, None)
     worker = f"{platform.node()} {os.getpid()} {threading.get_ident()}"
-    return worker, None if task is None else task(*case)
+    return worker, None if task is None else task(case)
 
 
 class _Workers:
-    """Those of a ``concurrent.futures`` executor, which get the parcel with a task."""
+    """The workers of a ``concurrent.futures`` executor. The parcel travels along with a case."""
 
     slots = 1
 
@@ -65,11 +69,11 @@ class _Workers:
         self._key, self._version = uuid.uuid4().hex, build_info()["version"]
 
     def submit(self, case: Any, asker: Any = None) -> Any:
-        """With the parcel, if the future `asker` came back to ask for it."""
+        """Submits a case. The parcel goes with it if `asker`, an earlier future, asked for it."""
         return self._submit(case, None if asker is None else self._parcel)
 
     def _submit(self, case: Any, parcel: Any, **options: Any) -> Any:
-        names = {"version": self._version, "arguments": [self._key, parcel, *case]}
+        names = {"version": self._version, "arguments": [self._key, parcel, case]}
         try:
             return self._executor.submit(eval, _CHECKED_RUN, names, **options)
         except RuntimeError as error:
@@ -103,8 +107,11 @@ class _Workers:
 
 
 class _Cluster(_Workers):
-    """Dask's. The parcel is the result of a task, which the scheduler can run again when every
-    worker is lost, and for which an adaptive cluster starts one. Scattered data allows neither."""
+    """The workers of a Dask cluster.
+
+    The parcel is the result of a task, which the scheduler can run again when every worker is lost,
+    and for which an adaptive cluster starts one. Scattered data allows neither.
+    """
 
     def __init__(self, client: Any, parcel: bytes) -> None:
         if client.status in ("closing", "closed"):
@@ -136,7 +143,10 @@ class _Cluster(_Workers):
 def run_remotely(
     task: Callable[..., T], cases: Iterable[Any], executor: Executor
 ) -> Generator[T, None, None]:
-    """A worker asks for the task when it lacks it. Dask runs again what a lost worker had."""
+    """Yields the results in the order of the cases, with about two cases a worker under way.
+
+    A worker asks for the task when it lacks it. Dask runs again what a lost worker had.
+    """
     kind = _Cluster if hasattr(executor, "scatter") else _Workers
     workers, waiting, news = kind(executor, pickle.dumps(task)), iter(cases), threading.Event()
     flying: deque[list[Any]] = deque()  # each case, its future, and its result once that is here

@@ -31,15 +31,21 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+#: Paths are dealt into this many independent groups, whose spread gives the standard errors.
 REPLICATES = 128
 #: An estimate that is worth fewer paths than this has no trustworthy standard error.
 ENOUGH_HITS = 30
-# Bins 0.27% wide, set off so that no round loss lies on an edge. One below holds the tiny losses.
+#: The edges of a histogram of losses: 256 to each doubling from 2^-24 to 1, so each bin is 0.27%
+#: wide. They are set off by 0.318 of a bin, so that no round loss lies on an edge.
 BINS = 2.0 ** ((np.arange(-24 * 256, 0) + 0.318) / 256)
 
 
 def relative_error(distribution: SimulatedDistribution, focus: Focus) -> float:
-    """The largest among the figures that a tolerance is for."""
+    """The largest relative standard error among the figures that a tolerance applies to.
+
+    Those are the tranches' expected losses and hit probabilities or, without tranches, the mean and
+    the expected shortfalls. It is infinite if one of them rests on too few paths.
+    """
     if len(focus.attachment):
         points = focus.attachment
         layers = distribution.layers(focus.cuts())
@@ -70,24 +76,23 @@ class Simulation:
         self.book = book
         self.focuses = focuses
         self.replicates, threads = min(replicates, method._replicates), method.threads or 0
-        # Repayment is the usual outcome, so there is nothing rare to aim at.
-        aims = method.importance_sampling and not book.amount_due
-        mixture = tune(book, book.core(), focuses, market_mean, threads) if aims else None
-        self.source = PathSet(
-            book, method.seed, self.replicates, threads, (market_mean, 1.0), mixture, anonymous
+        self.path_set = PathSet(
+            book, method.seed, self.replicates, threads, (market_mean, 1.0), anonymous=anonymous
         )
+        # Where loans are due, repayment is the usual outcome, so there is nothing rare to aim at.
+        if method.importance_sampling and not book.amount_due:
+            self.path_set = replace(self.path_set, mixture=tune(self.path_set, focuses))
 
     def total(
-        self,
-        summary: Callable[..., Sequence[Any]],
-        *inputs: Any,
-        cost: float = 0.0,
-        bulk: float = 1.0,
+        self, summary: Callable[..., Any], *inputs: Any, cost: float = 0.0, bulk: float = 1.0
     ) -> Total:
-        """Of summary(source, *inputs, first, end). A path costs as much as so many more names, and
-        sums of so many times the usual `bulk` are worth chunks as much longer."""
-        task = partial(summary, self.source, *inputs)
-        return Total(task, (self.source.cost + cost) / bulk, self.method.executor)
+        """The running total of ``summary(path_set, *inputs, first, end)`` over chunks of paths.
+
+        `cost` is the summary's own work on one path, as a number of names. Sums that are `bulk`
+        times the usual size are slow to send and to add, so their chunks are that much longer.
+        """
+        task = partial(summary, self.path_set, *inputs)
+        return Total(task, (self.path_set.cost + cost) / bulk, self.method.executor)
 
     def distributions(self) -> list[SimulatedDistribution]:
         """The distribution at each date. Its method has the number of paths that were run."""
@@ -97,17 +102,10 @@ class Simulation:
         total = self.total(tally_losses, edges, None, bulk=max(1.0, dates / 4))
 
         def answer(ran: "MonteCarlo") -> list[SimulatedDistribution]:
-            sheets = enumerate(total.up_to(ran._paths))
-            return [
-                SimulatedDistribution.of(ran, self.book.loss_range(d), sheet) for d, sheet in sheets
-            ]
+            by_date = enumerate(total.up_to(ran._paths))
+            return [SimulatedDistribution.of(ran, self.book.loss_range(d), s) for d, s in by_date]
 
-        return self.run(
-            answer,
-            lambda distributions: max(
-                relative_error(distribution, focus) for distribution in distributions
-            ),
-        )
+        return self.run(answer, lambda by_date: max(relative_error(d, focus) for d in by_date))
 
     def run(self, answer_of: Callable[["MonteCarlo"], T], error_of: Callable[[T], float]) -> T:
         """Runs all paths, or as many as the tolerance needs."""
@@ -122,67 +120,63 @@ class Simulation:
                 reached = f"was {error:.2g}" if error < math.inf else "rested on too few hits"
                 warn(
                     f"MonteCarlo did not reach a tolerance of {method.tolerance:g}: after "
-                    f"{paths:,} "
-                    f"paths the relative standard error {reached}. Allow more paths{advice}"
+                    f"{paths:,} paths the relative standard error {reached}. Allow more paths"
+                    f"{advice}"
                 )
                 return answer
+            # The error falls as 1 / sqrt(paths). Aim a tenth beyond that, but as the error is
+            # itself an estimate, grow at most eightfold before looking again.
             growth = min(8.0, 1.1 * (error / method.tolerance) ** 2)
             paths = min(most, math.ceil(paths * growth / _core.ROUND_SIZE) * _core.ROUND_SIZE)
 
     def by_state(self, edges: Floats) -> Layers:
         """See `Method._by_state`."""
         method, cuts = self.method, self.focuses[0].cuts()
-        sheets = self.total(tally_losses, edges_of(cuts), edges).up_to(method._paths)
-        distributions = [
-            SimulatedDistribution.of(method, self.book.loss_range(), sheet) for sheet in sheets
-        ]
-        total = np.sum([distribution.weight for distribution in distributions], axis=0)
-        return Layers.stack(
-            [
-                distribution.layers(cuts).weighted(distribution.mass / total)
-                for distribution in distributions[1:-1]
-            ]
-        )
+        by_state = self.total(tally_losses, edges_of(cuts), edges).up_to(method._paths)
+        states = [SimulatedDistribution.of(method, self.book.loss_range(), s) for s in by_state]
+        total = np.sum([state.weight for state in states], axis=0)
+        # The first and the last state lie outside the edges, and count only in the total.
+        return Layers.stack([s.layers(cuts).weighted(s.mass / total) for s in states[1:-1]])
 
     def products(self) -> Products:
         """See `Method._products`."""
         method = self.method
-        totals = self.total(_products, self.focuses, cost=500).up_to(method._paths)
+        *totals, cross_squares = self.total(_products, self.focuses, cost=500).up_to(method._paths)
+        # The two added paths, with both deals' least and both deals' greatest loss.
         ends = np.array([self.book.loss_range(output=k) for k in (0, 1)])[:, None, :]
-        added = _product_sums(self.focuses, ends, np.ones((1, 2)))
-        variants = [with_jackknife(total) for total in totals[:4]]
-        for variant, one_path in zip(variants, added, strict=False):
+        *added, _ = _product_sums(self.focuses, ends, np.ones((1, 2)))
+        weight, mean, square, cross = variants = [with_jackknife(total) for total in totals]
+        for variant, one_path in zip(variants, added, strict=True):
             variant[-2:] += one_path
-        weight, mean, square, cross = variants
-        paths = np.where(added[3][1] > 0, ratio(cross[0] ** 2, totals[4]), np.inf)
+        # A product that is zero even when everything is lost is known exactly.
+        *_, (_, worst_cross) = added
+        paths = np.where(worst_cross > 0, ratio(cross[0] ** 2, cross_squares), np.inf)
         return Products(method, mean / weight, square / weight, cross / weight[..., None], paths)
 
-    def loan_sums(self, paths: int, edges: Floats, coefficients: Floats) -> Floats:
+    def loan_sums(self, paths: int, measures: dict[str, Floats]) -> Floats:
         """The book's loans x replicates x measures; see ``contribute`` in contributions.hpp."""
-        (sums,) = self.total(_loan_sums, edges, coefficients).up_to(paths)
+        (sums,) = self.total(_loan_sums, measures).up_to(paths)
         return floats(sums.reshape(len(self.book.row), self.replicates, -1))
 
-    def changes(self, books: Sequence[Book], paths: int) -> Floats:
+    def deltas(self, books: Sequence[Book], paths: int) -> Floats:
         """See `Method._deltas`. The books have the obligors of this one, at any one date."""
-        focus = self.focuses[0]
-        caps = focus.cuts()
-        sums, weights = self.total(_deltas, books, caps[1:], cost=20 * len(self.book.row)).up_to(
-            paths
-        )
-        return _mean_changes(
-            focus, sums.reshape(-1, self.replicates, len(books) - 1, len(caps) - 1), weights
-        )
+        focus, cost = self.focuses[0], 20 * len(self.book.row)
+        caps = focus.cuts()[1:]
+        sums, weights = self.total(_delta_sums, books, caps, cost=cost).up_to(paths)
+        by_obligor = sums.reshape(-1, self.replicates, len(books) - 1, len(caps))
+        return _mean_deltas(focus, by_obligor, weights)
 
-    def latents(self) -> tuple[Floats, Floats]:
-        """Each path's market score, and paths x the book's loans: each loss's latent, or inf."""
-        method = self.method
-        return _core.simulate_latents(
-            self.source.portfolio, self.source.sampling(), method._paths, method.threads or 0
-        )
+    def latents(self) -> dict[str, Floats]:
+        """The "markets" by path, and the "latents" as paths x loans, infinite without a loss."""
+        return self.path_set.run(0, self.method._paths).latents()
 
 
 @interruptible(lambda focus, sums, _: sums.size)
-def _mean_changes(focus: Focus, sums: Floats, weights: Floats) -> Floats:
+def _mean_deltas(focus: Focus, sums: Floats, weights: Floats) -> Floats:
+    """Variants x versions x obligors x tranches, from obligors x replicates x versions x caps.
+
+    The sums are of changes in min(loss, cap). The cap of zero, where nothing changes, is put back.
+    """
     capped = np.pad(sums.transpose(1, 2, 0, 3), [(0, 0)] * 3 + [(1, 0)])
     return with_jackknife(focus.from_capped(capped)) / with_jackknife(weights)[:, None, None, None]
 
@@ -191,8 +185,12 @@ def _mean_changes(focus: Focus, sums: Floats, weights: Floats) -> Floats:
     lambda focuses, losses, _: losses.size * math.prod(len(f.width) for f in focuses) / 20
 )
 def _product_sums(focuses: Sequence[Focus], losses: Floats, weights: Floats) -> list[Floats]:
-    """From paths x replicates."""
-    pairs = zip(losses[:2, ..., None], focuses, strict=True)
+    """Sums over paths for `Products`, from losses as deals x paths x replicates.
+
+    By replicate, they are the weight, the weighted figures of both deals, their squares, and their
+    products across the deals. Last comes the sum of each weighted product's square over all paths.
+    """
+    pairs = zip(losses[..., None], focuses, strict=True)
     lost = [tranche_loss(loss, f.attachment, f.detachment) for loss, f in pairs]
     first, second = (floats(np.concatenate([part, part > 0], axis=-1)) for part in lost)
     both = np.concatenate([first, second], axis=-1)
@@ -203,31 +201,28 @@ def _product_sums(focuses: Sequence[Focus], losses: Floats, weights: Floats) -> 
     return [weights.sum(axis=0)[:, None], *moments, cross, squared]
 
 
-def _products(source: PathSet, focuses: Sequence[Focus], first: int, end: int) -> list[Floats]:
+def _products(path_set: PathSet, focuses: Sequence[Focus], first: int, end: int) -> list[Floats]:
+    def by_replicate(values: Floats) -> Floats:
+        """Folds the last axis into paths x replicates. Paths of no weight fill the last row."""
+        padding = [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % path_set.replicates)]
+        return np.pad(values, padding).reshape(*values.shape[:-1], -1, path_set.replicates)
+
     totals: list[Floats] = []
     for start in range(first, end, _core.ROUND_SIZE):
-        count = min(_core.ROUND_SIZE, end - start)
-        values = _core.simulate_round(
-            source.portfolio, source.sampling(), start, count, False, source.threads
-        )
-        # Paths of no weight fill the last row of replicates.
-        rows = np.pad(values.reshape(-1, count), [(0, 0), (0, -count % source.replicates)])
-        rows = rows.reshape(len(rows), -1, source.replicates)
-        parts = _product_sums(focuses, rows, rows[2])
+        drawn = path_set.run(start, min(start + _core.ROUND_SIZE, end)).one_round(with_ratios=False)
+        losses, weights = by_replicate(drawn["losses"][:, -1]), by_replicate(drawn["weights"])
+        parts = _product_sums(focuses, losses, weights)
         totals = [a + b for a, b in zip(totals, parts, strict=True)] if totals else parts
     return totals
 
 
-def _loan_sums(source: PathSet, edges: Floats, terms: Floats, first: int, end: int) -> list[Floats]:
-    return [
-        _core.contribute(
-            source.portfolio, source.sampling(), first, end, edges, terms, source.threads
-        )
-    ]
+def _loan_sums(path_set: PathSet, measures: dict[str, Floats], first: int, end: int) -> list[Any]:
+    return [path_set.run(first, end).contributions(**measures)]
 
 
-def _deltas(
-    source: PathSet, books: Sequence[Book], caps: Floats, first: int, end: int
-) -> Sequence[Floats]:
-    portfolios = [book.core() for book in books]
-    return _core.simulate_changes(portfolios, source.sampling(), first, end, caps, source.threads)
+def _delta_sums(
+    path_set: PathSet, books: Sequence[Book], caps: Floats, first: int, end: int
+) -> list[Floats]:
+    run = replace(path_set, book=books[0]).run(first, end)
+    found = run.deltas(others=[book.core() for book in books[1:]], caps=caps)
+    return [found["sums"], found["weights"]]

@@ -20,27 +20,34 @@ from scipy import special
 from cdocore.methods.book import Book
 from cdocore.model.arrays import Floats, Integers, floats, ratio
 
-MOST_LOG_ODDS = 40.0  # defaults.cpp relies on this
+#: The most that a twist adds to log odds. defaults.cpp multiplies 16 such odds without overflow.
+MOST_LOG_ODDS = 40.0
+#: The largest score that is explored. A normal score lies beyond it with a probability of 2e-33.
 FARTHEST = 12.0
-_SAMPLE = 1000  # tuning looks at no more obligors than this
-_SELDOM = 0.05  # defaults per path
-# Twists to try, as the log odds of the largest obligor.
+_SAMPLE = 1000  # tuning looks at no more obligors than this, to bound its time
+#: With fewer defaults than this on the average path, a first default needs a twist of its own.
+#: This and the next are tuned heuristics.
+_SELDOM = 0.05
+#: Fewer defaults than this are counted in whole numbers, if the twist is what brings them about.
+_FEW = 5
+#: The twists to try, as what they add to the log odds of the largest obligor. The steps are fine
+#: near zero, where a large pool's loss already responds strongly.
 _TWISTS = np.concatenate([[0.0], np.geomspace(2e-3, 1.5, 24), np.arange(2, MOST_LOG_ODDS, 0.5)])
 
 
 @dataclass(frozen=True)
 class Routes:
-    """Routes, several of which may share a state."""
+    """Routes, several of which may share a state. Each array but `states` has one entry a route."""
 
     states: Floats  # dimensions x distinct states
-    state: Integers
+    state: Integers  # the route's column in `states`
     per_loss: Floats
     per_name: Floats
-    loss: Floats
-    defaults: Floats
+    loss: Floats  # the mean under the twist
+    defaults: Floats  # their mean number under the twist
     cost: Floats
     outcome: Floats  # the loss that the route stands for, which takes at least one default
-    log_chance: Floats
+    log_chance: Floats  # a rough logarithm of the route's probability
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
@@ -53,6 +60,7 @@ class Routes:
 
     @property
     def state_cost(self) -> Floats:
+        """The part of the cost that is due to the state, |z|^2 / 2. The rest is the twist's."""
         return floats((self.states**2).sum(axis=0)[self.state] / 2)
 
 
@@ -63,30 +71,33 @@ class Tilting:
         order = np.argsort(-np.add.reduceat(book.exposure, book.first_loans), kind="stable")
         counts = np.ones(len(order))
         if sample is not None and len(order) > sample:
+            # The largest third of the sample stand for themselves, and the picks for all the rest.
             rest, picks = order[sample // 3 :], sample - sample // 3
-            counts[rest] = 0.0
-            counts[rest[((np.arange(picks) + 0.5) * len(rest) / picks).astype(int)]] = (
-                len(rest) / picks
-            )
+            picked = rest[((np.arange(picks) + 0.5) * len(rest) / picks).astype(int)]
+            counts[rest], counts[picked] = 0.0, len(rest) / picks
         self.book = book.take(np.repeat(counts > 0, book.loan_counts))
         self.counts = counts[counts > 0, None]  # how many obligors each one stands for
         self.market_mean = market_mean
         self.portfolio = self.book.core()
-        self.first_loans = self.book.first_loans
 
     def given(self, states: Floats) -> tuple[Floats, Floats]:
         """Obligors x states: the default probability, and the mean loss on default."""
-        shifted = states.copy()
+        first, shifted = self.book.first_loans, states.copy()
         shifted[0] += self.market_mean
         probability, rate = self.portfolio.conditional(shifted)
+        # A loan that can default keeps some probability, so that a twist has something to raise.
         probability = np.maximum(probability, 1e-200 * (self.book.thresholds[:, -1:] > -np.inf))
-        losses = np.add.reduceat(probability * rate * self.book.notional[:, None], self.first_loans)
-        return probability[self.first_loans], ratio(losses, probability[self.first_loans])
+        losses = np.add.reduceat(probability * rate * self.book.notional[:, None], first)
+        return probability[first], ratio(losses, probability[first])
 
     def cumulants(
         self, p: Floats, sizes: Floats, per_loss: float, per_name: Floats | float = 0.0
     ) -> tuple[Floats, Floats, Floats]:
-        """psi, the mean loss and the mean number of defaults, for each state."""
+        """For each state: psi, and the mean loss and mean number of defaults under the twist.
+
+        With t what the twist adds to an obligor's log odds, psi is the sum of log(1 - p + p e^t),
+        and the obligor defaults with the probability p e^t / (1 - p + p e^t).
+        """
         raised = p * np.exp(np.minimum(per_loss * sizes + per_name, MOST_LOG_ODDS))
         total = raised + (1 - p)
         defaults = self.counts * raised / total
@@ -94,13 +105,20 @@ class Tilting:
         return psi, (defaults * sizes).sum(axis=0), defaults.sum(axis=0)
 
     def _routes(
-        self, states: Floats, p: Floats, sizes: Floats, per_loss: float, per_name: Floats
+        self,
+        states: Floats,
+        p: Floats,
+        sizes: Floats,
+        per_loss: float,
+        per_name: Floats | float = 0,
     ) -> Routes:
         psi, loss, defaults = self.cumulants(p, sizes, per_loss, per_name)
         raised = per_loss * loss + per_name * defaults
         cost = (states**2).sum(axis=0) / 2 + raised - psi
-        # A few forced defaults come in whole numbers, and are Poisson, not normal.
-        few = (defaults < 5) & (raised > 2 * defaults)
+        # A few forced defaults come in whole numbers, and are Poisson, not normal. They count as
+        # forced where the twist adds more than 2 to the log odds of the average default. The last
+        # term of `poisson` is Stirling's log sqrt(2 pi k), with 1 added to keep it finite at zero.
+        few = (defaults < _FEW) & (raised > 2 * defaults)
         whole = np.where(few, np.round(defaults), defaults)
         poisson = -cost - (whole - defaults) * ratio(raised, defaults) - np.log(6.3 * whole + 1) / 2
         normal = special.log_ndtr(-np.sqrt(2 * np.maximum(cost, 0.0)))
@@ -108,7 +126,7 @@ class Tilting:
             states=states,
             state=np.arange(len(cost)),
             per_loss=np.full(len(cost), per_loss),
-            per_name=per_name,
+            per_name=np.full(len(cost), per_name, dtype=float),
             loss=loss,
             defaults=defaults,
             cost=cost,
@@ -117,8 +135,13 @@ class Tilting:
         )
 
     def explore(self, states: Floats, most_cost: float) -> Routes:
-        """The routes through these states: to a first default, and up a ladder of twists."""
+        """The routes through these states: to a first default, and up the ladder of twists.
+
+        A state leaves the ladder once its cost reaches `most_cost`.
+        """
         p, sizes = self.given(states)
+        # While the expected number of defaults is small, it is also the chance of any. Adding minus
+        # its logarithm to all log odds then brings about one default a path.
         expected = np.clip(self.cumulants(p, sizes, 0.0)[2], 1e-300, 1.0)
         per_name = np.where(expected < _SELDOM, np.minimum(-np.log(expected), MOST_LOG_ODDS), 0.0)
         first = self._routes(states, p, sizes, 0.0, per_name)
@@ -126,9 +149,7 @@ class Tilting:
         steps = [replace(first, log_chance=chance)]
         places = [live := first.state]
         for per_loss in _TWISTS / max(float(sizes.max()), 1e-100):
-            step = self._routes(
-                states[:, live], p[:, live], sizes[:, live], per_loss, np.zeros(len(live))
-            )
+            step = self._routes(states[:, live], p[:, live], sizes[:, live], per_loss)
             steps.append(step)
             places.append(live)
             live = live[step.cost < most_cost]
@@ -141,10 +162,11 @@ class Tilting:
         from scipy.optimize import minimize
 
         def cost_and_gradient(state: Floats) -> tuple[float, Floats]:
+            # The twist is optimal, so its own change drops out of the gradient. What is left is
+            # z - d psi / dz, which is taken by forward differences.
             step = 1e-5
-            p, sizes = self.given(
-                np.column_stack([state, state[:, None] + step * np.eye(len(state))])
-            )
+            nearby = state[:, None] + step * np.eye(len(state))
+            p, sizes = self.given(np.column_stack([state, nearby]))
             theta = self._twist(p[:, :1], sizes[:, :1], loss)
             psi = self.cumulants(p, sizes, theta)[0]
             cost = theta * loss - psi[0] + (state**2).sum() / 2
@@ -155,7 +177,8 @@ class Tilting:
         # Rounding keeps the last bits of the optimiser's arithmetic out of the sample.
         state = floats(np.round(best.x, 3))[:, None]
         p, sizes = self.given(state)
-        return self._routes(state, p, sizes, self._twist(p, sizes, loss * (1 + 1e-6)), np.zeros(1))
+        # The twist aims a little high, so that the route's loss passes the level despite rounding.
+        return self._routes(state, p, sizes, self._twist(p, sizes, loss * (1 + 1e-6)))
 
     def _twist(self, p: Floats, sizes: Floats, loss: float) -> float:
         """The twist per loss at which the twisted mean in one state is the loss, or the nearest."""
