@@ -62,9 +62,11 @@ class PathSet:
         )
         # If one component twists, the core wants log odds from all. Zeros leave the odds alone.
         zeros = np.zeros(max((len(c.log_odds) for c in self.mixture), default=0))
-        for component in self.mixture:
-            odds = component.log_odds if component.twists else zeros
-            sampling.add_component(**vars(component) | {"log_odds": odds})
+        for c in self.mixture:
+            odds = c.log_odds if c.twists else zeros
+            sampling.add_component(
+                share=c.share, shift=c.shift, direction=c.direction, log_odds=odds
+            )
         return sampling
 
     def run(self, first: int, end: int, market: float | None = None) -> _core.PathRun:
