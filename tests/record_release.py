@@ -1,29 +1,36 @@
 """Records what a release promises: ``PYTHONPATH=docs python tests/record_release.py FOLDER``.
 
-It adds to the folder the public names, one saved result of each kind, and what the commands print
-for its deal files. The first lines of a deal file name those commands. It changes no file.
+It adds to the folder the public names, saved values and results of each kind, and what the commands
+print for its deal files. The first lines of a deal file name those commands. Without a folder, it
+records the present format of pickles in ``released/formats``. It changes no file.
+
+The pickles of a release are recorded with that release installed. So this script imports at its top
+only what the first release had.
 """
 
 import gzip
 import inspect
 import json
 import pickle
+import re
 import sys
 import warnings
 from pathlib import Path
 
+import numpy as np
 from typer.testing import CliRunner
 
 import cdocore as cdo
 import make_reference as reference
 from cdocore.cli.main import app
-from cdocore.io.pool_file.reader import KEYWORDS
 from helpers import HAMERLE, HAMERLE_STACK, ROOT
-from specimens import every_result
+from specimens import every_result, every_value, results_by_method
 
 
 def interface():
     """One line for each thing that a program may rely on."""
+    from cdocore.io.pool_file.reader import KEYWORDS
+
     kinds = {kind.__name__: kind for kind in reference.results()}
     for module in reference.MODULES:
         for name, value in reference.public(module).items():
@@ -78,19 +85,73 @@ def saved():
     }
 
 
-def main(folder):
-    warnings.simplefilter("ignore", cdo.AccuracyWarning)
-    deals = sorted(folder.glob("*.toml"))
-    outputs = {deal.name: {c: printed(c, deal) for c in commands_for(deal)} for deal in deals}
-    files = {
-        "interface.txt": "".join(f"{line}\n" for line in interface()).encode(),
-        "outputs.json.gz": gzip.compress(json.dumps(outputs).encode(), mtime=0),
-        "saved.pickle.gz": gzip.compress(pickle.dumps(saved()), mtime=0),
+def figures(item):
+    """What a user can get from a value or a result, with at most about 20 rows of each table."""
+    found = {"repr": repr(item)}
+    if hasattr(item, "to_frame"):
+        whole = table(item)
+        step = len(whole["data"]) // 20 + 1
+        found |= {"columns": whole["columns"], "rows": whole["data"][::step]}
+    if hasattr(item, "value_at_risk") and callable(item.value_at_risk):
+        found["tail"] = [item.value_at_risk(0.83), item.expected_shortfall(0.83)]
+    if hasattr(item, "quantile"):
+        found["quantile"] = item.quantile([0.17, 0.83]).tolist()
+        found["distribution"] = np.array(item.distribution(item.claims[-1])).tolist()
+    if isinstance(item, cdo.Pool | cdo.SecondLayer):
+        found["notional"] = item.total_notional
+    for errors in ("standard_error", "numerical_error"):
+        if hasattr(item, errors):
+            found[f"{errors}s"] = figures(getattr(item, errors))
+    return found
+
+
+def report_numbers(result):
+    """The cells of a report's tables that hold a number."""
+    return sorted(set(re.findall(r"<td[^>]*>(-?[\d.,]+%?)</td>", result.to_html())))
+
+
+def specimens():
+    return [*every_value(), *every_result(paths=40), *results_by_method()]
+
+
+def every_kind():
+    """Specimens beside their figures. Taking these first fills the cached properties."""
+    items = specimens()
+    analysis = [item for item in items if type(item).__name__ == "Analysis"][1]
+    return {
+        "items": [(item, figures(item)) for item in items],
+        "report": (analysis, report_numbers(analysis)),
     }
-    for name, data in files.items():
-        if not (folder / name).exists():
-            (folder / name).write_bytes(data)
+
+
+def outputs(folder):
+    deals = sorted(folder.glob("*.toml"))
+    return {deal.name: {c: printed(c, deal) for c in commands_for(deal)} for deal in deals}
+
+
+def write_new(path, contents):
+    if not path.exists():
+        data = contents()
+        path.write_bytes(gzip.compress(data, mtime=0) if path.suffix == ".gz" else data)
+
+
+def record_release(folder):
+    write_new(folder / "interface.txt", lambda: "".join(f"{x}\n" for x in interface()).encode())
+    write_new(folder / "outputs.json.gz", lambda: json.dumps(outputs(folder)).encode())
+    write_new(folder / "saved.pickle.gz", lambda: pickle.dumps(saved()))
+    write_new(folder / "every_kind.pickle.gz", lambda: pickle.dumps(every_kind()))
+
+
+def record_format():
+    from cdocore.model.saving import VERSION
+
+    path = ROOT / "tests" / "released" / "formats" / f"{VERSION}.pickle.gz"
+    write_new(path, lambda: pickle.dumps(every_kind()))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    warnings.simplefilter("ignore", cdo.AccuracyWarning)
+    if sys.argv[1:]:
+        record_release(Path(sys.argv[1]))
+    else:
+        record_format()

@@ -1,9 +1,32 @@
-"""One result of every kind."""
+"""Values and results of every kind. They use only what the first release had."""
 
 import cdocore as cdo
 from cdocore import cashflow, structural, synthetic
 from cdocore.risk.display import Tabular
-from helpers import HAMERLE, HAMERLE_STACK, MARKET, ROOT
+from helpers import COPULAS, HAMERLE, HAMERLE_STACK, MARKET, ROOT
+
+SMALL = cdo.Pool.homogeneous(4, pd=0.2, horizon=1, recovery=0.4, correlation=0.3)
+MANY = cdo.Pool.homogeneous(500, pd=0.2, horizon=1, recovery=0.4, correlation=0.1)
+UNEVEN = SMALL.replace(notional=[1, 2**0.5, 3**0.5, 2], obligor=["a", "a", "b", "c"])
+RANDOM_RECOVERY = SMALL.replace(recovery_std=0.2, recovery_correlation=0.3)
+SECTORS = cdo.Pool(
+    pd=0.2,
+    horizon=1,
+    recovery=0.4,
+    loadings=[[0.4, 0.3, 0], [0.4, 0.3, 0], [0.4, 0, 0.3]],
+    labels={"sector": ["Oil", "Oil", "Gas"]},
+)
+STACK = cdo.tranches([0, 0.1, 0.3, 1])
+LAYER = cdo.SecondLayer([cdo.Holding(SMALL, STACK[1], 2)] * 2, bonds=SMALL)
+DATES = synthetic.Schedule("2025-05-06", "6M", holidays=["2025-06-20"])
+SMALL_METHODS = [
+    cdo.Recursion(0.1),
+    cdo.LargePool(),
+    cdo.Granular(),
+    cdo.MonteCarlo(40),
+    cdo.MonteCarlo(40, importance_sampling=True),
+]
+DEAL_FILES = ["analyze", "clo", "inline", "price", "quotes", "sectors"]
 
 
 def every_result(paths=5000):
@@ -45,3 +68,46 @@ def every_result(paths=5000):
     yield structural.survival(firm, market, [1, 5], maturity=5)
     yield structural.tranching_gains(firm, firm, market, **rated)
     yield structural.gain_sweep(firm, firm, market, beta=[0.5, 1], volatility=[0.15, 0.2], **rated)
+
+
+def every_value():
+    """Every public value, and what each reader of files gives."""
+    files = ROOT / "tests" / "released" / "1"
+    yield from (cdo.read_deal(files / f"{name}.toml") for name in DEAL_FILES)
+    yield cdo.check_pool(files / "names.csv")
+    yield from (*COPULAS, *SMALL_METHODS, cdo.MonteCarlo(tolerance=0.1), MARKET, *STACK)
+    yield from (SMALL, UNEVEN, RANDOM_RECOVERY, SECTORS, LAYER, LAYER.holdings[0], DATES)
+    yield cdo.HazardCurve([1, 3], [0.01, 0.02])
+    yield cdo.DiscountCurve([1, 3], [0.03, 0.04])
+    yield cdo.RatingScale(["A", "B"], [1, 5], [[0.001, 0.01], [0.02, 0.1]], measure="expected_loss")
+    yield synthetic.BaseCorrelation([0.1, 0.3], [0.2, 0.3])
+    yield from (structural.Firm(100, 0.2), structural.Merton(), structural.BlackCox(0.5))
+
+
+def results_by_method():
+    """Results that hold each method's distribution, under each copula and for each kind of pool."""
+    recursion, large_pool, granular, simulation, importance = SMALL_METHODS
+    gaussian, student, double_t = COPULAS
+    for copula in COPULAS:
+        for method in (recursion, simulation, importance):
+            yield cdo.loss_distribution(SMALL, copula=copula, method=method)
+        yield cdo.loss_distribution(SECTORS, copula=copula, method=simulation)
+    # The large pool and the granular method refuse the Student t copula.
+    for copula in (gaussian, double_t):
+        for pool in (SMALL, RANDOM_RECOVERY, LAYER):
+            yield cdo.loss_distribution(pool, copula=copula, method=large_pool)
+    # The granular method's distribution is large, and has the same form under every copula.
+    yield cdo.loss_distribution(MANY, method=granular)
+    yield cdo.tranche_risk(MANY, STACK, copula=double_t, method=granular)
+    for method in (recursion, simulation):
+        for pool in (UNEVEN, RANDOM_RECOVERY, LAYER):
+            yield cdo.loss_distribution(pool, method=method)
+    yield cdo.analyze(SMALL, STACK, MARKET)
+    yield cdo.analyze(LAYER, STACK, MARKET, copula=student, method=simulation)
+    dated = {"maturity": DATES, "rate": cdo.DiscountCurve([1, 3], [0.03, 0.04])}
+    for price in (synthetic.price, synthetic.name_deltas, synthetic.sensitivities):
+        yield price(SMALL, STACK, **dated)
+    yield synthetic.price_names(SMALL, **dated)
+    yield synthetic.nth_to_default(SMALL, method=simulation, **dated)
+    quoted = synthetic.price(SMALL, STACK[:2], **dated).par_spread
+    yield synthetic.calibrate(SMALL, STACK[:2], spread=quoted, **dated)

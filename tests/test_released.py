@@ -16,7 +16,7 @@ from cdocore.io.deal_file.document import _KEYS
 from helpers import ROOT, few_hits_allowed
 from record_release import commands_for, interface, printed, table
 
-RELEASES = sorted((ROOT / "tests" / "released").iterdir(), key=lambda folder: int(folder.name))
+RELEASES = sorted((ROOT / "tests" / "released").glob("[0-9]*"), key=lambda folder: int(folder.name))
 DEALS = [deal for release in RELEASES for deal in sorted(release.glob("*.toml"))]
 
 

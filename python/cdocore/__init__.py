@@ -3,7 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
-from cdocore import cashflow, structural, synthetic
+from cdocore import _aliases, cashflow, structural, synthetic
 from cdocore.io.deal_file.reader import read_deal
 from cdocore.io.market_files.curve import read_discount_curve
 from cdocore.io.market_files.quotes import read_quotes
@@ -23,6 +23,7 @@ from cdocore.model.errors import AccuracyWarning, InputError, InputWarning
 from cdocore.model.market import Market
 from cdocore.model.pool import Pool
 from cdocore.model.ratings import RatingScale
+from cdocore.model.saving import _restore as _restore  # pickles name it here
 from cdocore.model.second_layer import Holding, SecondLayer
 from cdocore.model.tranche import Tranche, tranches
 from cdocore.risk.analysis import analyze
@@ -99,6 +100,7 @@ __all__ = [
 ]
 
 _Tabular._reports = lambda: _importlib.import_module("cdocore.report.results")
+_aliases.install()
 
 
 __version__: str

@@ -14,6 +14,7 @@ from cdocore.model.discounting import Rate, as_curve
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
 from cdocore.model.pool_fields import COLUMNS
+from cdocore.model.saving import Saved
 
 EQUITY = "equity"
 _AMOUNT = checks.Range("an amount from 1e-100 to 1e100", 1e-100, 1e100)
@@ -45,7 +46,7 @@ _RANGES = {
 }
 
 
-class _Terms:
+class _Terms(Saved):
     """For frozen dataclasses whose numbers and truth values are checked by their names."""
 
     def _check(self, whose: str = "") -> None:

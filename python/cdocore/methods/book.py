@@ -14,10 +14,11 @@ from cdocore.model.arrays import Flags, Floats, Integers, distinct_rows, floats
 from cdocore.model.caching import cached_property
 from cdocore.model.merging import Holdings, Structure
 from cdocore.model.pool import Pool
+from cdocore.model.saving import Saved
 
 
 @dataclass(frozen=True)
-class Book:
+class Book(Saved):
     """Every array has one row per loan. An obligor's loans are together, the longest first."""
 
     latent: Latent

@@ -7,10 +7,11 @@ import numpy as np
 
 from cdocore.methods.layers import Layers
 from cdocore.model.arrays import Floats, ratio
+from cdocore.model.saving import Saved
 
 
 @dataclass(frozen=True)
-class Histogram:
+class Histogram(Saved):
     """Cells in rising order, each from `lower` to `upper`; the two are equal for a single point.
 
     `probability` is variants x ... x cells, and `mean` and `variance` broadcast against it. Where

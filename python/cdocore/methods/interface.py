@@ -24,6 +24,7 @@ from cdocore.model.interrupts import interruptible
 from cdocore.model.merging import Structure
 from cdocore.model.pool import Pool
 from cdocore.model.ratings import Measure
+from cdocore.model.saving import Saved
 from cdocore.model.second_layer import AnyPool, SecondLayer, structure_of
 from cdocore.model.tranche import Tranche
 
@@ -157,7 +158,7 @@ class Products:
     paths: Floats | float = np.inf  # how many paths each entry of `cross` is worth
 
 
-class Distribution(ABC):
+class Distribution(Saved, ABC):
     """The distribution of the pool's loss at one date, as a fraction of its notional."""
 
     #: What produced the distribution. Further questions go to it, so that their variants match.
@@ -182,7 +183,7 @@ class Distribution(ABC):
         return np.full(len(losses), np.inf)
 
 
-class Method(ABC):
+class Method(Saved, ABC):
     """How losses are computed: `Recursion`, `MonteCarlo`, `Granular` or `LargePool`."""
 
     @abstractmethod

@@ -19,6 +19,7 @@ from cdocore.model.caching import cached_property
 from cdocore.model.copulas import DoubleT, Gaussian, StudentT
 from cdocore.model.errors import InputError
 from cdocore.model.interrupts import interruptible
+from cdocore.model.saving import Saved
 
 #: See ``Copula`` in copula.hpp.
 _Tables: TypeAlias = tuple[_core.Table, _core.Table, _core.Table, _core.Table, _core.Table]
@@ -59,7 +60,7 @@ def _log_chi(score: Floats, df: float) -> Floats:
     return floats(0.5 * np.log(2 * np.where(score < 0, low, high)))
 
 
-class Symmetric(ABC):
+class Symmetric(Saved, ABC):
     """A symmetric distribution of unit variance. Both functions are asked of its lower half."""
 
     @abstractmethod
@@ -86,7 +87,7 @@ class _UnitStudent(Symmetric):
         return floats(special.stdtr(self.df, x / np.sqrt(1 - 2 / self.df)))
 
 
-class Latent:
+class Latent(Saved):
     """The Gaussian copula, and the interface of the others."""
 
     #: Whether a shock besides the factors is common to all names.

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cdocore.model.interrupts import interruptible
+from cdocore.model.saving import Saved
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.intp]
@@ -19,7 +20,7 @@ def floats(values: ArrayLike) -> Floats:
     return np.asarray(values, dtype=np.float64)
 
 
-class ReadOnlyArrays:
+class ReadOnlyArrays(Saved):
     """For frozen dataclasses: keeps their arrays read-only, also after unpickling."""
 
     def _assign(self, **fields: object) -> None:
@@ -33,7 +34,7 @@ class ReadOnlyArrays:
         return all(np.array_equal(value, getattr(other, k)) for k, value in vars(self).items())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._assign(**state)
+        self._assign(**{self._renamed.get(name, name): value for name, value in state.items()})
 
 
 @interruptible(lambda values: 20 * len(values))

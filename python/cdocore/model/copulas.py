@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from cdocore.model import checks
+from cdocore.model.saving import Saved
 
 _DEGREES = checks.Range("a number of degrees of freedom from 1 to 1e6", 1, 1e6)
 _DEGREES_WITH_VARIANCE = checks.Range(
@@ -15,12 +16,12 @@ _DEGREES_WITH_VARIANCE = checks.Range(
 
 
 @dataclass(frozen=True)
-class Gaussian:
+class Gaussian(Saved):
     """Normal factors and normal noise: the model of the papers, and the default."""
 
 
 @dataclass(frozen=True)
-class StudentT:
+class StudentT(Saved):
     """The multivariate t copula: one common shock scales every name's asset return.
 
     Names then default together more often than under `Gaussian`, even at a correlation of zero.
@@ -33,7 +34,7 @@ class StudentT:
 
 
 @dataclass(frozen=True)
-class DoubleT:
+class DoubleT(Saved):
     """Factors and noise that are each Student t, scaled to unit variance (Hull and White, 2004).
 
     Few degrees of freedom for the factor make crashes likelier, and senior tranches riskier.

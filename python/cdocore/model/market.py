@@ -4,12 +4,13 @@ from dataclasses import KW_ONLY, dataclass
 
 from cdocore.model import checks
 from cdocore.model.errors import InputError
+from cdocore.model.saving import Saved
 
 _SHARPE_RATIO = checks.Range("a yearly Sharpe ratio from -3 to 3, such as 0.4", -3, 3)
 
 
 @dataclass(frozen=True)
-class Market:
+class Market(Saved):
     """A flat risk-free ``rate``, continuously compounded, and the market's yearly ``sharpe_ratio``.
 
     With a Sharpe ratio of zero, prices carry no premium for systematic risk. That is the right

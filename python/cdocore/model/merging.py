@@ -13,11 +13,12 @@ from cdocore.model.curves import HazardCurve
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool
 from cdocore.model.pool_fields import LOAN_TERMS
+from cdocore.model.saving import Saved
 from cdocore.model.tranche import Tranche
 
 
 @dataclass(frozen=True)
-class Holdings:
+class Holdings(Saved):
     """One entry per tranche held. Its loss, times its weight, goes to one of the outputs."""
 
     pool: Integers

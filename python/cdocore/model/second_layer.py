@@ -8,13 +8,14 @@ from cdocore.model import checks, limits
 from cdocore.model.errors import InputError
 from cdocore.model.merging import Structure, flatten
 from cdocore.model.pool import Pool, as_pool
+from cdocore.model.saving import Saved
 from cdocore.model.tranche import Tranche
 
 _AMOUNT = checks.Range("an amount above 0", 0, 1e250, with_lowest=False)
 
 
 @dataclass(frozen=True)
-class Holding:
+class Holding(Saved):
     """A notional amount of one tranche of an inner pool."""
 
     pool: Pool
@@ -28,7 +29,7 @@ class Holding:
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class SecondLayer:
+class SecondLayer(Saved):
     """Tranches of inner pools, and perhaps ordinary ``bonds``, held as one pool.
 
     The analyses take it in place of a `Pool`, and look through to the inner names. Names with the

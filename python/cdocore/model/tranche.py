@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from cdocore.model import checks, limits
 from cdocore.model.errors import InputError
+from cdocore.model.saving import Saved
 
 
 @dataclass(frozen=True)
-class Tranche:
+class Tranche(Saved):
     """Bears the pool's losses between two points, both fractions of the pool's notional.
 
     It is hit when the pool's loss is above the attachment point. A loss that equals the attachment

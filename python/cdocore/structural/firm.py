@@ -12,6 +12,7 @@ from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, Labels, ReadOnlyArrays, bisect, floats
 from cdocore.model.errors import InputError
 from cdocore.model.market import Market, check_market
+from cdocore.model.saving import Saved
 
 AMOUNT = checks.Range("an amount from 1e-100 to 1e100", 1e-100, 1e100)
 VOLATILITY = checks.Range("a yearly volatility from 1e-12 to 10, such as 0.2", 1e-12, 10)
@@ -155,7 +156,7 @@ class Firm(ReadOnlyArrays):
 
 
 @dataclass(frozen=True)
-class Merton:
+class Merton(Saved):
     """A firm defaults only at maturity, if its assets are then worth less than its debt."""
 
 

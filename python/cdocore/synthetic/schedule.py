@@ -11,6 +11,7 @@ import numpy as np
 
 from cdocore.model import checks
 from cdocore.model.errors import InputError
+from cdocore.model.saving import Saved
 
 Day: TypeAlias = datetime.date | np.datetime64 | str
 Roll: TypeAlias = Literal["semiannual", "quarterly"]
@@ -53,7 +54,7 @@ def _last_roll(day: datetime.date, months: int) -> int:
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Schedule:
+class Schedule(Saved):
     """The dates of a standard contract, to pass wherever a ``maturity`` is asked for.
 
     Protection runs from the day after the trade to the end of the maturity date. Premiums accrue

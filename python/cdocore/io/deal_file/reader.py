@@ -17,11 +17,12 @@ from cdocore.model.copulas import Copula
 from cdocore.model.market import Market
 from cdocore.model.pool import Pool
 from cdocore.model.ratings import RatingScale
+from cdocore.model.saving import Saved
 from cdocore.model.tranche import Tranche
 
 
 @dataclass(frozen=True)
-class DealFile:
+class DealFile(Saved):
     """What a deal file holds, as the arguments of the analyses; None or empty where it is silent.
 
     Attributes:

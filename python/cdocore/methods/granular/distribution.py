@@ -11,6 +11,7 @@ from cdocore.methods.granular.cumulants import Cumulants
 from cdocore.methods.interface import Distribution, Method
 from cdocore.methods.layers import Layers, edges_of
 from cdocore.model.arrays import Floats, bisect, floats, ratio
+from cdocore.model.saving import Saved
 
 _LEAST_NODES = 2000
 _MOST_NODES = 100_000
@@ -18,7 +19,7 @@ _LARGEST_SHAPE = 1e12
 
 
 @dataclass(frozen=True)
-class _Gammas:
+class _Gammas(Saved):
     """By market. Its weight is `nothing` + `weight`, and the latter's loss is shift + gamma."""
 
     nothing: Floats
