@@ -23,7 +23,8 @@ from cdocore.methods.interface import Distribution, Focus, Method, PoolModel
 from cdocore.methods.layers import TIE, edges_of
 from cdocore.methods.monte_carlo.distribution import SimulatedDistribution, with_jackknife
 from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
-from cdocore.methods.monte_carlo.simulation import ENOUGH_HITS, REPLICATES, Simulation
+from cdocore.methods.monte_carlo.options import REPLICATES
+from cdocore.methods.monte_carlo.simulation import ENOUGH_HITS, Simulation
 from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, Integers, Labels, distinct, floats, ratio
 from cdocore.model.copulas import Copula

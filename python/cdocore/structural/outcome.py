@@ -15,7 +15,7 @@ from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, floats
 from cdocore.model.errors import InputError
 from cdocore.model.market import Market, check_market
-from cdocore.structural.firm import BlackCox, Firm, Merton, FirmModel, by_firm
+from cdocore.structural.firm import BlackCox, Firm, FirmModel, Merton, by_firm
 
 #: Infinite logarithms stand for zeros here, and the cases that they spoil are masked.
 quietly = np.errstate(divide="ignore", invalid="ignore", over="ignore", under="ignore")

@@ -7,19 +7,17 @@ figure looks certain merely because nothing happened.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from cdocore.methods.histogram import Histogram
 from cdocore.methods.interface import Distribution, Method, deviations
 from cdocore.methods.layers import TIE, Layers, edges_of
+from cdocore.methods.monte_carlo.options import SamplingMethod
 from cdocore.methods.monte_carlo.tally import TallySums
 from cdocore.model.arrays import Floats, ratio
 from cdocore.model.interrupts import interruptible
-
-if TYPE_CHECKING:
-    from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
 
 _NORMAL_95 = 1.959964
 _CELLS = 128  # are worked on at a time, so that their variants stay in the cache
@@ -79,7 +77,7 @@ class SimulatedDistribution(Distribution):
     squared_weight: Floats  # by cell, of weights that add up to one
 
     @classmethod
-    def of(cls, method: "MonteCarlo", loss_range: tuple[float, float], sums: TallySums) -> Self:
+    def of(cls, method: SamplingMethod, loss_range: tuple[float, float], sums: TallySums) -> Self:
         if not len(sums.cells):  # a state that no path reached: one cell without weight stands in
             sums = sums.zeros(1)
             sums.origin[:] = sums.lowest[:] = sums.highest[:] = loss_range[0]

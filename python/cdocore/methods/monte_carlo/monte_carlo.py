@@ -1,42 +1,29 @@
 """Default simulation: any pool under any copula."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from cdocore.methods.interface import (
-    Distribution,
-    Focus,
-    Method,
-    Pair,
-    PoolModel,
-    Products,
-    check_threads,
-)
+from cdocore.methods.interface import Distribution, Focus, Method, Pair, PoolModel, Products
 from cdocore.methods.layers import Layers, edges_of
 from cdocore.methods.monte_carlo.chunks import each
 from cdocore.methods.monte_carlo.distribution import SimulatedDistribution, standard_error
+from cdocore.methods.monte_carlo.options import REPLICATES, SamplingMethod
 from cdocore.methods.monte_carlo.path_set import PathSet
-from cdocore.methods.monte_carlo.remote import Executor
-from cdocore.methods.monte_carlo.simulation import REPLICATES, Simulation
+from cdocore.methods.monte_carlo.simulation import Simulation
 from cdocore.methods.monte_carlo.tally import tally_losses
-from cdocore.model import checks
 from cdocore.model.arrays import Floats
 from cdocore.model.errors import InputError
 
-DEFAULT_PATHS = 100_000
-
-_MOST_PATHS_FOR_TOLERANCE = 100_000_000
 _LEAST_PATHS_BY_DATE = 4096  # for deltas
 _MOST_SUMS = 2**27  # that deltas may hold for one date, which is a gibibyte
-_TOLERANCE = checks.Range("a relative standard error from 1e-6 to 0.5", 1e-6, 0.5)
 
 
 @dataclass(frozen=True)
-class MonteCarlo(Method):
+class MonteCarlo(SamplingMethod):
     """Simulates defaults. Every estimate comes with a standard error.
 
     Args:
@@ -52,49 +39,7 @@ class MonteCarlo(Method):
             each on ``threads``. The bits are the same as without one. A pickled copy has none.
     """
 
-    paths: int | None = None
-    _: KW_ONLY
-    seed: int = 0
-    threads: int | None = None
-    importance_sampling: bool = False
-    tolerance: float | None = None
-    executor: Executor | None = field(default=None, compare=False, repr=False)
     _samples: ClassVar[bool] = True
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"executor": None}
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.executor, Executor | None) or isinstance(self.executor, type):
-            raise InputError(
-                f"executor is a {type(self.executor).__name__}; it must be a Dask Client or a "
-                "concurrent.futures executor"
-            )
-        paths, tolerance = self.paths, self.tolerance
-        if tolerance is not None:
-            tolerance = checks.number("tolerance", tolerance, _TOLERANCE)
-        if paths is None:
-            paths = DEFAULT_PATHS if tolerance is None else _MOST_PATHS_FOR_TOLERANCE
-        checked = {
-            "paths": checks.whole_number("paths", paths, 2, 10**15),
-            "seed": checks.whole_number("seed", self.seed, 0, 2**64 - 1),
-            "threads": check_threads(self.threads),
-            "importance_sampling": checks.flag("importance_sampling", self.importance_sampling),
-            "tolerance": tolerance,
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
-
-    @property
-    def _paths(self) -> int:
-        assert self.paths is not None
-        return self.paths
-
-    @property
-    def _replicates(self) -> int:
-        """Each replicate is stratified by itself, so a short run does better with fewer."""
-        wanted = max(32, self._paths // 128) if self.importance_sampling else REPLICATES
-        return min(wanted, REPLICATES, self._paths)
 
     @property
     def _is_settled(self) -> bool:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from cdocore.methods.monte_carlo.distribution import (
     with_jackknife,
 )
 from cdocore.methods.monte_carlo.importance.tuning import tune
+from cdocore.methods.monte_carlo.options import REPLICATES, SamplingMethod
 from cdocore.methods.monte_carlo.path_set import PathSet
 from cdocore.methods.monte_carlo.tally import tally_losses
 from cdocore.methods.nesting import tranche_loss
@@ -26,13 +27,8 @@ from cdocore.model.arrays import Floats, floats, ratio
 from cdocore.model.errors import warn
 from cdocore.model.interrupts import interruptible
 
-if TYPE_CHECKING:
-    from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
-
 T = TypeVar("T")
 
-#: Paths are dealt into this many independent groups, whose spread gives the standard errors.
-REPLICATES = 128
 #: An estimate that is worth fewer paths than this has no trustworthy standard error.
 ENOUGH_HITS = 30
 #: The edges of a histogram of losses: 256 to each doubling from 2^-24 to 1, so each bin is 0.27%
@@ -65,7 +61,7 @@ class Simulation:
 
     def __init__(
         self,
-        method: "MonteCarlo",
+        method: SamplingMethod,
         book: Book,
         focuses: Sequence[Focus],
         market_mean: float = 0.0,
@@ -101,13 +97,13 @@ class Simulation:
         dates = 1 if focus.only_means else self.book.thresholds.shape[1]
         total = self.total(tally_losses, edges, None, bulk=max(1.0, dates / 4))
 
-        def answer(ran: "MonteCarlo") -> list[SimulatedDistribution]:
+        def answer(ran: SamplingMethod) -> list[SimulatedDistribution]:
             by_date = enumerate(total.up_to(ran._paths))
             return [SimulatedDistribution.of(ran, self.book.loss_range(d), s) for d, s in by_date]
 
         return self.run(answer, lambda by_date: max(relative_error(d, focus) for d in by_date))
 
-    def run(self, answer_of: Callable[["MonteCarlo"], T], error_of: Callable[[T], float]) -> T:
+    def run(self, answer_of: Callable[[SamplingMethod], T], error_of: Callable[[T], float]) -> T:
         """Runs all paths, or as many as the tolerance needs."""
         method, most = self.method, self.method._paths
         paths = most if method.tolerance is None else min(most, _core.ROUND_SIZE)
