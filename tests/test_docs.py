@@ -83,3 +83,20 @@ def test_every_public_name_is_documented():
 def test_the_readme_lists_every_page():
     listed = re.findall(r"\]\(docs/([\w-]+\.md)", PAGES[0].read_text())
     assert {page.name for page in PAGES[1:]} == set(listed)
+
+
+def test_the_diagram_of_a_call_can_be_followed_in_the_tree():
+    steps = re.findall(r"^  │  (\S+) +(\w+)", TEXT, re.MULTILINE)
+    assert len(steps) > 15
+    for path, name in steps:
+        file = ROOT / path if path.startswith("cpp/") else ROOT / "python/cdocore" / path
+        assert re.search(rf"\b{name}\b", file.read_text()), (path, name)
+
+
+def test_the_architecture_names_files_that_exist():
+    files = [
+        p.as_posix() for top in ("python", "cpp", "tests", "docs") for p in (ROOT / top).rglob("*")
+    ]
+    named = re.findall(r"`([\w/]+\.(?:pyi?|[ch]pp))`", (ROOT / "docs/architecture.md").read_text())
+    assert named
+    assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []

@@ -61,28 +61,23 @@ def as_bonds(
     checks.instance("pool", pool, SecondLayer, "a SecondLayer")
     check_measure(rated_by, "rated_by")
     factor = factor_values(None)
-    bonds = np.empty((len(pool.holdings), 3))
-    waiting = list(range(len(pool.holdings)))
-    while waiting:  # one study for all tranches held of equal pools
-        inner = pool.holdings[waiting[0]].pool
+    pd, lgd, correlation = bonds = np.empty((3, len(pool.holdings)))
+    pending = list(range(len(pool.holdings)))
+    while pending:  # one study for all tranches held of equal pools
+        inner = pool.holdings[pending[0]].pool
         rows = [
-            k for k in waiting if pool.holdings[k].pool is inner or pool.holdings[k].pool == inner
+            k for k in pending if pool.holdings[k].pool is inner or pool.holdings[k].pool == inner
         ]
         stack = list(dict.fromkeys(pool.holdings[k].tranche for k in rows))
         study = Study(PoolModel.of(inner, copula), stack, method)
         fit = fit_bonds(study, factor, study.given_market(factor))
-        table = np.column_stack(
-            [study.bond_pd(rated_by)[0], study.largest_loss, fit.correlation[0]]
-        )
+        table = np.array([study.bond_pd(rated_by)[0], study.largest_loss, fit.correlation[0]])
         study.reliable  # noqa: B018 - it warns of too few hits
-        bonds[rows] = table[[stack.index(pool.holdings[k].tranche) for k in rows]]
-        waiting = [k for k in waiting if k not in rows]
+        bonds[:, rows] = table[:, [stack.index(pool.holdings[k].tranche) for k in rows]]
+        pending = [k for k in pending if k not in rows]
+    notional = [holding.notional for holding in pool.holdings]
     fitted = Pool(
-        pd=bonds[:, 0],
-        recovery=1 - bonds[:, 1],
-        correlation=bonds[:, 2],
-        notional=[holding.notional for holding in pool.holdings],
-        horizon=pool.horizon,
+        pd=pd, recovery=1 - lgd, correlation=correlation, notional=notional, horizon=pool.horizon
     )
     return fitted if pool.bonds is None else merged([fitted, pool.bonds])
 

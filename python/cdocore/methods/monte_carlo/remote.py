@@ -148,7 +148,7 @@ def run_remotely(
     A worker asks for the task when it lacks it. Dask runs again what a lost worker had.
     """
     kind = _Cluster if hasattr(executor, "scatter") else _Workers
-    workers, waiting, news = kind(executor, pickle.dumps(task)), iter(cases), threading.Event()
+    workers, pending, news = kind(executor, pickle.dumps(task)), iter(cases), threading.Event()
     flying: deque[list[Any]] = deque()  # each case, its future, and its result once that is here
     seen: set[str] = set()
 
@@ -159,7 +159,7 @@ def run_remotely(
 
     try:
         while True:
-            for case in islice(waiting, 2 * max(workers.slots, len(seen)) - len(flying)):
+            for case in islice(pending, 2 * max(workers.slots, len(seen)) - len(flying)):
                 flying.append([case, submit(case), None])
             if not flying:
                 return
