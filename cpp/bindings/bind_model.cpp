@@ -1,6 +1,4 @@
 // Copulas and portfolios, and what follows from them name by name.
-#include <utility>
-
 #include "bindings.hpp"
 #include "cdocore/granular/cumulants.hpp"
 #include "cdocore/large_pool.hpp"
@@ -19,52 +17,37 @@ std::size_t columns(const Doubles& matrix) {
 
 Portfolio make_portfolio(const Copula& copula, const Doubles& loadings, const Doubles& residuals,
                          const Sizes& first_loan, const Doubles& thresholds,
-                         const Doubles& notionals, const Doubles& loss_rates) {
-    auto rates = from_rows<LossGivenDefault, 4>(loss_rates, [](const double* row) {
-        return LossGivenDefault{row[0], row[1], row[2], row[3]};
-    });
-    return {copula,
-            columns(loadings),
-            to_vector(loadings),
-            to_vector(residuals),
-            to_vector(first_loan),
-            columns(thresholds),
-            to_vector(thresholds),
-            to_vector(notionals),
-            std::move(rates)};
+                         const Doubles& notionals, const Array<LossGivenDefault>& rates) {
+    Portfolio portfolio(copula, columns(loadings), to_vector(loadings), to_vector(residuals),
+                        to_vector(first_loan), columns(thresholds), to_vector(thresholds),
+                        to_vector(notionals), to_vector(rates));
+    return portfolio;
 }
 
-void nest(Portfolio& portfolio, const Sizes& pools, const Doubles& holdings) {
-    portfolio.nest(to_vector(pools), from_rows<Holding, 6>(holdings, [](const double* row) {
-                       return Holding{static_cast<std::size_t>(row[0]),
-                                      static_cast<std::size_t>(row[1]),
-                                      row[2],
-                                      row[3],
-                                      row[4],
-                                      row[5]};
-                   }));
+void nest(Portfolio& portfolio, const Sizes& pool_of_loan, const Array<Holding>& holdings) {
+    portfolio.nest(to_vector(pool_of_loan), to_vector(holdings));
+}
+
+void add_crowds(Portfolio& portfolio, const Portfolio& kinds, const Sizes& sizes) {
+    portfolio.add_crowds(kinds, to_vector(sizes));
 }
 
 /// Each loan's default probability and mean loss rate, as loans x states.
-py::tuple conditional(const Portfolio& portfolio, const Doubles& scores) {
+py::dict conditional(const Portfolio& portfolio, const Doubles& scores) {
     const std::size_t count = columns(scores);
     const States states(portfolio.copula(), portfolio.factors(), to_vector(scores), count);
     Doubles probabilities({portfolio.loans(), count});
     Doubles rates({portfolio.loans(), count});
     conditional_means(portfolio, states, probabilities.mutable_data(), rates.mutable_data());
-    return py::make_tuple(probabilities, rates);
+    return py::dict("probability"_a = probabilities, "loss_rate"_a = rates);
 }
 
-Doubles pool_means(const Portfolio& portfolio, const Doubles& markets, std::size_t threads) {
-    const std::vector<double> scores = to_vector(markets);
-    return to_array(run_released(
-        threads, [&](Execution& execution) { return mean_losses(portfolio, scores, execution); }));
-}
-
-py::array pool_cumulants(const Portfolio& portfolio, const Doubles& markets, std::size_t threads) {
-    const std::vector<double> scores = to_vector(markets);
-    const auto work = [&](Execution& execution) { return cumulants(portfolio, scores, execution); };
-    return to_array(run_released(threads, work)).reshape({4, -1});
+/// Runs a function of a portfolio and some markets without the GIL.
+template <auto Function>
+py::array by_market(const Portfolio& portfolio, const Doubles& markets, std::size_t threads) {
+    return to_array(run_released(threads, [&, scores = to_vector(markets)](Execution& execution) {
+        return Function(portfolio, scores, execution);
+    }));
 }
 
 Doubles steep_markets(const Portfolio& portfolio) {
@@ -73,20 +56,15 @@ Doubles steep_markets(const Portfolio& portfolio) {
     }));
 }
 
-std::vector<Name> to_names(const Doubles& matrix) {
-    return from_rows<Name, 5>(
-        matrix, [](const double* row) { return Name{row[0], row[1], row[2], row[3], row[4]}; });
-}
-
-Doubles marginals(const Copula& copula, const Doubles& names, std::size_t threads) {
-    return to_array(run_released(threads, [&copula, all = to_names(names)](Execution& execution) {
+Doubles marginals(const Copula& copula, const Array<Name>& names, std::size_t threads) {
+    return to_array(run_released(threads, [&copula, all = to_vector(names)](Execution& execution) {
         return default_probabilities(copula, all, execution);
     }));
 }
 
-Doubles locations(const Copula& copula, const Doubles& names, const Doubles& means,
+Doubles locations(const Copula& copula, const Array<Name>& names, const Doubles& means,
                   const Doubles& slopes, std::size_t threads) {
-    const std::vector<Name> all = to_names(names);
+    const std::vector<Name> all = to_vector(names);
     const std::vector<double> mean = to_vector(means);
     const std::vector<double> slope = to_vector(slopes);
     return to_array(run_released(threads, [&](Execution& execution) {
@@ -94,29 +72,38 @@ Doubles locations(const Copula& copula, const Doubles& names, const Doubles& mea
     }));
 }
 
+Table make_table(const Doubles& terms, double reach) { return {to_vector(terms), reach}; }
+
 } // namespace
 
 void bind_model(py::module_& module) {
+    PYBIND11_NUMPY_DTYPE(LossGivenDefault, mean, location, slope, concentration);
+    PYBIND11_NUMPY_DTYPE(Holding, pool, output, attachment, untouched, width, weight);
+    PYBIND11_NUMPY_DTYPE(Name, threshold, market_loading, other_loading, residual, pivot);
+    PYBIND11_NUMPY_DTYPE(Cumulants, mean, variance, third, defaults);
+    module.attr("LOSS_GIVEN_DEFAULT") = py::dtype::of<LossGivenDefault>();
+    module.attr("HOLDING") = py::dtype::of<Holding>();
+    module.attr("NAME") = py::dtype::of<Name>();
+
     py::class_<Table>(module, "Table", py::is_final())
-        .def(py::init([](const Doubles& coefficients, double reach) {
-            return Table(to_vector(coefficients), reach);
-        }));
+        .def(py::init(&make_table), "coefficients"_a, "reach"_a);
     py::class_<Copula>(module, "Copula", py::is_final())
-        .def(py::init<Table, Table, Table, Table, Table, double>());
+        .def(py::init<Table, Table, Table, Table, Table, double>(), "market"_a = Table(),
+             "link"_a = Table(), "inverse_link"_a = Table(), "log_scale"_a = Table(),
+             "log_chi"_a = Table(), "market_offset"_a = 0.0);
     py::class_<Portfolio>(module, "Portfolio", py::is_final())
-        .def(py::init(&make_portfolio))
+        .def(py::init(&make_portfolio), "copula"_a, "loadings"_a, "residuals"_a, "first_loan"_a,
+             "thresholds"_a, "notionals"_a, "loss_given_default"_a)
         .def_property_readonly("dimensions", &Portfolio::dimensions)
-        .def("nest", &nest)
-        .def("add_crowds",
-             [](Portfolio& portfolio, const Portfolio& kinds, const Sizes& sizes) {
-                 portfolio.add_crowds(kinds, to_vector(sizes));
-             })
-        .def("conditional", &conditional)
-        .def("mean_losses", &pool_means)
-        .def("cumulants", &pool_cumulants)
+        .def("nest", &nest, "pool_of_loan"_a, "holdings"_a)
+        .def("add_crowds", &add_crowds, "kinds"_a, "sizes"_a)
+        .def("conditional", &conditional, "scores"_a)
+        .def("mean_losses", &by_market<mean_losses>, "markets"_a, "threads"_a)
+        .def("cumulants", &by_market<cumulants>, "markets"_a, "threads"_a)
         .def("steep_markets", &steep_markets);
-    module.def("default_probabilities", &marginals);
-    module.def("loss_locations", &locations);
+    module.def("default_probabilities", &marginals, "copula"_a, "names"_a, "threads"_a);
+    module.def("loss_locations", &locations, "copula"_a, "names"_a, "means"_a, "slopes"_a,
+               "threads"_a);
 }
 
 } // namespace cdocore::bindings

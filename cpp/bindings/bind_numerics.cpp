@@ -43,7 +43,7 @@ template <auto Kernel> Doubles apply(const Doubles& x) {
     return to_array(values);
 }
 
-/// For timing the generator alone: the first word of the last of so many blocks.
+/// Draws `count` blocks, to time the generator alone, and returns the first word of the last one.
 std::uint32_t philox_blocks(std::uint32_t count) {
     const std::array<std::uint32_t, block_size> paths{};
     alignas(64) std::array<std::uint32_t, 4 * block_size> words{};
@@ -57,13 +57,13 @@ std::uint32_t philox_blocks(std::uint32_t count) {
 
 void bind_numerics(py::module_& module) {
     module.def("build_info", &build_info);
-    module.def("philox_blocks", &philox_blocks);
-    module.def("philox", &philox);
-    module.def("exp", &apply<&Kernels::exp>);
-    module.def("log", &apply<&Kernels::log>);
-    module.def("normal_cdf", &apply<&Kernels::normal_cdf>);
-    module.def("normal_quantile", &apply<&Kernels::normal_quantile>);
-    module.def("beta_cdf", &beta_cdf);
+    module.def("philox_blocks", &philox_blocks, "count"_a);
+    module.def("philox", &philox, "seed"_a, "path"_a, "index"_a, "purpose"_a);
+    module.def("exp", &apply<&Kernels::exp>, "x"_a);
+    module.def("log", &apply<&Kernels::log>, "x"_a);
+    module.def("normal_cdf", &apply<&Kernels::normal_cdf>, "x"_a);
+    module.def("normal_quantile", &apply<&Kernels::normal_quantile>, "p"_a);
+    module.def("beta_cdf", &beta_cdf, "x"_a, "a"_a, "b"_a);
 }
 
 } // namespace cdocore::bindings

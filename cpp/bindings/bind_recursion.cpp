@@ -1,3 +1,4 @@
+// The recursion: loss distributions on a lattice, and the deltas of single obligors.
 #include "bindings.hpp"
 #include "cdocore/recursion/recursion.hpp"
 
@@ -5,72 +6,68 @@ namespace cdocore::bindings {
 
 namespace {
 
-/// Each part is (portfolio, units, copies by obligor, payoffs, copies of the part).
-std::vector<Part> to_parts(const py::list& inputs) {
-    std::vector<Part> parts;
-    for (const py::handle input : inputs) {
-        const auto fields = input.cast<py::tuple>();
-        parts.push_back({fields[0].cast<const Portfolio*>(),
-                         {to_vector(fields[1].cast<Doubles>()), to_vector(fields[2].cast<Sizes>())},
-                         to_vector(fields[3].cast<Doubles>()),
-                         fields[4].cast<std::size_t>()});
-    }
-    return parts;
+Part plain_pool(const Portfolio& portfolio, const Doubles& units, const Sizes& copies) {
+    return {&portfolio, {to_vector(units), to_vector(copies)}, {}, 1};
 }
 
-py::tuple run_recursion(const py::list& inputs, const Doubles& economies, Accuracy accuracy,
-                        const Interest* interest, std::size_t threads) {
-    accuracy.interest = interest;
-    std::vector<std::vector<Part>> pools;
-    for (const py::handle parts : inputs) {
-        pools.push_back(to_parts(parts.cast<py::list>()));
-    }
-    const auto scenarios = from_rows<Scenario, 4>(
-        economies, [](const double* row) { return Scenario{{row[0], row[1]}, {row[2], row[3]}}; });
-    const std::vector<LatticeDistribution> distributions =
-        run_released(threads, [&](Execution& execution) {
-            return recurse(pools, scenarios, accuracy, execution);
-        });
-    std::size_t size = 1;
+Part as_inner_pool(const Part& pool, const Doubles& payoffs, std::size_t copies) {
+    return {pool.portfolio, pool.lattice, to_vector(payoffs), copies};
+}
+
+/// The masses by each quadrature rule, as distributions x lattice points, and the chance of no
+/// default in each distribution.
+py::dict to_arrays(const std::vector<LatticeDistribution>& distributions) {
+    std::size_t points = 1;
     for (const LatticeDistribution& distribution : distributions) {
-        size = std::max(size, distribution.fine.end());
+        points = std::max(points, distribution.fine.end());
     }
-    Doubles masses = filled({2, distributions.size(), size}, 0.0);
-    std::vector<double> no_default;
+    Doubles fine = filled({distributions.size(), points}, 0.0);
+    Doubles coarse = filled({distributions.size(), points}, 0.0);
+    Doubles no_default = filled({distributions.size()}, 0.0);
     for (std::size_t k = 0; k < distributions.size(); ++k) {
-        const auto put = [&](std::size_t rule, const Window& window) {
-            std::copy(window.mass.begin(), window.mass.end(),
-                      masses.mutable_data(rule, k) + window.first);
+        const auto put = [k](const Window& from, Doubles& to) {
+            std::copy(from.mass.begin(), from.mass.end(), to.mutable_data(k) + from.first);
         };
-        put(0, distributions[k].fine);
-        put(1, distributions[k].coarse_or_fine());
-        no_default.push_back(distributions[k].no_default);
+        put(distributions[k].fine, fine);
+        put(distributions[k].coarse_or_fine(), coarse);
+        no_default.mutable_at(k) = distributions[k].no_default;
     }
-    return py::make_tuple(masses, to_array(no_default));
+    return py::dict("fine"_a = fine, "coarse"_a = coarse, "no_default"_a = no_default);
 }
 
-py::tuple run_changes(const py::list& inputs, const Doubles& caps, const Doubles& scales,
-                      double tolerance, std::size_t threads) {
-    const std::vector<Part> versions = to_parts(inputs);
+py::dict run_recursion(const std::vector<std::vector<Part>>& pools,
+                       const Array<Scenario>& scenarios, double tolerance, double floor,
+                       bool cumulative, const QuadratureTarget* target, std::size_t threads) {
+    return to_arrays(run_released(threads, [&, all = to_vector(scenarios)](Execution& execution) {
+        return recurse(pools, all, {tolerance, floor, cumulative, target}, execution);
+    }));
+}
+
+py::dict run_deltas(const std::vector<Part>& versions, const Doubles& caps, const Doubles& scales,
+                    double tolerance, std::size_t threads) {
     const std::vector<double> points = to_vector(caps);
     const std::vector<double> factors = to_vector(scales);
-    const LatticeDistribution distribution = run_released(threads, [&](Execution& execution) {
-        return recurse_changes(versions, points, factors, tolerance, execution);
-    });
-    return py::make_tuple(to_array(distribution.fine.mass),
-                          to_array(distribution.coarse_or_fine().mass));
+    return to_arrays({run_released(threads, [&](Execution& execution) {
+        return recurse_deltas(versions, points, factors, tolerance, execution);
+    })});
 }
 
 } // namespace
 
 void bind_recursion(py::module_& module) {
-    py::class_<Accuracy>(module, "Accuracy", py::is_final()).def(py::init<double, double, bool>());
-    py::class_<Interest>(module, "Interest", py::is_final())
-        .def(py::init([](std::size_t points, const Doubles& cuts) {
-            return Interest{points, to_vector(cuts)};
-        }));
-    module.def("recurse", &run_recursion);
-    module.def("recurse_changes", &run_changes);
+    PYBIND11_NUMPY_DTYPE(Scenario, mean, deviation, lower, upper);
+    module.attr("SCENARIO") = py::dtype::of<Scenario>();
+    // A part only points to its portfolio, so it keeps the Python object that owns it alive.
+    py::class_<Part>(module, "Part", py::is_final())
+        .def(py::init(&plain_pool), "portfolio"_a, "units"_a, "copies"_a, py::keep_alive<1, 2>())
+        .def("as_inner_pool", &as_inner_pool, "payoffs"_a, "copies"_a, py::keep_alive<0, 1>())
+        .def_property_readonly("units", [](const Part& of) { return to_array(of.lattice.units); });
+    py::class_<QuadratureTarget>(module, "QuadratureTarget", py::is_final())
+        .def(py::init<std::size_t, std::vector<double>>(), "points"_a, "cuts"_a);
+    module.def("recurse", &run_recursion, "pools"_a, "scenarios"_a, "tolerance"_a, "floor"_a,
+               "cumulative"_a, "target"_a, "threads"_a);
+    module.def("recurse_deltas", &run_deltas, "versions"_a, "caps"_a, "scales"_a, "tolerance"_a,
+               "threads"_a);
 }
 
 } // namespace cdocore::bindings

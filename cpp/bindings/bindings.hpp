@@ -1,8 +1,12 @@
 // What the binding files share: arrays in, arrays out, and work done without the GIL.
+//
+// Every argument has a name. An array of structs crosses as a NumPy structured array, whose dtype
+// is made from the struct's own fields, so Python reads and fills it by name and never by position.
 #pragma once
 
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
 
 #include <algorithm>
 #include <cstddef>
@@ -16,6 +20,7 @@
 namespace cdocore::bindings {
 
 namespace py = pybind11;
+using namespace pybind11::literals;
 
 template <typename T> using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 using Doubles = Array<double>;
@@ -43,12 +48,13 @@ inline Doubles filled(const std::vector<std::size_t>& shape, double value) {
     return array;
 }
 
-inline Doubles to_array(std::vector<double> values) {
-    auto owned = std::make_unique<std::vector<double>>(std::move(values));
+/// Hands the vector's memory to NumPy without copying it.
+template <typename T> Array<T> to_array(std::vector<T> values) {
+    auto owned = std::make_unique<std::vector<T>>(std::move(values));
     const py::capsule owner(owned.get(),
-                            [](void* vector) { delete static_cast<std::vector<double>*>(vector); });
-    const std::vector<double>& kept = *owned.release();
-    return Doubles(static_cast<py::ssize_t>(kept.size()), kept.data(), owner);
+                            [](void* kept) { delete static_cast<std::vector<T>*>(kept); });
+    const std::vector<T>& kept = *owned.release();
+    return Array<T>(static_cast<py::ssize_t>(kept.size()), kept.data(), owner);
 }
 
 /// Calls work(execution) without the GIL. Ctrl-C stops it, and any watcher hears how it goes.

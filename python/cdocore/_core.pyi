@@ -9,20 +9,26 @@ from numpy.typing import NDArray
 
 _Floats: TypeAlias = NDArray[np.float64]
 _Integers: TypeAlias = NDArray[np.intp]
-_Part: TypeAlias = tuple[Portfolio, _Floats, _Integers, _Floats, int]
+_Records: TypeAlias = NDArray[np.void]
 
 ROUND_SIZE: int
 RETURN_SCALE: float
 watcher: ContextVar[Callable[[float], object] | None]
 
 def build_info() -> dict[str, Any]: ...
-def philox(seed: int, path: int, index: int, purpose: int, /) -> tuple[int, int, int, int]: ...
-def philox_blocks(count: int, /) -> int: ...
-def exp(x: _Floats, /) -> _Floats: ...
-def log(x: _Floats, /) -> _Floats: ...
-def normal_cdf(x: _Floats, /) -> _Floats: ...
-def normal_quantile(p: _Floats, /) -> _Floats: ...
-def beta_cdf(x: float, a: float, b: float, /) -> float: ...
+def philox(seed: int, path: int, index: int, purpose: int) -> tuple[int, int, int, int]: ...
+def philox_blocks(count: int) -> int: ...
+def exp(x: _Floats) -> _Floats: ...
+def log(x: _Floats) -> _Floats: ...
+def normal_cdf(x: _Floats) -> _Floats: ...
+def normal_quantile(p: _Floats) -> _Floats: ...
+def beta_cdf(x: float, a: float, b: float) -> float: ...
+
+# The dtypes of the C++ structs of these names, for `methods.records`.
+LOSS_GIVEN_DEFAULT: np.dtype[np.void]
+HOLDING: np.dtype[np.void]
+NAME: np.dtype[np.void]
+SCENARIO: np.dtype[np.void]
 
 # pybind11's metaclass, which has no public name.
 @type_check_only
@@ -30,19 +36,18 @@ class _Bound(type): ...
 
 @final
 class Table(metaclass=_Bound):
-    def __init__(self, coefficients: _Floats, reach: float, /) -> None: ...
+    def __init__(self, coefficients: _Floats, reach: float) -> None: ...
 
 @final
 class Copula(metaclass=_Bound):
     def __init__(
         self,
-        market: Table,
-        link: Table,
-        inverse_link: Table,
-        log_scale: Table,
-        log_chi: Table,
-        market_offset: float,
-        /,
+        market: Table = ...,
+        link: Table = ...,
+        inverse_link: Table = ...,
+        log_scale: Table = ...,
+        log_chi: Table = ...,
+        market_offset: float = 0.0,
     ) -> None: ...
 
 @final
@@ -55,48 +60,51 @@ class Portfolio(metaclass=_Bound):
         first_loan: _Integers,
         thresholds: _Floats,
         notionals: _Floats,
-        loss_rates: _Floats,
-        /,
+        loss_given_default: _Records,
     ) -> None: ...
     @property
     def dimensions(self) -> int: ...
-    def nest(self, pools: _Integers, holdings: _Floats, /) -> None: ...
-    def add_crowds(self, kinds: Portfolio, sizes: _Integers, /) -> None: ...
-    def conditional(self, scores: _Floats, /) -> tuple[_Floats, _Floats]:
-        """Default probabilities and mean loss rates, loans x states, from dimensions x states."""
+    def nest(self, pool_of_loan: _Integers, holdings: _Records) -> None: ...
+    def add_crowds(self, kinds: Portfolio, sizes: _Integers) -> None: ...
+    def conditional(self, scores: _Floats) -> dict[str, _Floats]:
+        """From dimensions x states: "probability" and mean "loss_rate", as loans x states."""
 
-    def mean_losses(self, markets: _Floats, threads: int, /) -> _Floats: ...
-    def cumulants(self, markets: _Floats, threads: int, /) -> _Floats: ...
+    def mean_losses(self, markets: _Floats, threads: int) -> _Floats: ...
+    def cumulants(self, markets: _Floats, threads: int) -> _Records: ...
     def steep_markets(self) -> _Floats: ...
 
-def default_probabilities(copula: Copula, names: _Floats, threads: int, /) -> _Floats: ...
+def default_probabilities(copula: Copula, names: _Records, threads: int) -> _Floats: ...
 def loss_locations(
-    copula: Copula, names: _Floats, means: _Floats, slopes: _Floats, threads: int, /
+    copula: Copula, names: _Records, means: _Floats, slopes: _Floats, threads: int
 ) -> _Floats: ...
 
 @final
-class Accuracy(metaclass=_Bound):
-    def __init__(self, tolerance: float, floor: float, cumulative: bool, /) -> None: ...
+class Part(metaclass=_Bound):
+    def __init__(self, portfolio: Portfolio, units: _Floats, copies: _Integers) -> None: ...
+    def as_inner_pool(self, payoffs: _Floats, copies: int) -> Part: ...
+    @property
+    def units(self) -> _Floats: ...
 
 @final
-class Interest(metaclass=_Bound):
-    def __init__(self, points: int, cuts: _Floats, /) -> None: ...
+class QuadratureTarget(metaclass=_Bound):
+    def __init__(self, points: int, cuts: list[float]) -> None: ...
 
 def recurse(
-    pools: list[list[_Part]],
-    scenarios: _Floats,
-    accuracy: Accuracy,
-    interest: Interest | None,
+    pools: list[list[Part]],
+    scenarios: _Records,
+    tolerance: float,
+    floor: float,
+    cumulative: bool,
+    target: QuadratureTarget | None,
     threads: int,
-    /,
-) -> tuple[_Floats, _Floats]:
-    """From scenarios x (mean, deviation, lower, upper): masses as (fine, coarse) x (pools by
-    scenarios) x lattice, and the chance of no default for each."""
+) -> dict[str, _Floats]:
+    """One row for each pool and scenario: the masses by the "fine" and the "coarse" rule, and the
+    chance of "no_default"."""
 
-def recurse_changes(
-    versions: list[_Part], caps: _Floats, scales: _Floats, tolerance: float, threads: int, /
-) -> tuple[_Floats, _Floats]:
-    """The changes by the fine rule and by the coarse one."""
+def recurse_deltas(
+    versions: list[Part], caps: _Floats, scales: _Floats, tolerance: float, threads: int
+) -> dict[str, _Floats]:
+    """The scaled deltas by the "fine" and the "coarse" rule, each as one row."""
 
 @final
 class Sampling(metaclass=_Bound):

@@ -11,6 +11,7 @@ namespace cdocore {
 
 namespace {
 
+/// The step of the trapezoid rule over the market, whose error falls exponentially as it shrinks.
 constexpr double market_step = 0.2;
 
 /// A node for everything that is neither the market nor the name's own noise.
@@ -26,6 +27,8 @@ std::vector<Background> backgrounds(const Copula& copula) {
         return {{1.0, 1.0, 0.0}};
     }
     const bool scales = !copula.log_scale.empty();
+    // One score is covered to 10 standard deviations. Two need the square of the nodes, so they
+    // take longer steps and stop at 6.5.
     const double step = scales ? 0.2 : 0.5;
     const int reach = scales ? 50 : 13;
     const int other_reach = scales ? 0 : reach;
@@ -56,6 +59,8 @@ struct DefaultDensity {
 DefaultDensity nodes_around(double pivot, double step) {
     pivot = std::clamp(pivot, -20.0, 20.0);
     DefaultDensity nodes;
+    // u starts at -30, within 1e-13 of the pivot, and goes on until both sides are past a score
+    // of 10.
     const auto count = static_cast<int>((40.0 + std::abs(pivot)) / step);
     for (int k = 0; k < count; ++k) {
         const double growth = special::exp(k * step - 30.0);
@@ -109,6 +114,7 @@ double solve_location(const DefaultDensity& density, double mean, double slope) 
     if (total <= 0.0) { // the name never defaults
         return location;
     }
+    // The bracket covers markets to 40 standard deviations. A step that leaves it is a bisection.
     double lower = target - 40.0 * slope;
     double upper = target + 40.0 * slope;
     std::vector<double> rates(density.market.size());
@@ -153,6 +159,8 @@ std::vector<double> loss_locations(const Copula& copula, const std::vector<Name>
     const std::vector<Background> all = backgrounds(copula);
     std::vector<double> locations(names.size());
     execution.run(names.size(), [&](std::size_t i, std::size_t) {
+        // The loss rate moves over a range of about 1 / slope in the market, which a step must
+        // resolve.
         const double step = std::min(market_step, 0.7 / slopes[i]);
         locations[i] =
             solve_location(default_density(copula, all, names[i], step), means[i], slopes[i]);

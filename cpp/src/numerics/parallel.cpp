@@ -21,7 +21,8 @@ struct Stopped : std::exception {};
 thread_local Execution* current = nullptr;
 thread_local std::size_t current_worker = 0;
 
-/// The calling thread has run out of tasks, but only it can hear of an interruption.
+/// The calling thread has run out of tasks, but only it can hear of an interruption, so it keeps
+/// polling. It spins for 5 ms, so that short loops end promptly, and then sleeps between polls.
 void wait_for(const std::atomic<std::size_t>& busy) {
     const auto start = std::chrono::steady_clock::now();
     while (busy > 0) {
@@ -86,6 +87,7 @@ void checkpoint() {
     }
     if (current_worker == 0 && execution->poll_) {
         const auto now = std::chrono::steady_clock::now();
+        // Polling takes the GIL, so it happens at most twenty times a second.
         if (now - execution->last_poll_ > std::chrono::milliseconds(50)) {
             execution->last_poll_ = now;
             execution->poll_(execution->done_);

@@ -3,9 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "cdocore/numerics/special.hpp"
-
 #include "cdocore/numerics/parallel.hpp"
+#include "cdocore/numerics/special.hpp"
 
 namespace cdocore {
 
@@ -15,6 +14,8 @@ namespace {
 double stirling_remainder(double x) {
     constexpr double series[] = {1.0 / 1188, -1.0 / 1680, 1.0 / 1260, -1.0 / 360, 1.0 / 12};
     double sum = 0.0;
+    // From 15 on, five terms of the series are exact to rounding. Gamma(x + 1) = x Gamma(x) gets
+    // there.
     while (x < 15.0) {
         sum += (x + 0.5) * special::log((x + 1.0) / x) - 1.0;
         x += 1.0;

@@ -47,9 +47,9 @@ void require_versions(const std::vector<const Portfolio*>& versions) {
     }
 }
 
-ConditionalChanges::ConditionalChanges(const std::vector<Part>& versions,
-                                       const std::vector<double>& caps,
-                                       const std::vector<double>& scales)
+ConditionalDeltas::ConditionalDeltas(const std::vector<Part>& versions,
+                                     const std::vector<double>& caps,
+                                     const std::vector<double>& scales)
     : counted_(versions, caps, scales), caps_(&caps), scales_(&scales),
       copies_(&versions.front().lattice.copies),
       reachable_(static_cast<std::size_t>(
@@ -65,12 +65,11 @@ ConditionalChanges::ConditionalChanges(const std::vector<Part>& versions,
 }
 
 /// For each obligor, the distribution of those before it and of its other copies.
-void ConditionalChanges::store_prefixes(double cutoff) {
+void ConditionalDeltas::store_prefixes(double cutoff, std::size_t end) {
     prefixes_.clear();
     firsts_.clear();
     starts_.assign(1, 0);
     convolution_.reset(cutoff);
-    const auto end = static_cast<std::size_t>((*caps_)[reachable_ - 1]) + 2;
     for (std::size_t i = 0; i < copies_->size(); ++i) {
         if ((*copies_)[i] > 1) {
             convolution_.convolve(versions_[0].taps(i, (*copies_)[i] - 1));
@@ -84,7 +83,7 @@ void ConditionalChanges::store_prefixes(double cutoff) {
     }
 }
 
-const double* ConditionalChanges::shortfalls(std::size_t obligor, std::size_t offset) {
+const double* ConditionalDeltas::shortfalls(std::size_t obligor, std::size_t offset) {
     const auto place = static_cast<std::size_t>(
         std::find(offsets_.begin(), offsets_.end(), offset) - offsets_.begin());
     if (place == offsets_.size()) {
@@ -110,8 +109,7 @@ const double* ConditionalChanges::shortfalls(std::size_t obligor, std::size_t of
     return shortfalls_.data() + place * reachable_;
 }
 
-void ConditionalChanges::add_gains(std::size_t obligor, const Taps& taps, double sign,
-                                   double* out) {
+void ConditionalDeltas::add_gains(std::size_t obligor, const Taps& taps, double sign, double* out) {
     for (const Tap& tap : taps) {
         if (tap.offset == 0) {
             continue;
@@ -129,7 +127,7 @@ void ConditionalChanges::add_gains(std::size_t obligor, const Taps& taps, double
     }
 }
 
-LatticeDistribution ConditionalChanges::operator()(const States& states, double cutoff) {
+LatticeDistribution ConditionalDeltas::operator()(const States& states, double cutoff) {
     for (ConditionalLoss& version : versions_) {
         version.enter(states, cutoff);
     }
@@ -137,8 +135,9 @@ LatticeDistribution ConditionalChanges::operator()(const States& states, double 
     const std::size_t obligors = copies_->size();
     std::size_t end = 0;
     if (reachable_ > 0) {
-        store_prefixes(cutoff);
+        // No lattice point matters beyond the two on either side of the last reachable cap.
         end = static_cast<std::size_t>((*caps_)[reachable_ - 1]) + 2;
+        store_prefixes(cutoff, end);
         before_.resize(end);
         std::iota(before_.begin(), before_.end(), 0.0);
         convolution_.reset(cutoff, before_);

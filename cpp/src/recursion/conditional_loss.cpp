@@ -41,7 +41,8 @@ void ConditionalLoss::enter(const States& states, double cutoff) {
     }
     kernels().normal_cdf(survival_.data(), loans);
     for (std::size_t j = 0; j < loans; ++j) {
-        // Dropping what cannot matter keeps products clear of slow subnormal numbers.
+        // A chance a billion times below the cutoff cannot matter, even summed over all names.
+        // Dropping it keeps products clear of subnormal numbers, which are slow.
         const double tail = survival_[j] < 1e-9 * cutoff_ ? 0.0 : survival_[j];
         const bool likely = default_[j] > 0.0;
         default_[j] = likely ? 1.0 - tail : tail;

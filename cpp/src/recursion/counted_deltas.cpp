@@ -8,6 +8,7 @@ namespace cdocore {
 
 namespace {
 
+/// Whether each version is a single run of names that lose one lattice unit each.
 bool is_counted(const std::vector<Part>& versions) {
     const auto counts = [](const Part& version) {
         const std::vector<double>& units = version.lattice.units;
@@ -18,8 +19,8 @@ bool is_counted(const std::vector<Part>& versions) {
 
 } // namespace
 
-CountedChanges::CountedChanges(const std::vector<Part>& versions, const std::vector<double>& caps,
-                               const std::vector<double>& scales)
+CountedDeltas::CountedDeltas(const std::vector<Part>& versions, const std::vector<double>& caps,
+                             const std::vector<double>& scales)
     : versions_(&versions), caps_(&caps), scales_(&scales), applies_(is_counted(versions)),
       counts_(*versions.front().portfolio, versions.front().lattice.copies, 0,
               applies_ ? versions.front().portfolio->obligors() : 0),
@@ -32,7 +33,7 @@ CountedChanges::CountedChanges(const std::vector<Part>& versions, const std::vec
 }
 
 /// Adds the others' distribution function at k, which is in `others_`, to the caps that it serves.
-void CountedChanges::collect(std::size_t k) {
+void CountedDeltas::collect(std::size_t k) {
     const std::size_t size = others_.size() * group_size;
     for (std::size_t c = 0; c < caps_->size(); ++c) {
         const double weight = 1.0 - std::abs((*caps_)[c] - 1.0 - static_cast<double>(k));
@@ -45,7 +46,7 @@ void CountedChanges::collect(std::size_t k) {
 
 /// F(k) = (1 - p) G(k) + p G(k - 1), for the pool's distribution function F and the others' G.
 /// Solving that for G is stable upward where p is at most a half, and downward elsewhere.
-void CountedChanges::remove_names(bool upward) {
+void CountedDeltas::remove_names(bool upward) {
     const std::size_t kinds = chances_[0].size();
     const double* chances = numbers(chances_[0].data());
     bool any = false;
@@ -64,7 +65,7 @@ void CountedChanges::remove_names(bool upward) {
     const std::size_t steps = upward ? end : names;
     for (std::size_t step = 0; any && step < steps; ++step) {
         const std::size_t k = upward ? step : names - 1 - step;
-        if (kinds > 1000) {
+        if (kinds > 1000) { // with fewer, a step is too short to be worth reading the clock
             checkpoint();
         }
         if (upward || step > 0) {
@@ -75,8 +76,8 @@ void CountedChanges::remove_names(bool upward) {
     }
 }
 
-bool CountedChanges::by_counts(const States& states, const Group& cutoffs, std::size_t count,
-                               LatticeDistribution* distributions) {
+bool CountedDeltas::by_counts(const States& states, const Group& cutoffs, std::size_t count,
+                              LatticeDistribution* distributions) {
     if (!applies_) {
         return false;
     }
@@ -118,10 +119,10 @@ bool CountedChanges::by_counts(const States& states, const Group& cutoffs, std::
     for (std::size_t v = 1, row = 0; v < chances_.size(); ++v) {
         for (std::size_t i = 0; i < kinds; ++i, ++row) {
             for (std::size_t lane = 0; lane < count; ++lane) {
-                const double change =
+                const double delta =
                     (chances_[v][i].lane[lane] - chances_[0][i].lane[lane]) * (*scales_)[row];
                 for (std::size_t c = 0; c < caps; ++c) {
-                    out[lane][row * caps + c] = change * gains_[c * kinds + i].lane[lane];
+                    out[lane][row * caps + c] = delta * gains_[c * kinds + i].lane[lane];
                 }
             }
         }

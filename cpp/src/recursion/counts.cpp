@@ -4,9 +4,8 @@
 #include <array>
 #include <cstdint>
 
-#include "cdocore/numerics/special.hpp"
-
 #include "cdocore/numerics/parallel.hpp"
+#include "cdocore/numerics/special.hpp"
 
 namespace cdocore {
 
@@ -61,7 +60,7 @@ void DefaultCounts::merge(const Group& cutoffs) {
     Group* out = room(size);
     kernels().add_counts(&store_[first.start], first.size, &store_[second.start], second.size,
                          cutoffs, out);
-    if (first.leaves >= 64) {
+    if (first.leaves >= 64) { // smaller merges are too short to be worth reading the clock
         checkpoint();
     }
     if (first.leaves > 2) { // moving the product down keeps the store in the cache

@@ -40,7 +40,7 @@ constexpr double gauss_weights[] = {
     0.0, 0.10715922046717194, 0.0, 0.07036604748810812, 0.0, 0.03075324199611727,
     0.0};
 
-/// Smooth integrands need far fewer. A rough one stops here, and its coarse twin shows the error.
+/// Smooth integrands need far fewer. A rough one stops here, and the coarse rule shows its error.
 constexpr std::size_t most_halvings = 600;
 
 struct Panel {
@@ -61,6 +61,8 @@ void evaluate(Panel& panel, const Integrand& integrand, Accuracy accuracy, std::
         for (std::size_t j = 0; j < count; ++j) {
             group[j] = {middle + half * nodes[start + j], accuracy};
             densities[j] = special::normal_density(group[j].value);
+            // An error at a node counts in proportion to the density there, so far nodes get a
+            // higher floor. The tenth leaves room for the errors of many nodes to add up.
             group[j].accuracy.floor = std::min(1.0, 0.1 * accuracy.floor / densities[j]);
         }
         integrand(group.data(), count, worker, distributions.data());
@@ -103,8 +105,8 @@ struct Scale {
     std::vector<double> means;
 
     Scale(Window total, Accuracy accuracy) : points(std::move(total)) {
-        if (accuracy.interest != nullptr) {
-            means = layer_means(points, accuracy.interest->cuts);
+        if (accuracy.target != nullptr) {
+            means = layer_means(points, accuracy.target->cuts);
         }
         if (accuracy.cumulative) {
             std::partial_sum(points.mass.rbegin(), points.mass.rend(), points.mass.rbegin());
@@ -113,22 +115,22 @@ struct Scale {
 };
 
 bool settled(const Panel& panel, const Scale& scale, Accuracy accuracy) {
-    // A few panels contribute to each figure, and share its tolerance.
+    // A few panels contribute to each figure, so each may use a quarter of its tolerance.
     const auto small = [&](double error, double size) {
         return std::abs(error) <=
                0.25 * accuracy.tolerance * std::max(std::abs(size), accuracy.floor);
     };
     const Window& fine = panel.distribution.fine;
     std::size_t end = fine.end();
-    if (accuracy.interest != nullptr) {
-        const std::vector<double> first = layer_means(fine, accuracy.interest->cuts);
-        const std::vector<double> second = layer_means(panel.gauss, accuracy.interest->cuts);
+    if (accuracy.target != nullptr) {
+        const std::vector<double> first = layer_means(fine, accuracy.target->cuts);
+        const std::vector<double> second = layer_means(panel.gauss, accuracy.target->cuts);
         for (std::size_t k = 0; k < first.size(); ++k) {
             if (!small(first[k] - second[k], scale.means[k])) {
                 return false;
             }
         }
-        end = std::min(end, accuracy.interest->points);
+        end = std::min(end, accuracy.target->points);
     }
     double error = 0.0;
     for (std::size_t x = end; x-- > fine.first;) {
@@ -142,11 +144,14 @@ bool settled(const Panel& panel, const Scale& scale, Accuracy accuracy) {
 
 std::vector<Panel> first_partition(Interval range, const std::vector<double>& breakpoints,
                                    Accuracy accuracy) {
-    // Whatever lies beyond is lost from the total probability, so it must be below rounding too.
+    // The probability beyond the reach is left out. It must be a hundredth of the allowed error,
+    // and below the rounding error of the total. At 1e-80 the reach is 19, within the copula's
+    // tables.
     const double negligible = std::clamp(0.01 * accuracy.tolerance * accuracy.floor, 1e-80, 1e-16);
     const double reach = -special::normal_quantile(negligible);
-    // Losses change fastest in markets that are bad but not absurd. A panel that has to be halved
-    // is wasted, so a tight tolerance starts with more.
+    // The first edges, as fractions of the reach, are densest in moderately bad markets, where
+    // losses change fastest. The work on a panel that has to be halved is wasted, so a tight
+    // tolerance starts with more panels.
     std::vector<double> edges{-1.0, -0.5, -0.25, 0.0, 1.0};
     if (accuracy.tolerance < 1e-6) {
         edges.insert(edges.end(), {-0.125, 0.5});

@@ -49,9 +49,9 @@ template <typename Conditional> class Integrator {
         }
         // Integrating over the market smooths every jump; only a known market leaves them in.
         std::vector<double> jumps;
-        if (scenario.economy.deviation == 0.0) {
+        if (scenario.deviation == 0.0) {
             jumps = breakpoints([&](const std::vector<double>& extras) {
-                return states(std::vector<double>(extras.size(), scenario.economy.mean), extras);
+                return states(std::vector<double>(extras.size(), scenario.mean), extras);
             });
         }
         const auto given = [&](const Node* nodes, std::size_t count, std::size_t thread,
@@ -87,7 +87,7 @@ template <typename Conditional> class Integrator {
                                     const Loop& loop, std::size_t worker) {
         const Line line = [&](std::vector<double> scores) {
             for (double& score : scores) {
-                score = scenario.economy.market(score);
+                score = Economy{scenario.mean, scenario.deviation}.market(score);
             }
             const std::vector<double> extras(scores.size(), extra);
             return states(std::move(scores), extras);
@@ -100,6 +100,7 @@ template <typename Conditional> class Integrator {
             for (std::size_t k = 0; k < group_size; ++k) { // lanes past the count repeat the last
                 const Node& node = nodes[std::min(k, count - 1)];
                 scores[k] = node.value;
+                // However loose the tolerance, no mass above the rounding error of 1 is dropped.
                 cutoffs.lane[k] =
                     std::min(node.accuracy.tolerance * node.accuracy.floor / drops_, 1e-16);
             }
@@ -111,19 +112,22 @@ template <typename Conditional> class Integrator {
                 distributions[k] = workers_[thread](line({scores[k]}), cutoffs.lane[k]);
             }
         };
-        if (scenario.economy.deviation == 0.0) {
+        if (scenario.deviation == 0.0) {
             const Node node{0.0, accuracy};
             LatticeDistribution distribution;
             given(&node, 1, worker, &distribution);
             return distribution;
         }
-        return integrate_normal(given, scenario.range, breakpoints(line), accuracy, loop);
+        return integrate_normal(given, {scenario.lower, scenario.upper}, breakpoints(line),
+                                accuracy, loop);
     }
 
     const std::vector<Part>* parts_;
     const Copula* copula_;
     std::vector<Conditional> workers_;
-    double drops_ = 0.0; // every obligor drops a little at the ends of the window
+    // A mass is dropped if it is below the allowed error over this number. Every obligor drops a
+    // little at the ends of the window, and a hundred for each leaves a wide margin.
+    double drops_ = 0.0;
 };
 
 } // namespace
@@ -141,6 +145,7 @@ std::vector<LatticeDistribution> recurse(const std::vector<std::vector<Part>>& p
         integrators.emplace_back(parts, StructureLoss(parts), execution);
     }
     std::vector<LatticeDistribution> distributions(pools.size() * scenarios.size());
+    // One distribution shares its panels among the threads. Several take one thread each.
     if (distributions.size() == 1) {
         distributions[0] =
             integrators[0].distribution(scenarios[0], accuracy, parallel(execution), 0);
@@ -153,10 +158,10 @@ std::vector<LatticeDistribution> recurse(const std::vector<std::vector<Part>>& p
     return distributions;
 }
 
-LatticeDistribution recurse_changes(const std::vector<Part>& versions,
-                                    const std::vector<double>& caps,
-                                    const std::vector<double>& scales, double tolerance,
-                                    Execution& execution) {
+LatticeDistribution recurse_deltas(const std::vector<Part>& versions,
+                                   const std::vector<double>& caps,
+                                   const std::vector<double>& scales, double tolerance,
+                                   Execution& execution) {
     std::vector<const Portfolio*> portfolios;
     for (const Part& version : versions) {
         check(version);
@@ -166,7 +171,7 @@ LatticeDistribution recurse_changes(const std::vector<Part>& versions,
     require(scales.size() == (versions.size() - 1) * portfolios[0]->obligors(), "malformed scales");
     require(!caps.empty() && caps[0] >= 0.0 && std::is_sorted(caps.begin(), caps.end()),
             "caps must rise from zero");
-    Integrator integrator(versions, ConditionalChanges(versions, caps, scales), execution);
+    Integrator integrator(versions, ConditionalDeltas(versions, caps, scales), execution);
     return integrator.distribution({}, {tolerance, 1.0, false}, parallel(execution), 0);
 }
 

@@ -24,6 +24,8 @@ std::vector<std::size_t> runs_of(const Part& part) {
         }
     }
     const auto& copies = part.lattice.copies;
+    // Counting pays if the runs average eight kinds of obligor or more. It takes copies one by one,
+    // so beyond four copies of a kind on average, one binomial term for each kind is used instead.
     if (8 * starts.size() > names ||
         std::accumulate(copies.begin(), copies.end(), std::size_t{0}) > 4 * names) {
         return {};

@@ -11,6 +11,9 @@ namespace cdocore {
 
 namespace {
 
+/// Starting a pass over the masses is taken to cost as much as this many of them.
+constexpr std::size_t pass_overhead = 64;
+
 void add_tap(Taps& taps, std::size_t offset, double weight) {
     if (weight <= 0.0) {
         return;
@@ -31,7 +34,7 @@ void add_tap(Taps& taps, std::size_t offset, double weight) {
 std::size_t pass_length(const Taps& taps, std::size_t first, std::size_t size) {
     std::size_t length = 1;
     while (length < taps_per_pass && first + length < taps.size() &&
-           taps[first + length].offset - taps[first].offset <= size + 64) {
+           taps[first + length].offset - taps[first].offset <= size + pass_overhead) {
         ++length;
     }
     return length;
@@ -39,17 +42,16 @@ std::size_t pass_length(const Taps& taps, std::size_t first, std::size_t size) {
 
 } // namespace
 
-void Window::add(const Window& other, double weight, std::size_t shift) {
-    const std::size_t from = other.first + shift;
+void Window::add(const Window& other, double weight) {
     if (mass.empty()) {
-        first = from;
-    } else if (from < first) {
-        mass.insert(mass.begin(), first - from, 0.0);
-        first = from;
+        first = other.first;
+    } else if (other.first < first) {
+        mass.insert(mass.begin(), first - other.first, 0.0);
+        first = other.first;
     }
-    mass.resize(std::max(mass.size(), from + other.mass.size() - first));
-    kernels().scale(other.mass.data(), weight, other.mass.size(), true,
-                    mass.data() + (from - first));
+    mass.resize(std::max(mass.size(), other.end() - first));
+    double* start = mass.data() + (other.first - first);
+    kernels().scale(other.mass.data(), weight, other.mass.size(), true, start);
 }
 
 void add_split(Taps& taps, double position, double mass) {
@@ -109,7 +111,7 @@ const double* Convolution::padded(std::size_t reach) {
 
 void Convolution::convolve(const Taps& taps) {
     const std::size_t spread = taps.back().offset - taps.front().offset;
-    padded(std::min(spread, size_ + 64));
+    padded(std::min(spread, size_ + pass_overhead));
 
     constexpr std::size_t line = 64; // whole cache lines are stored fastest
     std::size_t size = size_ + spread;
@@ -122,8 +124,8 @@ void Convolution::convolve(const Taps& taps) {
         std::fill_n(next_.data() + begin, size, 0.0);
     }
     for (std::size_t t = 0; t < taps.size();) {
-        work_ += size_ + 64;
-        if (work_ > 1U << 20U) {
+        work_ += size_ + pass_overhead;
+        if (work_ > 1U << 20U) { // about a millisecond of work
             work_ = 0;
             checkpoint();
         }

@@ -8,8 +8,9 @@ import numpy as np
 
 from cdocore import _core
 from cdocore.methods.latent import Latent
-from cdocore.methods.nesting import core_rows, held_losses
-from cdocore.methods.recovery import CONCENTRATION, LOCATION, MEAN, SLOPE, loss_rates
+from cdocore.methods.nesting import held_losses, holding_records
+from cdocore.methods.records import records
+from cdocore.methods.recovery import LossRates, loss_rates
 from cdocore.model.arrays import Flags, Floats, Integers, distinct_rows, floats
 from cdocore.model.caching import cached_property
 from cdocore.model.merging import Holdings, Structure
@@ -21,13 +22,13 @@ class Book:
     """Every array has one row per loan. An obligor's loans are together, the longest first."""
 
     latent: Latent
-    row: Integers  # in the pool
+    row: Integers  # the loan's row in the pool
     obligor: Integers
     loadings: Floats
-    residual: Floats
+    residual: Floats  # the weight of the obligor's own noise
     thresholds: Floats  # loans x dates
     notional: Floats  # as a fraction of the pool; negative for a loan that is `due`
-    rates: Floats  # see `loss_rates`; they hold for the last date
+    rates: Floats  # loans x the fields of `LossRates`, fitted to the last date; read it as `lgd`
     inner: Integers  # in a second-layer pool, the inner pool of which `notional` is a fraction
     holdings: Holdings | None  # one for the whole book
 
@@ -55,7 +56,7 @@ class Book:
             notional=pool.notional / (1.0 if structure else pool.total_notional),
             inner=structure.inner if structure else np.zeros(len(pool), dtype=np.intp),
             holdings=structure.holdings if structure else None,
-            rates=loss_rates(pool, latent, thresholds[:, -1], threads),
+            rates=np.column_stack(loss_rates(pool, latent, thresholds[:, -1], threads)),
         )
         if pool.obligor is None:
             return book
@@ -67,11 +68,15 @@ class Book:
 
         A matured loan brings its whole notional less any loss, so its loss counts downward.
         """
-        rates = self.rates.copy()
-        rates[:, MEAN] = 1 - rates[:, MEAN]
-        rates[:, [LOCATION, SLOPE]] *= -1
-        rates[matured] = self.rates[matured]
+        lgd = self.lgd
+        recovered = lgd._replace(mean=1 - lgd.mean, location=-lgd.location, slope=-lgd.slope)
+        rates = np.where(matured[:, None], self.rates, np.column_stack(recovered))
         return replace(self, rates=rates, notional=np.where(matured, -1, 1) * self.notional)
+
+    @property
+    def lgd(self) -> LossRates:
+        """The parameters of each loan's loss given default, by name."""
+        return LossRates(*self.rates.T)
 
     @cached_property
     def due(self) -> Flags:
@@ -80,35 +85,34 @@ class Book:
 
     @cached_property
     def amount_due(self) -> float:
-        """The total if no loan defaults."""
+        """What the loans that are due repay if none of them defaults."""
         return math.fsum((-self.notional[self.due]).tolist())
 
     def take(self, loans: Integers | Flags) -> Self:
-        given = ((field.name, getattr(self, field.name)) for field in fields(self))
-        return type(self)(**{k: v[loans] if isinstance(v, np.ndarray) else v for k, v in given})  # type: ignore[arg-type]
+        """The book of these loans alone, in this order."""
+        given = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(self, **{k: v[loans] for k, v in given.items() if isinstance(v, np.ndarray)})  # type: ignore[arg-type]
 
     @cached_property
     def first_loans(self) -> Integers:
         """Where each obligor's loans start."""
-        starts = np.ones(len(self.row), dtype=bool)
-        starts[1:] = self.obligor[1:] != self.obligor[:-1]
-        return starts.nonzero()[0]
+        return np.flatnonzero(np.diff(self.obligor, prepend=-1))
 
     @cached_property
     def loan_counts(self) -> Integers:
-        ends: Integers = np.concatenate([self.first_loans[1:], [len(self.row)]])
-        return ends - self.first_loans
+        """How many loans each obligor has."""
+        return np.diff(self.first_loans, append=len(self.row))
 
     @cached_property
     def fixed(self) -> Flags:
         """Which loans lose a known amount on default."""
-        fixed: Flags = np.isinf(self.rates[:, CONCENTRATION]) & (self.rates[:, SLOPE] == 0)
+        fixed: Flags = np.isinf(self.lgd.concentration) & (self.lgd.slope == 0)
         return fixed
 
     @cached_property
     def exposure(self) -> Floats:
         """The most each loan can lose."""
-        return abs(self.notional) * np.where(self.fixed, self.rates[:, MEAN], 1.0)
+        return abs(self.notional) * np.where(self.fixed, self.lgd.mean, 1.0)
 
     @property
     def possible_loss(self) -> Floats:
@@ -142,11 +146,8 @@ class Book:
 
     def _idle(self) -> Self:
         """One loan that loses nothing, as the core takes no empty book."""
-        return replace(
-            self.take(np.array([0])),
-            notional=np.zeros(1),
-            thresholds=np.full_like(self.thresholds[:1], -np.inf),
-        )
+        never = np.full_like(self.thresholds[:1], -np.inf)
+        return replace(self.take(np.array([0])), notional=np.zeros(1), thresholds=never)
 
     def crowds(self, least: int) -> tuple[Self, Self, Integers]:
         """The book without its crowds of equal single loans of fixed loss; one loan of each crowd;
@@ -204,21 +205,22 @@ class Book:
         first = self.first_loans
         return values if len(first) == len(values) else np.add.reduceat(values, first)
 
-    def core(self) -> _core.Portfolio:
-        return self._cores([self.thresholds])[0]
+    def core(self, dates: slice = slice(None)) -> _core.Portfolio:
+        """The book as the core holds it, at all of its dates or some of them."""
+        first = self.first_loans
+        portfolio = _core.Portfolio(
+            copula=self.latent.core,
+            loadings=self.loadings[first],
+            residuals=self.residual[first],
+            first_loan=np.append(first, len(self.row)),
+            thresholds=self.thresholds[:, dates],
+            notionals=self.notional,
+            loss_given_default=records(_core.LOSS_GIVEN_DEFAULT, **self.lgd._asdict()),
+        )
+        if self.holdings is not None:
+            portfolio.nest(pool_of_loan=self.inner, holdings=holding_records(self.holdings))
+        return portfolio
 
     def cores(self) -> list[_core.Portfolio]:
-        """One for each date."""
-        return self._cores(list(self.thresholds.T[..., None]))
-
-    def _cores(self, thresholds: list[Floats]) -> list[_core.Portfolio]:
-        first = self.first_loans
-        obligors = self.loadings[first], self.residual[first], np.append(first, len(self.row))
-        portfolios = [
-            _core.Portfolio(self.latent.core, *obligors, t, self.notional, self.rates)
-            for t in thresholds
-        ]
-        if self.holdings is not None:
-            for portfolio in portfolios:
-                portfolio.nest(self.inner, core_rows(self.holdings))
-        return portfolios
+        """One portfolio for each date."""
+        return [self.core(slice(date, date + 1)) for date in range(self.thresholds.shape[1])]

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from cdocore.methods.granular.granular import Granular
-from cdocore.methods.interface import Method, PoolModel
+from cdocore.methods.interface import Method
 from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
+from cdocore.methods.pool_model import PoolModel
 from cdocore.methods.recursion.recursion import Recursion
 from cdocore.model import checks
 from cdocore.model.errors import InputError
@@ -19,8 +20,11 @@ def choose(
     sampled: bool = False,
     dates: int = 1,
 ) -> Method:
-    """The recursion if it takes seconds at most for each model; else the approximation for very
-    many small loans, if they are that; else a well-aimed simulation."""
+    """The method that was given, or else the best one for these models.
+
+    That is the recursion if it takes seconds at most for each, then `Granular` if the pools are
+    very many small loans, and otherwise a simulation with importance sampling.
+    """
     if method is not None:
         words = "None, Recursion(), MonteCarlo(paths), Granular() or LargePool()"
         return checks.instance("method", method, Method, words)  # type: ignore[type-abstract]

@@ -28,6 +28,7 @@ class Histogram:
         layer, last = np.searchsorted(edges, self.lower), np.searchsorted(edges, self.upper)
         probability, mean, variance = self.probability, self.mean, self.variance
         if (last > layer).any():
+            # A cell that spans an edge is cut into one piece for each layer that it touches.
             counts = last - layer + 1
             cell = np.repeat(np.arange(len(counts)), counts)
             layer = layer[cell] + np.arange(len(cell)) - (np.cumsum(counts) - counts)[cell]
@@ -54,8 +55,10 @@ class Histogram:
         return Layers(cuts, *sums)
 
     def narrowed(self) -> Self:
-        """With no cell wider than an even spread of its mean and variance, so that a quantile stays
-        near a single value that holds nearly all of a cell."""
+        """Shrinks each cell to the uniform distribution with its mean and variance, if narrower.
+
+        A quantile then stays near a single value that holds nearly all of a cell's mass.
+        """
         mean, reach = self.mean[0], np.sqrt(3 * self.variance[0])
         ends = np.clip([mean - reach, mean + reach], self.lower, self.upper)
         return replace(self, lower=ends[0], upper=ends[1])

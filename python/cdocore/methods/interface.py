@@ -1,159 +1,36 @@
 """The questions that every method answers. Analyses are written on these and on nothing else.
 
-Every answer has a leading axis of *variants*. Variant 0 is the estimate. The others are the same
-answer with the method's weaknesses stirred: a replicate of the paths left out, a coarser
-quadrature, a coarser lattice. An analysis runs its formulas on all variants at once, and
-`Method._errors` turns the spread into the error of whatever came out.
+Every answer has a leading axis of variants, which `variants.py` explains. "The market" is always
+the standard normal score of the first factor, and a low score is a bad economy.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import ClassVar, Self
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from cdocore.methods.book import Book
-from cdocore.methods.latent import Latent, latent_for
+from cdocore.methods.focus import Focus as Focus
 from cdocore.methods.layers import Layers
+from cdocore.methods.pair import Pair as Pair
+from cdocore.methods.pool_model import PoolModel as PoolModel
+from cdocore.methods.variants import deviations as deviations
 from cdocore.model import checks
-from cdocore.model.arrays import Flags, Floats, floats
-from cdocore.model.caching import cached_property
-from cdocore.model.copulas import Copula
-from cdocore.model.interrupts import interruptible
-from cdocore.model.merging import Structure
-from cdocore.model.pool import Pool
-from cdocore.model.ratings import Measure
-from cdocore.model.second_layer import AnyPool, SecondLayer, structure_of
-from cdocore.model.tranche import Tranche
-
-_NAMES_KEPT = 2_000_000  # over all the books of a model
-
-
-@dataclass(frozen=True)
-class PoolModel:
-    """A pool under a copula. It lives for one call of an analysis."""
-
-    pool: Pool  # of a second-layer pool, all the inner names
-    latent: Latent
-    structure: Structure | None
-    #: With this, the "loss" is what retires the top of a synthetic deal: what defaults recover,
-    #: and what the loans marked here repay if they have not defaulted by their maturity.
-    matured: Flags | None = None
-    _books: dict[bytes | None, Book] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, pool: AnyPool | Structure, copula: Copula | None, name: str = "pool") -> Self:
-        if isinstance(pool, SecondLayer):
-            pool = structure_of(pool)
-        structure = pool if isinstance(pool, Structure) else None
-        words = "a Pool or a SecondLayer; cdocore.read_pool makes a Pool from a file"
-        names = structure.names if structure else checks.instance(name, pool, Pool, words)
-        return cls(names, latent_for(copula, names._independent_loadings.shape[1]), structure)
-
-    @property
-    def factors(self) -> int:
-        return int(self.pool._independent_loadings.shape[1])
-
-    def with_pool(self, pool: Pool, matured: Flags | None = None) -> Self:
-        """The same copula on another pool with the same factors."""
-        return type(self)(pool, self.latent, None, matured)
-
-    @interruptible(lambda self, times: len(self.pool) * len(times))
-    def obligor_means(self, times: Floats) -> Floats:
-        """Obligors x times: the expected loss on each, as a fraction of a plain pool."""
-        pool, matured = self.pool, self.matured
-        rates = 1 - pool.recovery if matured is None else pool.recovery - matured
-        means = (pool.notional * rates)[:, None] * pool._loss_probability(times)
-        if matured is not None:
-            means[matured] += pool.notional[matured, None]
-        return pool._by_obligor(means) / pool.total_notional
-
-    def book(self, times: Floats | None, threads: int | None) -> Book:
-        key = None if times is None else times.tobytes()
-        if key not in self._books:
-            if len(self._books) * len(self.pool) > _NAMES_KEPT:
-                self._books.clear()
-            book = Book.of(self.pool, self.structure, self.latent, times, threads or 0)
-            self._books[key] = (
-                book if self.matured is None else book.retired(self.matured[book.row])
-            )
-        return self._books[key]
-
-
-@dataclass(frozen=True)
-class Focus:
-    """What the caller will ask about, so that a method can spend its effort there."""
-
-    attachment: Floats = field(default_factory=lambda: np.empty(0))
-    detachment: Floats = field(default_factory=lambda: np.empty(0))
-    levels: Floats = field(default_factory=lambda: np.empty(0))  # of quantiles
-    only_means: bool = False  # nothing but these tranches' expected losses
-    only_tranches: bool = False  # nothing above these tranches but the pool's mean
-    dates: int = 1  # if more than in this question: how many dates share the effort
-
-    @classmethod
-    def on(cls, stack: Sequence[Tranche], levels: Sequence[float] | Floats = ()) -> Self:
-        points = np.array([(t.attachment, t.detachment) for t in stack]).reshape(-1, 2)
-        return cls(points[:, 0], points[:, 1], np.array(levels, dtype=np.float64))
-
-    @property
-    def width(self) -> Floats:
-        return self.detachment - self.attachment
-
-    @property
-    def is_whole_pool(self) -> bool:
-        """Whether the tranches, in some order, make up the pool without gap or overlap."""
-        order = np.argsort(self.attachment)
-        starts, ends = (
-            np.append(self.attachment[order], 1.0),
-            np.append(0.0, self.detachment[order]),
-        )
-        return bool(np.allclose(starts, ends, rtol=0, atol=1e-12))
-
-    def rated_value(self, measure: Measure, layers: Layers) -> Floats:
-        """Each tranche's hit probability or expected loss."""
-        if measure == "expected_loss":
-            return layers.expected_loss(self.attachment, self.detachment)
-        return layers.hit_probability(self.attachment)
-
-    @interruptible(lambda self, capped: capped.size)
-    def from_capped(self, capped: Floats) -> Floats:
-        """Each tranche's loss, from min(loss, cut) for each of the `cuts` on the last axis."""
-        lower, upper = self._points.searchsorted([self.attachment, self.detachment])
-        return (capped[..., upper] - capped[..., lower]) / self.width
-
-    def cuts(self, more: Sequence[float] | Floats = ()) -> Floats:
-        """Zero, all tranche points and any more, in rising order."""
-        return np.union1d(self._points, more) if len(more) else self._points
-
-    @cached_property
-    def _points(self) -> Floats:
-        return floats(sorted({0.0, *self.attachment.tolist(), *self.detachment.tolist()}))
-
-
-@dataclass(frozen=True)
-class Pair:
-    """Two deals in one economy: each by itself, and both as one model with two outputs."""
-
-    models: tuple[PoolModel, PoolModel]
-    focuses: tuple[Focus, Focus]
-    joint: PoolModel
-
-    @property
-    def independent_given_market(self) -> bool:
-        assert self.joint.structure is not None
-        return not (self.joint.structure.outputs_overlap or self.joint.latent.has_common_shock)
+from cdocore.model.arrays import Floats
 
 
 @dataclass(frozen=True)
 class Products:
-    """Moments of a pair's figures: for each deal, its tranches' losses, then their hits."""
+    """The joint moments of a pair's figures.
+
+    A deal's figures are its tranches' losses, followed by the indicators that each is hit.
+    """
 
     method: "Method"
     mean: Floats  # variants x the figures of both deals
-    square: Floats
-    cross: Floats  # variants x the first deal's x the second deal's
+    square: Floats  # the mean squares, in the same shape
+    cross: Floats  # the mean products: variants x the first deal's x the second deal's
     paths: Floats | float = np.inf  # how many paths each entry of `cross` is worth
 
 
@@ -189,17 +66,20 @@ class Method(ABC):
     def _distributions(
         self, model: PoolModel, focus: Focus, times: Floats | None = None, market_mean: float = 0.0
     ) -> list[Distribution]:
-        """One at each rising time, or at the horizon, with the market's score shifted."""
+        """The distribution at each of some rising times, or at the horizon if there are none.
+
+        The market's score has this mean, which is negative under the risk-neutral measure.
+        """
 
     def _by_date(
         self, model: PoolModel, focus: Focus, times: Floats
     ) -> tuple[Layers, Distribution]:
-        """Variants x times x layers, for expected losses; and a distribution that counts the
-        paths behind those at the last time."""
-        distributions = self._distributions(model, focus, times)
-        return Layers.stack(
-            [distribution.layers(focus.cuts()) for distribution in distributions]
-        ), distributions[-1]
+        """Layers as variants x times x layers, of which only the expected losses will be used.
+
+        With them comes a distribution that tells how many paths lie behind those at the last time.
+        """
+        found = self._distributions(model, focus, times)
+        return Layers.stack([each.layers(focus.cuts()) for each in found]), found[-1]
 
     @abstractmethod
     def _given_market(
@@ -222,11 +102,14 @@ class Method(ABC):
     def _deltas(
         self, versions: Sequence[PoolModel], focus: Focus, times: Floats
     ) -> Iterator[Floats]:
-        """At each time, variants x later versions x obligors x tranches: the change in expected
-        loss when that obligor alone turns from the first version of a plain pool into that one."""
+        """Yields the deltas at each time, as variants x later versions x obligors x tranches.
+
+        The versions are plain pools with the same obligors. A delta is the change in a tranche's
+        expected loss when one obligor alone turns from the first version into a later one.
+        """
 
     def _share_by_date(self, dates: int) -> float:
-        """The part of its paths that `_deltas` runs at each of so many dates."""
+        """The fraction of its paths that `_deltas` runs at each date, given the number of dates."""
         return 1.0
 
     def _for_part(self, index: int, count: int) -> "Method":
@@ -246,13 +129,6 @@ class Method(ABC):
         return np.zeros(variants.shape[1:]), abs(deviations(variants)).sum(axis=0)
 
 
-def deviations(variants: Floats) -> Floats:
-    """The other variants less the estimate; equal infinities do not differ."""
-    others, estimate = variants[1:], variants[0]
-    return floats(
-        np.subtract(others, estimate, out=np.zeros(others.shape), where=others != estimate)
-    )
-
-
 def check_threads(threads: int | None) -> int | None:
+    """Checks the argument that every method takes. None means all cores."""
     return None if threads is None else checks.whole_number("threads", threads, 1, 1024)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,18 +9,23 @@ from scipy import special
 
 from cdocore import _core
 from cdocore.methods.book import Book
+from cdocore.methods.focus import Focus
 from cdocore.methods.histogram import Histogram
-from cdocore.methods.interface import Distribution, Focus, PoolModel, check_threads
+from cdocore.methods.integrating import Integrating
+from cdocore.methods.interface import Distribution
 from cdocore.methods.layers import Layers, edges_of
 from cdocore.methods.nesting import held_losses
-from cdocore.methods.products import Integrating
+from cdocore.methods.pool_model import PoolModel
+from cdocore.methods.records import Records
 from cdocore.model.arrays import Flags, Floats, bisect, floats
 from cdocore.model.caching import cached_property
 from cdocore.model.errors import InputError
 
+#: The market's score is integrated this far each way. What lies beyond has a probability of 4e-33.
 _REACH = 12.0
+#: The widest panel of that integral, and the nodes on a panel of the fine and the coarse rule.
 _PANEL = 0.125
-_ORDERS = (14, 10)
+_FINE_ORDER, _COARSE_ORDER = 14, 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,12 +41,7 @@ class LargePool(Integrating):
 
     threads: int | None = None
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "threads", check_threads(self.threads))
-
-    def _distribution(
-        self, model: PoolModel, time: Floats | None, market_mean: float
-    ) -> "_LimitDistribution":
+    def _distribution(self, model: PoolModel, time: Floats | None) -> "_LimitDistribution":
         if model.factors > 1:
             raise InputError(
                 f"LargePool takes one factor, but the pool has {model.factors}; use MonteCarlo"
@@ -57,29 +56,24 @@ class LargePool(Integrating):
             raise InputError("LargePool takes no negative loadings; use Recursion or MonteCarlo")
         kinds, copies = book.grouped()
         merged = replace(kinds, notional=kinds.notional * np.repeat(copies, kinds.loan_counts))
-        return _LimitDistribution(self, book.loss_range(), merged, market_mean, due=book.amount_due)
+        return _LimitDistribution(self, book.loss_range(), merged, 0.0, due=book.amount_due)
 
-    def _distributions(
-        self, model: PoolModel, focus: Focus, times: Floats | None = None, market_mean: float = 0.0
-    ) -> list[Distribution]:
-        dates = [None] if times is None else times[:, None]
-        return [self._distribution(model, time, market_mean) for time in dates]
-
-    def _by_state(self, model: PoolModel, focus: Focus, edges: Floats) -> Layers:
-        distribution, ends = self._distribution(model, None, 0.0), np.clip(edges, -_REACH, _REACH)
-        states = [replace(distribution, reach=pair).layers(focus.cuts()) for pair in pairwise(ends)]
-        return Layers.stack(states).weighted(np.diff(special.ndtr(edges)))
+    def _in_scenarios(
+        self, model: PoolModel, focus: Focus, time: Floats | None, scenarios: Records
+    ) -> Iterator[Distribution]:
+        whole = self._distribution(model, time)
+        for scenario in scenarios:
+            mean, deviation = float(scenario["mean"]), float(scenario["deviation"])
+            lower, upper = np.clip([scenario["lower"], scenario["upper"]], -_REACH, _REACH).tolist()
+            yield replace(whole, market_mean=mean, deviation=deviation, reach=(lower, upper))
 
     def _given_market(
         self, model: PoolModel, focus: Focus, markets: Floats, deviation: float = 0.0
     ) -> Layers:
-        distribution = self._distribution(model, None, 0.0)
         if deviation > 0:
-            distributions = (
-                replace(distribution, market_mean=mean, deviation=deviation) for mean in markets
-            )
-            return Layers.stack([shifted.layers(focus.cuts()) for shifted in distributions])
-        losses = distribution.losses(markets)[:, None]
+            return super()._given_market(model, focus, markets, deviation)
+        # Given the market the loss is certain, so one layer holds all the probability.
+        losses = self._distribution(model, None).losses(markets)[:, None]
         cuts = focus.cuts()
         chosen = np.searchsorted(edges_of(cuts), losses) == np.arange(len(cuts) + 1)
         certain = np.stack([chosen, chosen]).astype(np.float64)
@@ -90,14 +84,14 @@ class LargePool(Integrating):
     ) -> Iterator[Floats]:
         for time in times[:, None]:
             books = [version.book(time, self.threads) for version in versions]
-            yield focus.from_capped(
-                self._distribution(versions[0], time, 0.0).changes(books, focus.cuts())
-            )
+            distribution = self._distribution(versions[0], time)
+            yield focus.from_capped(distribution.deltas(books, focus.cuts()))
 
 
 def _crossings(losses: Callable[[Floats], Floats], levels: Floats) -> Floats:
     """The lowest scores at which falling losses are no more than these levels."""
     bounds = np.full(len(levels), -_REACH), np.full(len(levels), _REACH)
+    # 56 halvings of the whole range leave 3e-16.
     return bisect(lambda scores: losses(scores) <= levels, *bounds, steps=56)
 
 
@@ -125,11 +119,11 @@ class _LimitDistribution(Distribution):
         """Scores x inner pools; a plain pool is its own only one."""
         pools = 1 if self.book.holdings is None else self.book.holdings.pool.max() + 1
         markets = self.market_mean + self.deviation * scores
-        return self._portfolio.mean_losses(markets, self.method.threads or 0).reshape(
-            len(scores), pools
-        )
+        losses = self._portfolio.mean_losses(markets=markets, threads=self.method.threads or 0)
+        return losses.reshape(len(scores), pools)
 
     def losses(self, scores: Floats) -> Floats:
+        """The loss of the whole pool at each standard score."""
         by_pool, holdings = self._pool_losses(scores), self.book.holdings
         parts = by_pool if holdings is None else held_losses(holdings, by_pool)
         return floats(np.clip(self.due + parts.sum(axis=1), 0.0, self.loss_range[1]))
@@ -149,8 +143,7 @@ class _LimitDistribution(Distribution):
 
     def _kinks(self) -> Floats:
         """The scores at which a tranche held starts and stops losing."""
-        holdings = self.book.holdings
-        if holdings is None:
+        if (holdings := self.book.holdings) is None:
             return np.empty(0)
         points = np.concatenate([holdings.attachment, holdings.detachment])
         own = np.arange(len(points)), np.tile(holdings.pool, 2)
@@ -174,26 +167,27 @@ class _LimitDistribution(Distribution):
         rising = np.argsort(losses, kind="stable")
         return losses[rising], masses[rising]
 
-    def changes(self, books: Sequence[Book], caps: Floats) -> Floats:
-        """Rules x later versions x obligors x caps: the changes in E[min(loss, cap)]."""
+    def deltas(self, books: Sequence[Book], caps: Floats) -> Floats:
+        """The deltas of E[min(loss, cap)], as rules x later versions x obligors x caps."""
         loans, kind = books[0].kinds(*books[1:])
         versions = [book.take(loans) for book in books]
         portfolios = [version.core() for version in versions]
-        # Each change moves the score at which the loss passes a cap by a little, or by very little.
+        # A changed obligor moves the score at which the loss passes a cap, by a distance that is
+        # not known beforehand. So the panels halve in width towards that score, 13 times each side.
         steps = _PANEL * 0.5 ** np.arange(1, 14)
         near = self._passes(caps[1:])[:, None] + np.concatenate([[0.0], steps, -steps])
         breaks = np.concatenate([near.ravel(), *(p.steep_markets() for p in portfolios)])
         sums = np.zeros((2, len(books) - 1, kind.max() + 1, len(caps)))
-        for total, order in zip(sums, _ORDERS, strict=True):
-            rule = np.array(self._rule(breaks, order))
-            rule = rule[:, abs(rule[0]) < 8]  # the rest weighs 1e-15
+        for total, order in zip(sums, (_FINE_ORDER, _COARSE_ORDER), strict=True):
+            scores, masses = self._rule(breaks, order)
+            rule = np.array([scores, masses])[:, abs(scores) < 8]  # the rest weighs 1e-15
+            # Batches of nodes keep the tables of loans by nodes small.
             for scores, masses in np.array_split(rule, 1 + rule.size * len(loans) // 10**5, axis=1):
-                own = [
-                    book.by_obligor(
-                        book.notional[:, None] * np.multiply(*p.conditional(scores[None]))
-                    )
-                    for book, p in zip(versions, portfolios, strict=True)
-                ]
+                own = []
+                for book, portfolio in zip(versions, portfolios, strict=True):
+                    given = portfolio.conditional(scores=scores[None])
+                    rates = given["probability"] * given["loss_rate"]
+                    own.append(book.by_obligor(book.notional[:, None] * rates))
                 moves = np.array(own[1:]) - own[0]
                 room = caps[:, None] - self.losses(scores)
                 # Far below a cap all of a move counts, and far above it none does.
@@ -208,7 +202,7 @@ class _LimitDistribution(Distribution):
         edges = edges_of(cuts)
         breaks = np.append(self._passes(edges), self._kinks())
         rules = []
-        for order in _ORDERS:
+        for order in (_FINE_ORDER, _COARSE_ORDER):
             losses, masses = self._nodes(breaks, order)
             if self.book.holdings is None and self.book.residual.any() and self.loss_range[1] > 0:
                 losses = np.maximum(losses, 1e-300)  # small enough to underflow, but still a loss
@@ -221,7 +215,7 @@ class _LimitDistribution(Distribution):
         return np.stack([losses, losses])
 
     def support(self) -> tuple[Floats, Floats]:
-        losses, masses = self._nodes(np.empty(0), _ORDERS[0])
+        losses, masses = self._nodes(np.empty(0), _FINE_ORDER)
         distinct, starts = np.unique(losses, return_index=True)
         merged = np.add.reduceat(masses, starts)
         return distinct, np.stack([merged, merged])

@@ -8,23 +8,22 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import singledispatch
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from cdocore import _core
+from cdocore.methods.records import Records, records
 from cdocore.model.arrays import Floats, distinct_rows, floats
 from cdocore.model.caching import cached_property
 from cdocore.model.copulas import DoubleT, Gaussian, StudentT
 from cdocore.model.errors import InputError
 from cdocore.model.interrupts import interruptible
 
-#: See ``Copula`` in copula.hpp.
-_Tables: TypeAlias = tuple[_core.Table, _core.Table, _core.Table, _core.Table, _core.Table]
-
 #: Tables cover normal scores this far out, where probabilities are below 1e-88.
 _REACH = 20.0
+#: Each interval of a table is a polynomial through this many Chebyshev nodes; see ``TableView``.
 _TERMS = 8
 _NODES = 0.5 * np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
 
@@ -46,14 +45,12 @@ def _table(function: Callable[[Floats], Floats], reach: float = _REACH) -> _core
     intervals = 2 * int(np.ceil(16 * stretched))
     points = (np.arange(intervals)[:, None] + 0.5 + _NODES) * (2 * stretched / intervals)
     values = np.arcsinh(function(np.sinh(points - stretched)))
-    return _core.Table(floats(np.linalg.solve(np.vander(_NODES), values.T).T), stretched)
-
-
-def _identity() -> _core.Table:
-    return _core.Table(np.empty(0), 1.0)
+    coefficients = floats(np.linalg.solve(np.vander(_NODES), values.T).T)
+    return _core.Table(coefficients=coefficients, reach=stretched)
 
 
 def _log_chi(score: Floats, df: float) -> Floats:
+    """The log of the quantile of the chi distribution at the probability of a normal score."""
     tail = special.ndtr(-abs(score))
     low, high = special.gammaincinv(df / 2, tail), special.gammainccinv(df / 2, tail)
     return floats(0.5 * np.log(2 * np.where(score < 0, low, high)))
@@ -72,6 +69,7 @@ class Symmetric(ABC):
         return -np.sign(score) * self.quantile(special.ndtr(-abs(score)))
 
     def to_score(self, x: Floats) -> Floats:
+        # A probability that underflows has a score below -38, for which -40 stands in.
         return floats(-np.sign(x) * np.maximum(special.ndtri(self.cdf(-abs(x))), -40.0))
 
 
@@ -94,16 +92,14 @@ class Latent:
 
     @cached_property
     def core(self) -> _core.Copula:
-        return _core.Copula(*self._tables(), self._market_offset())
+        return _core.Copula(**self._arguments())
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "core"}
 
-    def _tables(self) -> _Tables:
-        return _identity(), _identity(), _identity(), _identity(), _identity()
-
-    def _market_offset(self) -> float:
-        return 0.0
+    def _arguments(self) -> dict[str, Any]:
+        """Those fields of ``Copula`` in copula.hpp that differ from the Gaussian copula's."""
+        return {}
 
     def _market_score(self, factor: Floats) -> Floats:
         return factor
@@ -116,25 +112,30 @@ class Latent:
     def cdf(self, latent: Floats, correlation: Floats, threads: int) -> Floats:
         return special.ndtr(latent)
 
-    def names(self, threshold: Floats, market_loading: Floats, correlation: Floats) -> Floats:
-        """Rows for the core's integrals over the economy; see ``Name`` in marginal.hpp."""
-        other = np.sqrt(np.maximum(correlation - market_loading**2, 0.0))
+    def names(self, threshold: Floats, market_loading: Floats, correlation: Floats) -> Records:
+        """The input of the core's integrals over the economy; see ``Name`` in marginal.hpp."""
         with np.errstate(over="ignore"):
-            pivot = self._market_score(
-                threshold / np.where(market_loading == 0, 1.0, market_loading)
-            )
-        return np.column_stack([threshold, market_loading, other, np.sqrt(1 - correlation), pivot])
+            pivot = self._market_score(threshold / np.where(market_loading, market_loading, 1.0))
+        return records(
+            _core.NAME,
+            threshold=threshold,
+            market_loading=market_loading,
+            other_loading=np.sqrt(np.maximum(correlation - market_loading**2, 0.0)),
+            residual=np.sqrt(1 - correlation),
+            pivot=pivot,
+        )
 
 
 class _StudentLatent(Latent):
+    """The t copula: the Gaussian one, with every threshold scaled by a common sqrt(chi^2 / df)."""
+
     has_common_shock = True
 
     def __init__(self, copula: StudentT) -> None:
         self.df = copula.df
 
-    def _tables(self) -> _Tables:
-        log_scale = _table(lambda score: _log_chi(score, self.df) - 0.5 * np.log(self.df))
-        return _identity(), _identity(), _identity(), log_scale, _identity()
+    def _arguments(self) -> dict[str, Any]:
+        return {"log_scale": _table(lambda z: _log_chi(z, self.df) - 0.5 * np.log(self.df))}
 
     def quantile(self, probability: Floats, correlation: Floats, threads: int) -> Floats:
         distinct, place = np.unique(probability, return_inverse=True)
@@ -150,18 +151,20 @@ class SumLatent(Latent):
     def __init__(self, factor: Symmetric, noise: Symmetric) -> None:
         self.factor, self.noise, self.one_factor = factor, noise, self
 
-    def _tables(self) -> _Tables:
+    def _arguments(self) -> dict[str, Any]:
         widest = float(self.noise.from_score(np.array([_REACH]))[0])
-        links = _table(self.noise.to_score, widest), _table(self.noise.from_score)
-        return _table(self.factor.from_score), *links, _identity(), _identity()
+        link, inverse = _table(self.noise.to_score, widest), _table(self.noise.from_score)
+        return {"market": _table(self.factor.from_score), "link": link, "inverse_link": inverse}
 
     def _market_score(self, factor: Floats) -> Floats:
         return self.factor.to_score(factor)
 
     def cdf(self, latent: Floats, correlation: Floats, threads: int) -> Floats:
         names = self.names(-abs(latent), np.sqrt(correlation), correlation)
-        names[:, 2] = 0.0
-        tail = _core.default_probabilities(self.one_factor.core, names, threads)
+        names["other_loading"] = 0.0  # whatever the rounding of the square root left
+        tail = _core.default_probabilities(
+            copula=self.one_factor.core, names=names, threads=threads
+        )
         return np.where(latent > 0, 1 - tail, tail)
 
     def quantile(self, probability: Floats, correlation: Floats, threads: int) -> Floats:
@@ -169,6 +172,8 @@ class SumLatent(Latent):
 
         first, place = distinct_rows(probability, correlation)
         p, rho = probability[first], correlation[first]
+        # The distribution is symmetric, so the root is sought in its lower half. The floor keeps
+        # that search within the tables.
         tail = np.clip(np.minimum(p, 1 - p), 1e-60, 0.5)
         # A sum is below the sum of two quantiles only when one of its terms is below its own.
         lowest = np.sqrt(rho) * self.factor.quantile(tail / 4)
@@ -192,16 +197,15 @@ class _JointlyStudent(SumLatent):
         super().__init__(one_factor.factor, one_factor.noise)
         self.one_factor, self.df = one_factor, df
 
-    def _tables(self) -> _Tables:
-        return *super()._tables()[:4], _table(lambda score: _log_chi(score, self.df + 1))
-
-    def _market_offset(self) -> float:
-        return self.df - 2
+    def _arguments(self) -> dict[str, Any]:
+        # Given the market, the other factors are t with one more degree of freedom.
+        log_chi = _table(lambda score: _log_chi(score, self.df + 1))
+        return super()._arguments() | {"log_chi": log_chi, "market_offset": self.df - 2}
 
 
 @singledispatch
 def latent_for(copula: object, factors: int) -> Latent:
-    """Each copula registers its own."""
+    """The latent variable of a copula with this many factors. Each copula registers its own."""
     raise InputError(
         f"copula is {copula!r}; it must be Gaussian(), StudentT(df) or DoubleT(factor_df, name_df)"
     )

@@ -2,8 +2,8 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Self, TypeVar, cast
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
@@ -12,13 +12,14 @@ from cdocore.model.interrupts import interruptible
 
 #: A loss within this relative distance of a cut equals it.
 TIE = 1e-10
+#: The most entries in one table of layers by tranches, which is then 8 MB.
 _ENTRIES = 2**20
 
 F = TypeVar("F", bound=Callable[..., Floats])
 
 
 def edges_of(cuts: Floats) -> Floats:
-    """The largest losses that are not above the cuts."""
+    """The largest losses that count as not above the cuts, so that rounding makes no hit."""
     return cuts * (1 + TIE)
 
 
@@ -44,7 +45,7 @@ class Layers:
     """The probability of each layer, and the mean and variance of the pool's loss within it.
 
     Layer j holds the losses above ``cuts[j - 1]`` and up to ``cuts[j]``, so there is one more layer
-    than there are cuts. Arrays are variants x ... x layers; `interface` explains the variants. The
+    than there are cuts. Arrays are variants x ... x layers; `variants.py` has the first axis. The
     methods take tranches whose points are among the cuts, and return variants x ... x tranches.
     """
 
@@ -55,11 +56,14 @@ class Layers:
 
     @classmethod
     def join(cls, parts: Sequence[Self], axis: int) -> Self:
-        probability, mean, variance = (
-            np.concatenate([getattr(part, name) for part in parts], axis=axis)
-            for name in ("probability", "mean", "variance")
-        )
-        return cls(parts[0].cuts, probability, mean, variance)
+        """The parts, which have the same cuts, end to end along an axis."""
+        arrays = zip(*((part.probability, part.mean, part.variance) for part in parts), strict=True)
+        return cls(parts[0].cuts, *(np.concatenate(each, axis=axis) for each in arrays))
+
+    def __getitem__(self, index: Any) -> Self:
+        """Indexes the leading axes of all three arrays."""
+        arrays = self.probability, self.mean, self.variance
+        return type(self)(self.cuts, *(array[index] for array in arrays))
 
     def _above(self, points: Floats) -> Floats:
         """Points x layers: one where the layer lies above the point."""
@@ -101,15 +105,12 @@ class Layers:
 
     def weighted(self, weights: Floats) -> Self:
         """The layers with their probabilities scaled; the weights lack the last axis."""
-        return type(self)(
-            self.cuts, self.probability * weights[..., None], self.mean, self.variance
-        )
+        return replace(self, probability=self.probability * weights[..., None])
 
     @classmethod
     def stack(cls, parts: Sequence[Self]) -> Self:
         """Variants x parts x layers."""
-        arrays = ((p.probability[:, None], p.mean[:, None], p.variance[:, None]) for p in parts)
-        return cls.join([cls(parts[0].cuts, *three) for three in arrays], axis=1)
+        return cls.join([part[:, None] for part in parts], axis=1)
 
     def with_mass_at(self, loss: float, mass: float) -> Self:
         """The layers with a little more mass, at one loss."""

@@ -1,4 +1,12 @@
-"""The parameters of random loss rates; see ``LossGivenDefault`` in portfolio.hpp."""
+"""The parameters of random loss rates; see ``LossGivenDefault`` in portfolio.hpp.
+
+Given the market's score z, a loan's loss rate is beta distributed with the mean
+Phi(location - slope * z). The slope gives that mean the share of the recovery's variance that comes
+from the market, the concentration gives the beta distribution the rest, and the location keeps the
+loan's expected loss.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -8,15 +16,22 @@ from cdocore.methods.latent import Latent
 from cdocore.model.arrays import Floats, bisect, distinct_rows
 from cdocore.model.pool import Pool
 
-MEAN, LOCATION, SLOPE, CONCENTRATION = range(4)
+#: The largest slope. At it, the loss rate is already nearly a step in the market.
 _STEEPEST = 50.0
 
 
-def loss_rates(pool: Pool, latent: Latent, thresholds: Floats, threads: int) -> Floats:
-    """Names x (mean, location, slope, concentration), for defaults below the given thresholds."""
+class LossRates(NamedTuple):
+    """The columns of `Book.rates`, with one entry for each loan."""
+
+    mean: Floats
+    location: Floats
+    slope: Floats  # zero if the market does not matter
+    concentration: Floats  # the sum of the beta's two shapes; infinite if there is no scatter
+
+
+def loss_rates(pool: Pool, latent: Latent, thresholds: Floats, threads: int) -> LossRates:
+    """The parameters for defaults below the given thresholds."""
     mean = 1 - pool.recovery
-    rates = np.zeros((len(pool), 4))
-    rates[:, MEAN] = mean
     variance = pool.recovery_std**2
     from_market = variance * pool.recovery_correlation
     own = variance - from_market
@@ -24,28 +39,30 @@ def loss_rates(pool: Pool, latent: Latent, thresholds: Floats, threads: int) -> 
         concentration = (mean * (1 - mean) - from_market) / own - 1
     # Past 1e12 the scatter is below a millionth, and beta variates lose their accuracy.
     scatters = (own > 0) & (concentration < 1e12)
-    rates[:, CONCENTRATION] = np.where(scatters, np.maximum(concentration, 1e-12), np.inf)
+    concentration = np.where(scatters, np.maximum(concentration, 1e-12), np.inf)
 
+    location, slope = np.zeros((2, len(pool)))
+    # A variance below 1e-16 is lost in the rounding of `_slopes`. Equal loans are fitted once.
     moving = np.flatnonzero((from_market > 1e-16) & (thresholds > -np.inf))
     if len(moving):
-        columns = [
-            mean,
-            from_market,
-            thresholds,
-            pool._independent_loadings[:, 0],
-            pool.correlation,
-        ]
+        loading = pool._independent_loadings[:, 0]
+        columns = mean, from_market, thresholds, loading, pool.correlation
         first, place = distinct_rows(*(column[moving] for column in columns))
-        means, variances, *name = (column[moving[first]] for column in columns)
-        slopes = _slopes(means, variances)
-        locations = _core.loss_locations(latent.core, latent.names(*name), means, slopes, threads)
-        rates[moving, SLOPE] = slopes[place]
-        rates[moving, LOCATION] = locations[place]
-    return rates
+        kinds = moving[first]
+        names = latent.names(thresholds[kinds], loading[kinds], pool.correlation[kinds])
+        slopes = _slopes(mean[kinds], from_market[kinds])
+        locations = _core.loss_locations(
+            copula=latent.core, names=names, means=mean[kinds], slopes=slopes, threads=threads
+        )
+        location[moving], slope[moving] = locations[place], slopes[place]
+    return LossRates(mean, location, slope, concentration)
 
 
 def _slopes(mean: Floats, variance: Floats) -> Floats:
-    """The slopes at which Phi(location - slope * market) has this mean and variance."""
+    """The slopes at which Phi(location - slope * market) has this mean and variance.
+
+    The variance is m (1 - m) - 2 T(Phi^-1(m), 1 / sqrt(1 + 2 slope^2)), with Owen's T function.
+    """
     score = special.ndtri(mean)
 
     def variance_at(slope: Floats) -> Floats:

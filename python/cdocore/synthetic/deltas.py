@@ -62,7 +62,7 @@ def _gains(pricer: Pricer, widened: Pool, coupon: Floats) -> Floats:
     model, terms, times = pricer.model, pricer.terms, pricer.terms.legs.times
     gone = model.pool.replace(pd=1.0, maturity=None, recovery_std=0.0, recovery_correlation=0.0)
 
-    def changes_in_mean(pools: Sequence[Pool], matured: Flags | None, when: Floats) -> Floats:
+    def mean_deltas(pools: Sequence[Pool], matured: Flags | None, when: Floats) -> Floats:
         """Later versions x obligors x times. The default has happened by time zero."""
         at = when, when, np.full(len(when), times[-1])
         pairs = zip(pools, at, strict=True)
@@ -75,7 +75,7 @@ def _gains(pricer: Pricer, widened: Pool, coupon: Floats) -> Floats:
         change = {} if part.correlation is None else {"correlation": part.correlation}
         later = [model.with_pool(pool.replace(**change), matured) for pool in pools[1:]]
         weights = weights[:, None, :] * part.shares
-        at_once = changes_in_mean(pools, matured, times[:1])
+        at_once = mean_deltas(pools, matured, times[:1])
         at_once = tranche_loss(at_once, focus.attachment, focus.detachment)
         gains = np.einsum("kol,lc->koc", at_once, weights[0])
         changes = pricer.method._deltas([part.model, *later], focus, times[rows])
@@ -91,7 +91,7 @@ def _gains(pricer: Pricer, widened: Pool, coupon: Floats) -> Floats:
     pools = [terms.retiring(pool) for pool in pools]
     for stage in pricer.retirements():
         weights, rows = stage.weights[:, None] * coupon, np.flatnonzero(stage.weights)
-        means = changes_in_mean(pools, stage.model.matured, times[rows])
+        means = mean_deltas(pools, stage.model.matured, times[rows])
         gains = gains + np.einsum("kot,tc->koc", means, weights[rows] * stage.shares)
         gains = gains + sum(from_layers(s, pools, weights, stage.later) for s in stage.slices)
     return floats(gains)

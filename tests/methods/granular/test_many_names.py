@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import cdocore as cdo
+from cdocore.methods.pool_model import PoolModel
 from helpers import COPULAS, MARKET, assert_within_errors, slow_after
 
 STACK = cdo.tranches([0, 0.03, 0.07, 0.15, 1])
@@ -114,7 +115,7 @@ def test_it_is_chosen_only_for_many_small_loans():
     check = cdo.tranche_risk(pool, STACK, method=cdo.MonteCarlo(20_000, importance_sampling=True))
     assert_within_errors(check, {"expected_loss": found.expected_loss})
     lumpy = pool.replace(notional=np.append(pool.notional[1:], 1000))
-    assert not cdo.Granular()._is_accurate(cdo.methods.seam.Model.of(lumpy, None))
+    assert not cdo.Granular()._is_accurate(PoolModel.of(lumpy, None))
 
 
 @pytest.mark.parametrize("pd", slow_after(1, [0, 1]))

@@ -8,9 +8,16 @@
 
 namespace cdocore {
 
-/// For a plain pool, rows of one value for each market: the mean, the variance and the third
-/// cumulant of the loss, and the mean number of obligors that lose.
-std::vector<double> cumulants(const Portfolio& portfolio, const std::vector<double>& markets,
-                              Execution& execution);
+/// Given the market, obligors are independent, so each of these is a sum over them.
+struct Cumulants {
+    double mean;
+    double variance;
+    double third;    ///< the third cumulant, which is the third central moment
+    double defaults; ///< the mean number of obligors that lose
+};
+
+/// The cumulants of a plain pool's loss in each market.
+std::vector<Cumulants> cumulants(const Portfolio& portfolio, const std::vector<double>& markets,
+                                 Execution& execution);
 
 } // namespace cdocore

@@ -1,8 +1,8 @@
 // A copula, as the core sees it: smooth maps from independent normal scores to the state of the
 // economy, and from a name's distance to default to a probability.
 //
-// Obligor i defaults when   sum_f loading_if * factor_f + residual_i * noise_i < threshold_i *
-// scale.
+// Obligor i defaults when
+//     sum_f loading_if * factor_f + residual_i * noise_i < threshold_i * scale.
 #pragma once
 
 #include <cstddef>

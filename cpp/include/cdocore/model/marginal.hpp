@@ -9,6 +9,8 @@
 
 namespace cdocore {
 
+/// A name defaults when its loadings times the factors, plus residual * noise, fall below the
+/// threshold.
 struct Name {
     double threshold;
     double market_loading;
@@ -17,6 +19,7 @@ struct Name {
     double pivot; ///< the market score at which market_loading * factor_0 = threshold
 };
 
+/// Each name's default probability, integrated over the whole economy.
 std::vector<double> default_probabilities(const Copula& copula, const std::vector<Name>& names,
                                           Execution& execution);
 

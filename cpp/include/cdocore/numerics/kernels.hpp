@@ -57,8 +57,9 @@ struct Tap {
 };
 constexpr std::size_t taps_per_pass = 4;
 
-/// Defaults are first counted among so many names.
+/// Defaults are first counted within leaves of this many names, and the leaves are then merged.
 constexpr std::size_t names_per_leaf = 16;
+/// add_counts works on this many counts at a time, and needs as many zeros around its input.
 constexpr std::size_t count_padding = 8;
 
 /// An obligor's loading on one factor.

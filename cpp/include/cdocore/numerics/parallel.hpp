@@ -61,7 +61,7 @@ class Execution {
 /// Throws if the work that this thread is doing should stop. Long loops call it between steps.
 void checkpoint();
 
-/// Zeros, so many that merely writing them may take a while.
+/// A vector of zeros, written in pieces so that Ctrl-C can stop the filling of a huge one.
 std::vector<double> many_zeros(std::size_t count);
 
 bool has_openmp();

@@ -1,4 +1,4 @@
-// What changing one obligor at a time does to the pool's loss, for all obligors in one pass.
+// Deltas: what changing one obligor at a time does to the pool's loss, for all in one pass.
 //
 // Given the economy an obligor's loss Y is independent of the others' loss X. So for a cap K,
 //     E[min(X + Y, K)] = E[min(X, K)] + E[gain(Y)],  with  gain(y) = E[clamp(K - X, 0, y)],
@@ -18,15 +18,16 @@
 
 namespace cdocore {
 
-/// The changes in a group of states at once, where every default loses one unit. One more default
+/// The deltas in a group of states at once, where every default loses one unit. One more default
 /// then adds min(1, (cap - the others' count)+), whose mean follows from the pool's own
 /// distribution.
-class CountedChanges {
+class CountedDeltas {
   public:
-    CountedChanges(const std::vector<Part>& versions, const std::vector<double>& caps,
-                   const std::vector<double>& scales);
+    CountedDeltas(const std::vector<Part>& versions, const std::vector<double>& caps,
+                  const std::vector<double>& scales);
 
-    /// As StructureLoss::by_counts.
+    /// Writes the deltas in the first `count` states, or returns false if losses are not all one
+    /// unit.
     bool by_counts(const States& states, const Group& cutoffs, std::size_t count,
                    LatticeDistribution* distributions);
 
@@ -48,14 +49,14 @@ class CountedChanges {
     std::vector<Group> gains_; // caps x obligors
 };
 
-/// The changes in one state of the economy, on the lattice. The obligors before each one give a
+/// The deltas in one state of the economy, on the lattice. The obligors before each one give a
 /// distribution, and those after it give the adjoint E[(u - their loss)+], which serves every cap.
 /// Holds scratch space, so each thread needs its own.
-class ConditionalChanges {
+class ConditionalDeltas {
   public:
-    /// See recurse_changes.
-    ConditionalChanges(const std::vector<Part>& versions, const std::vector<double>& caps,
-                       const std::vector<double>& scales);
+    /// See recurse_deltas.
+    ConditionalDeltas(const std::vector<Part>& versions, const std::vector<double>& caps,
+                      const std::vector<double>& scales);
 
     LatticeDistribution operator()(const States& states, double cutoff);
     bool by_counts(const States& states, const Group& cutoffs, std::size_t count,
@@ -64,11 +65,11 @@ class ConditionalChanges {
     }
 
   private:
-    void store_prefixes(double cutoff);
+    void store_prefixes(double cutoff, std::size_t end);
     void add_gains(std::size_t obligor, const Taps& taps, double sign, double* out);
     const double* shortfalls(std::size_t obligor, std::size_t offset);
 
-    CountedChanges counted_;
+    CountedDeltas counted_;
     const std::vector<double>* caps_;
     const std::vector<double>* scales_;
     const std::vector<std::size_t>* copies_;
@@ -84,7 +85,7 @@ class ConditionalChanges {
 };
 
 /// The same from simulated paths, with the obligor's own default integrated out. The versions are
-/// as for recurse_changes, and the first is simulated. Returns the sums of weight * change, as
+/// as for recurse_deltas, and the first is simulated. Returns the sums of weight * change, as
 /// obligors x replicates x other versions x caps, and the sums of the weights by replicate.
 std::pair<std::vector<double>, std::vector<double>>
 simulate_changes(const std::vector<const Portfolio*>& versions, const Sampling& sampling,

@@ -11,7 +11,7 @@
 
 namespace cdocore {
 
-/// A distribution on the lattice, with a less accurate twin whose distance bounds its error.
+/// A distribution on the lattice by two quadrature rules. Their difference estimates the error.
 struct LatticeDistribution {
     Window fine;
     Window coarse;           ///< empty when nothing was integrated
@@ -22,10 +22,13 @@ struct LatticeDistribution {
     }
 };
 
-/// The part of a distribution that the caller will use, if not all of it.
-struct Interest {
-    std::size_t points;       ///< the probabilities of so many lattice points, from zero
-    std::vector<double> cuts; ///< what is lost and what is left, on average, between each two
+/// What the two quadrature rules must agree on, when the caller will not use the whole
+/// distribution.
+struct QuadratureTarget {
+    /// The probabilities of this many lattice points, counted from zero.
+    std::size_t points;
+    /// The mean part that is lost, and the mean part that is left, of each layer between two cuts.
+    std::vector<double> cuts;
 };
 
 /// Each probability is wanted within tolerance * max(probability, floor).
@@ -33,7 +36,7 @@ struct Accuracy {
     double tolerance;
     double floor;
     bool cumulative; ///< judge the probability of exceeding each point, not of hitting it
-    const Interest* interest = nullptr;
+    const QuadratureTarget* target = nullptr;
 };
 
 /// A value of the variable. Far nodes carry little weight and are asked for less accuracy.

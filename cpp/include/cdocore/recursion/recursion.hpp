@@ -1,10 +1,10 @@
 // The loss distribution of a one-factor pool on a lattice (Hussain, 2006, eq. 6).
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <vector>
 
-#include "cdocore/model/economy.hpp"
 #include "cdocore/model/portfolio.hpp"
 #include "cdocore/recursion/quadrature.hpp"
 
@@ -26,13 +26,16 @@ struct Part {
     /// For each point of the lattice, what the tranches held lose, in units of the outer lattice.
     /// The last entry stands for all later points.
     std::vector<double> payoffs;
-    std::size_t copies;
+    std::size_t copies; ///< how many identical inner pools the part stands for
 };
 
-/// An economy, and the part of it to integrate over.
+/// The market's score is mean + deviation * z, as in Economy, and the standard normal z is
+/// integrated from `lower` to `upper`.
 struct Scenario {
-    Economy economy;
-    Interval range;
+    double mean = 0.0;
+    double deviation = 1.0;
+    double lower = -HUGE_VAL;
+    double upper = HUGE_VAL;
 };
 
 /// One distribution for each pool and scenario, at its last date. Its total mass is that of the
@@ -42,12 +45,13 @@ std::vector<LatticeDistribution> recurse(const std::vector<std::vector<Part>>& p
                                          Execution& execution);
 
 /// The versions are a pool, and then the same obligors with other thresholds or losses. For each
-/// later version, obligor and cap, in that order, the distribution's masses hold the change in
-/// E[min(loss, cap)] when one copy of that obligor alone turns into that version. It is in lattice
-/// units, times the entry of `scales` for that version and obligor, which makes it of order one.
-LatticeDistribution recurse_changes(const std::vector<Part>& versions,
-                                    const std::vector<double>& caps,
-                                    const std::vector<double>& scales, double tolerance,
-                                    Execution& execution);
+/// later version, obligor and cap, in that order, the distribution's masses hold the delta: the
+/// change in E[min(loss, cap)] when one copy of that obligor alone turns into that version. It is
+/// in lattice units, times the entry of `scales` for that version and obligor, which makes it of
+/// order one.
+LatticeDistribution recurse_deltas(const std::vector<Part>& versions,
+                                   const std::vector<double>& caps,
+                                   const std::vector<double>& scales, double tolerance,
+                                   Execution& execution);
 
 } // namespace cdocore

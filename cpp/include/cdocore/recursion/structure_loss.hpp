@@ -10,8 +10,9 @@
 
 namespace cdocore {
 
-/// Where the loss changes from one obligor to the next, and the end; or nothing, unless all are
-/// single loans with fixed whole losses, and the runs are long.
+/// A run is a stretch of obligors with the same loss. Returns where each run starts, and then the
+/// end of the last. The result is empty unless every obligor has one loan that loses a fixed, whole
+/// number of units, and the runs are long enough for counting defaults to pay.
 std::vector<std::size_t> runs_of(const Part& part);
 
 /// Holds scratch space, so each thread needs its own.
@@ -19,7 +20,7 @@ class StructureLoss {
   public:
     explicit StructureLoss(const std::vector<Part>& parts);
 
-    /// As ConditionalLoss.
+    /// The distribution in the first of the states, without the masses below `cutoff` at its ends.
     LatticeDistribution operator()(const States& states, double cutoff);
 
     /// The same in the first `count` of group_size states, if the pool is a few runs of names with

@@ -8,6 +8,7 @@
 
 namespace cdocore {
 
+/// The masses of consecutive lattice points from `first` on. All other points have none.
 struct Window {
     std::size_t first = 0;
     std::vector<double> mass;
@@ -16,16 +17,17 @@ struct Window {
     [[nodiscard]] double at(std::size_t point) const {
         return point >= first && point < end() ? mass[point - first] : 0.0;
     }
-    /// Adds weight * other, moved up by `shift` points.
-    void add(const Window& other, double weight, std::size_t shift = 0);
+    /// Adds weight * other.
+    void add(const Window& other, double weight);
 };
 
-/// A sparse distribution, by rising offset.
+/// A sparse distribution, by rising offset. As in a filter, each of its terms is called a tap.
 using Taps = std::vector<Tap>;
 
 /// Puts mass at a position between lattice points on its two neighbours, keeping its mean.
 void add_split(Taps& taps, double position, double mass);
 
+/// base^exponent by repeated squaring, which unlike std::pow gives the same bits everywhere.
 double whole_power(double base, std::size_t exponent);
 
 void to_taps(const Window& window, Taps& taps);

@@ -1,4 +1,4 @@
-"""The first cumulants of the loss given the market, from a few markets to any."""
+"""The first cumulants of the loss given the market, tabulated at a few markets and interpolated."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -6,13 +6,18 @@ from typing import Self
 import numpy as np
 
 from cdocore.methods.book import Book
-from cdocore.model.arrays import Floats, floats
+from cdocore.model.arrays import Floats
 
-_POINTS = 8  # of each interpolating polynomial
-_MANY = 1e3  # defaults on average, at which the chance of none is nil
+#: Each interpolating polynomial goes through this many markets.
+_POINTS = 8
+#: With this many defaults on average, the chance of none is zero.
+_MANY = 1e3
+#: The step between markets is halved from the first to the finest, until the tolerance is met.
 _FIRST_STEP = 0.25
 _FINEST_STEP = 1 / 64
-_TOLERANCE = 1e-5  # of twice the step, which is some 250 times the real error
+#: For the mean as interpolated from every other market. The error goes as the eighth power of the
+#: step, so that of the full table is some 250 times smaller.
+_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -20,8 +25,8 @@ class Cumulants:
     loss_range: tuple[float, float]
     start: float
     step: float
-    #: By market: the logarithms of the mean, the variance and the mean number of defaults, and the
-    #: third cumulant over the variance. These are smooth.
+    #: Four rows, with one column for each market: the logarithms of the mean, the variance and the
+    #: mean number of defaults, and the third cumulant over the variance. These forms are smooth.
     table: Floats
 
     @classmethod
@@ -29,32 +34,33 @@ class Cumulants:
         portfolio, loss_range, step = book.core(), book.loss_range(), _FIRST_STEP
         while True:
             markets = lowest + step * np.arange(-_POINTS, (highest - lowest) / step + _POINTS + 2)
-            mean, variance, third, count = portfolio.cumulants(markets, threads)
+            given = portfolio.cumulants(markets=markets, threads=threads)
+            mean, count = given["mean"], given["defaults"]
             if book.amount_due:  # the total then starts above zero, and has no mass there
                 mean, count = book.amount_due + mean, np.full_like(count, _MANY)
-            sizes = np.maximum([mean, variance, count], 1e-280)
-            found = cls(loss_range, markets[0], step, np.vstack([np.log(sizes), third / sizes[1]]))
-            inner = markets[_POINTS:-_POINTS]
-            error = abs(found.at(inner, coarse=True)[0] - mean[_POINTS:-_POINTS])
-            if (
-                step <= _FINEST_STEP
-                or (
-                    error <= _TOLERANCE * np.maximum(mean, 1e-3 * mean.max())[_POINTS:-_POINTS]
-                ).all()
-            ):
+            # The floor keeps the logarithms finite where nothing can default.
+            positive, variance, count = np.maximum([mean, given["variance"], count], 1e-280)
+            table = np.vstack([np.log([positive, variance, count]), given["third"] / variance])
+            found, inner = cls(loss_range, markets[0], step, table), slice(_POINTS, -_POINTS)
+            error = abs(found.at(markets[inner], coarse=True)["mean"] - mean[inner])
+            # Means below a thousandth of the largest need no relative accuracy.
+            allowed = _TOLERANCE * np.maximum(mean[inner], 1e-3 * mean.max())
+            if step <= _FINEST_STEP or (error <= allowed).all():
                 return found
             step /= 2
 
-    def at(self, markets: Floats, coarse: bool = False) -> Floats:
-        """The mean, the variance, the third cumulant and the mean number of defaults."""
+    def at(self, markets: Floats, coarse: bool = False) -> dict[str, Floats]:
+        """The fields of the core's ``Cumulants``. If `coarse`, every other market is left out."""
         table = self.table[:, :: 1 + coarse]
         place = (markets - self.start) / (self.step * (1 + coarse))
         first = np.clip(place.astype(np.intp) - _POINTS // 2 + 1, 0, table.shape[1] - _POINTS)
         nodes, values = np.arange(_POINTS), np.zeros((4, len(markets)))
         gaps = place - first - nodes[:, None]
         for k in nodes:  # Lagrange's form
-            values += table[:, first + k] * (
-                gaps[nodes != k].prod(axis=0) / (k - nodes[nodes != k]).prod()
-            )
-        mean, variance, count = np.exp(np.clip(values[:3], -650, [[0], [0], [50]]))
-        return floats([mean, variance, values[3] * variance, count])
+            basis = gaps[nodes != k].prod(axis=0) / (k - nodes[nodes != k]).prod()
+            values += table[:, first + k] * basis
+        log_mean, log_variance, log_defaults, third = values
+        # A polynomial can overshoot, but the mean and variance of a fraction cannot pass 1.
+        mean, variance = np.exp(np.clip([log_mean, log_variance], -650, 0))
+        defaults = np.exp(np.clip(log_defaults, -650, 50))
+        return {"mean": mean, "variance": variance, "third": third * variance, "defaults": defaults}

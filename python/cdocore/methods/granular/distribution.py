@@ -12,14 +12,22 @@ from cdocore.methods.interface import Distribution, Method
 from cdocore.methods.layers import Layers, edges_of
 from cdocore.model.arrays import Floats, bisect, floats, ratio
 
+#: The market's score is integrated this far each way. What lies beyond has a probability of 2e-19.
+REACH = 9.0
+#: The bounds on the number of markets in the mixture.
 _LEAST_NODES = 2000
 _MOST_NODES = 100_000
+#: A gamma's standard deviation is kept above a millionth of its mean, so that its shape is finite.
 _LARGEST_SHAPE = 1e12
 
 
 @dataclass(frozen=True)
 class _Gammas:
-    """By market. Its weight is `nothing` + `weight`, and the latter's loss is shift + gamma."""
+    """One entry for each market.
+
+    `nothing` is the probability of that market and no loss. `weight` is the probability of that
+    market and a loss, which is then `shift` plus a gamma variable.
+    """
 
     nothing: Floats
     weight: Floats
@@ -28,22 +36,25 @@ class _Gammas:
     scale: Floats
 
     @classmethod
-    def of(cls, weights: Floats, cumulants: Floats, skewed: bool) -> Self:
-        """If `skewed`, its skewness is as far from the gamma's as the real one is."""
-        mean, variance, third, count = cumulants
-        some = -np.expm1(-count)
+    def of(cls, weights: Floats, given: dict[str, Floats], skewed: bool) -> Self:
+        """Fits the mean and variance of the loss given some default, from `Cumulants.at`.
+
+        The number of defaults counts as Poisson for the chance of none. If `skewed`, the gamma is
+        shifted so that its skewness grows by its distance from the real one, up to 2. That variant
+        shows how much the fit's skewness matters.
+        """
+        mean, variance = given["mean"], given["variance"]
+        some = -np.expm1(-given["defaults"])
         centre = np.maximum(mean / some, 1e-100)
-        spread = np.sqrt(
-            np.maximum(variance / some - (1 - some) * centre**2, centre**2 / _LARGEST_SHAPE)
-        )
+        least = centre**2 / _LARGEST_SHAPE
+        spread = np.sqrt(np.maximum(variance / some - (1 - some) * centre**2, least))
         skewness = 2 * spread / centre
         if skewed:
-            real = ratio(third / some, spread**3)
+            real = ratio(given["third"] / some, spread**3)
             skewness = skewness + np.minimum(abs(real - skewness), 2.0)
         shape, scale = 4 / skewness**2, spread * skewness / 2
-        return cls(
-            weights * (1 - some), weights * some, skewed * (centre - shape * scale), shape, scale
-        )
+        shift = skewed * (centre - shape * scale)
+        return cls(weights * (1 - some), weights * some, shift, shape, scale)
 
     def beyond(self, losses: Floats, power: int = 0) -> Floats:
         """Losses x markets: E[gamma^power; shift + gamma > loss], times the weight."""
@@ -53,12 +64,9 @@ class _Gammas:
 
     def layers(self, cuts: Floats, edges: Floats) -> Layers:
         mass, first, second = (self.beyond(np.append(-1.0, edges), k) for k in range(3))
-        moments = [
-            mass,
-            first + self.shift * mass,
-            second + self.shift * (2 * first + self.shift * mass),
-        ]
-        chance, total, squares = -np.diff(np.sum(moments, axis=-1), append=0.0)
+        second = second + self.shift * (2 * first + self.shift * mass)
+        first = first + self.shift * mass
+        chance, total, squares = -np.diff(np.sum([mass, first, second], axis=-1), append=0.0)
         chance[np.searchsorted(edges, 0.0)] += self.nothing.sum()
         chance = np.maximum(chance, 0.0)
         low, high = np.append(0.0, cuts), np.append(cuts, np.inf)
@@ -68,49 +76,38 @@ class _Gammas:
 
     def quantile(self, levels: Floats, largest: float) -> Floats:
         ends = np.zeros(len(levels)), np.full(len(levels), largest)
-        return bisect(
-            lambda losses: self.beyond(losses).sum(axis=-1) <= 1 - levels, *ends, steps=40
-        )
+        return bisect(lambda loss: self.beyond(loss).sum(axis=-1) <= 1 - levels, *ends, steps=40)
 
 
 @dataclass(frozen=True)
 class Mixture(Distribution):
-    """Variants: the estimate, the same with the real skewness, and with half the markets."""
+    """The variants are the estimate, the same with another skewness, and with half the markets."""
 
     method: Method
     loss_range: tuple[float, float]
     variants: tuple[_Gammas, ...]
 
     @classmethod
-    def of(
-        cls,
-        method: Method,
-        table: Cumulants,
-        mean: float,
-        deviation: float,
-        lower: float,
-        upper: float,
-    ) -> Self:
-        """Over the market's scores from `lower` to `upper`, by the midpoint rule."""
-        nodes = 1
-        if deviation > 0:  # neighbouring markets' distributions must overlap well
-            centres, variances = table.at(mean + deviation * np.linspace(lower, upper, 201))[:2]
-            needed = (
-                2.5
-                * 200
-                * (abs(np.diff(centres)) / np.sqrt(variances[1:] + variances[:-1]) * 2**0.5).max()
-            )
+    def of(cls, method: Method, table: Cumulants, scenario: np.void) -> Self:
+        """Integrates over the scenario's range of the market by the midpoint rule."""
+        mean, deviation, nodes = scenario["mean"], scenario["deviation"], 1
+        lower, upper = np.clip([scenario["lower"], scenario["upper"]], -REACH, REACH)
+        if deviation > 0:
+            # Neighbouring markets' distributions must overlap well. A trial of 200 steps finds the
+            # fastest move of the mean in standard deviations, and each of those gets 2.5 nodes.
+            trial = table.at(mean + deviation * np.linspace(lower, upper, 201))
+            spreads = np.sqrt(trial["variance"][1:] + trial["variance"][:-1])
+            needed = 2.5 * 200 * (abs(np.diff(trial["mean"])) / spreads * 2**0.5).max()
             nodes = math.ceil(min(max(needed, _LEAST_NODES), _MOST_NODES))
 
-        def variant(count: int, coarse: bool, skewed: bool) -> _Gammas:
+        def variant(count: int, coarse: bool = False, skewed: bool = False) -> _Gammas:
             scores = lower + (upper - lower) * (np.arange(count) + 0.5) / count
             weights = np.exp(-0.5 * scores**2)
-            return _Gammas.of(
-                weights / weights.sum(), table.at(mean + deviation * scores, coarse), skewed
-            )
+            given = table.at(mean + deviation * scores, coarse)
+            return _Gammas.of(weights / weights.sum(), given, skewed)
 
-        cases = (nodes, False, False), (nodes, False, True), (-(-nodes // 2), True, False)
-        return cls(method, table.loss_range, tuple(variant(*case) for case in cases))
+        others = variant(nodes, skewed=True), variant(math.ceil(nodes / 2), coarse=True)
+        return cls(method, table.loss_range, (variant(nodes), *others))
 
     def layers(self, cuts: Floats) -> Layers:
         edges = np.where(edges_of(cuts) >= self.loss_range[1], np.inf, edges_of(cuts))
@@ -121,12 +118,10 @@ class Mixture(Distribution):
 
     def support(self) -> tuple[Floats, Floats]:
         """One loss for each market, at levels of its own distribution that fill (0, 1) evenly."""
-        distribution = self.variants[0]
-        levels = (0.5 + np.arange(len(distribution.shape)) * (5**0.5 - 1) / 2) % 1
-        points = np.minimum(
-            distribution.scale * special.gammaincinv(distribution.shape, levels), self.loss_range[1]
-        )
+        fit = self.variants[0]
+        # Multiples of the golden ratio are spread evenly in every short run of markets.
+        levels = (0.5 + np.arange(len(fit.shape)) * (5**0.5 - 1) / 2) % 1
+        points = np.minimum(fit.scale * special.gammaincinv(fit.shape, levels), self.loss_range[1])
         losses, place = np.unique(np.append(0.0, points), return_inverse=True)
-        return losses, np.tile(
-            np.bincount(place, np.append(distribution.nothing.sum(), distribution.weight)), (3, 1)
-        )
+        masses = np.bincount(place, np.append(fit.nothing.sum(), fit.weight))
+        return losses, np.tile(floats(masses), (len(self.variants), 1))

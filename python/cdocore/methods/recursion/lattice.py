@@ -4,23 +4,18 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TypeAlias
 
 import numpy as np
 
-from cdocore import _core
+from cdocore._core import Part, QuadratureTarget
 from cdocore.methods.book import Book
-from cdocore.methods.interface import Focus
-from cdocore.methods.recovery import CONCENTRATION, SLOPE
+from cdocore.methods.focus import Focus
 from cdocore.model import limits
 from cdocore.model.arrays import Floats, Integers, floats
 
 MOST_POINTS = limits.LATTICE.most
+#: A pool without a common step is still exact if its outcomes are no more than this many.
 _MOST_ENUMERATED = 2**17
-
-
-#: See ``Part`` in recursion.hpp: the portfolio, units, copies by obligor, payoffs and copies.
-Part: TypeAlias = tuple[_core.Portfolio, Floats, Integers, Floats, int]
 
 
 @dataclass(frozen=True)
@@ -32,16 +27,26 @@ class ExactLattice:
     work: float
     even: bool = True  # whether the losses rise in equal steps
 
-    def interest(self, focus: Focus, least: float) -> _core.Interest | None:
-        """What the quadrature must get right, for a pool whose smallest loss is `least`."""
+    @property
+    def step(self) -> float:
+        """The distance between two points, if they are `even`."""
+        return float(self.losses[1])
+
+    def target(self, focus: Focus, least: float) -> QuadratureTarget | None:
+        """What the quadrature must get right, for a pool whose smallest loss is `least`.
+
+        None stands for the whole distribution.
+        """
         last = len(self.losses) - 1
         if not (self.even and last and (focus.only_means or focus.only_tranches)):
             return None
         cuts = np.clip((focus.cuts() - least) * (last / self.losses[-1]), 0, last)
         if focus.only_means:
-            return _core.Interest(0, np.unique(cuts))
+            return QuadratureTarget(points=0, cuts=np.unique(cuts).tolist())
+        # Up to the highest cut every point counts. Above it, only the probability and the mean do.
         top = int(cuts[-1]) + 1
-        return None if top + 1 >= last else _core.Interest(top + 1, floats([top, top + 1, last]))
+        target = QuadratureTarget(points=top + 1, cuts=[top, top + 1, last])
+        return target if top + 1 < last else None
 
 
 class Plan(ABC):
@@ -69,7 +74,7 @@ class Plan(ABC):
 
     @abstractmethod
     def work(self, step: float) -> float:
-        """Taps times the window of the lattice that holds mass."""
+        """A rough cost: the terms of all convolutions times the lattice points that hold mass."""
 
     @abstractmethod
     def hides_losses(self, step: float) -> bool:
@@ -79,13 +84,25 @@ class Plan(ABC):
         """The loss that point 0 stands for, at a step at which losses are split."""
         return self.loss_range[0]
 
+    def floor(self, least: float) -> float:
+        """The probability against which errors in smaller ones are measured.
+
+        It is `least` for a pool with a default probability of 1% or more, and shrinks in proportion
+        for safer pools, whose figures are all small.
+        """
+        return least * float(np.clip(100 * self.risk, 1e-30, 1.0))
+
     @property
     def finest_step(self) -> float:
         return 2 * self.span / MOST_POINTS
 
 
 def common_step(sizes: Floats, span: float, most_points: int) -> float | None:
-    """The largest step of which all sizes are multiples, unless the span needs too many."""
+    """The largest step of which all sizes are multiples, unless the span needs too many.
+
+    The step is the smallest size over a whole number. Each size that does not fit multiplies that
+    number by its denominator. A relative misfit below 1e-12 counts as rounding.
+    """
     smallest = float(sizes.min())
     divisions = 1
     while (room := int(most_points * smallest / divisions / span)) >= 1:
@@ -102,23 +119,26 @@ def common_step(sizes: Floats, span: float, most_points: int) -> float | None:
 
 
 class PoolPlan(Plan):
+    """For a plain pool. Its book has one obligor of each kind, which stands for its `copies`."""
+
     def __init__(self, book: Book) -> None:
         self.book, self.copies = self._grouped(book)
         self.loan_copies = np.repeat(self.copies, self.book.loan_counts)
         self.portfolio = self.book.core()
         self.loss_range = book.loss_range()
         self.span = math.fsum((self.book.exposure * self.loan_copies).tolist())
-        self.risk = float(
-            self.portfolio.conditional(np.zeros((self.portfolio.dimensions, 1)))[0].max()
-        )
+        average = np.zeros((self.portfolio.dimensions, 1))
+        self.risk = float(self.portfolio.conditional(scores=average)["probability"].max())
         self._size_norm = math.sqrt(float((self.loan_copies * self.book.exposure**2).sum()))
 
-        self.states = 250 + 8 * self.span / max(self._size_norm, 1e-300)  # more names are steeper
-        rates = self.book.rates
-        if (np.isinf(rates[:, CONCENTRATION]) & (rates[:, SLOPE] != 0)).any():
+        # These counts are rough, and serve only to choose a method and a step. The first panels
+        # take about 250 states. The ratio is the square root of the effective number of names: the
+        # more there are, the faster the conditional distribution moves with the market.
+        self.states = 250 + 8 * self.span / max(self._size_norm, 1e-300)
+        if (np.isinf(self.book.lgd.concentration) & (self.book.lgd.slope != 0)).any():
             self.states *= 20  # losses that slide along the lattice make the integrand rough
         if book.latent.has_common_shock:
-            self.states *= 100
+            self.states *= 100  # the nodes of the outer integral
 
     def _grouped(self, book: Book) -> tuple[Book, Integers]:
         certain = (book.thresholds[:, -1] == np.inf) & book.fixed
@@ -132,11 +152,12 @@ class PoolPlan(Plan):
         return b"".join(a.tobytes() for a in (*arrays, self.copies, np.array(self.loss_range)))
 
     def _parts(self, units: Floats) -> list[Part]:
-        return [(self.portfolio, units, self.copies, np.empty(0), 1)]
+        return [Part(portfolio=self.portfolio, units=units, copies=self.copies)]
 
     def by_date(self, lattice: ExactLattice) -> list[list[Part]]:
         """The core's input for each of the book's dates."""
-        return [[(portfolio, *lattice.parts[0][1:])] for portfolio in self.book.cores()]
+        units = lattice.parts[0].units
+        return [[Part(portfolio=p, units=units, copies=self.copies)] for p in self.book.cores()]
 
     def parts(self, step: float) -> list[Part]:
         return self._parts(self.book.exposure / step)
@@ -146,25 +167,32 @@ class PoolPlan(Plan):
         return bool(small and not self.book.amount_due)
 
     def origin(self, step: float) -> float:
-        """See ``resting_points`` in conditional_loss.hpp, which rounds up."""
+        """A loan that is due takes whole points; see ``resting_points`` in the core."""
         sizes, copies = self.book.exposure[self.book.due], self.loan_copies[self.book.due]
         return self.loss_range[0] - float((copies * (step * np.ceil(sizes / step) - sizes)).sum())
 
     def work(self, step: float) -> float:
+        # A loss has a standard deviation of at most half the norm of the sizes, so this window is
+        # ten of them. Likewise a binomial term has mass on at most some 30 sqrt(copies) points.
         window = min(self.span / 2, 5 * self._size_norm) / step + 100
         points = self.book.exposure / step
-        scatters = np.isfinite(self.book.rates[:, CONCENTRATION])
+        scatters = np.isfinite(self.book.lgd.concentration)
         copies = self.loan_copies
         scattered = np.where(copies > 1, points * np.minimum(copies, 30 * np.sqrt(copies)), points)
         taps = np.where(scatters, scattered, 1 + np.minimum(2 * copies, 30 * np.sqrt(copies)))
-        beta_values = points[scatters & (self.book.rates[:, SLOPE] != 0)].sum()
+        # A beta rate that follows the market is laid out anew in each state. One value of its
+        # distribution function is taken as 2,000 multiply-adds, and a point's bookkeeping as 100.
+        beta_values = points[scatters & (self.book.lgd.slope != 0)].sum()
         bookkeeping = 100 * self.span / step
         return float(taps.sum() * window + 2000 * beta_values + bookkeeping)
 
     def first_step(self) -> float:
         names = (self.span / self._size_norm) ** 2
         typical = self._size_norm / math.sqrt(names)
-        scatters = np.isfinite(self.book.rates[:, CONCENTRATION]).any()
+        scatters = np.isfinite(self.book.lgd.concentration).any()
+        # Splitting a loss adds step^2 / 6 to its variance on average. A loss that scatters needs
+        # more points for its shape, and every lattice gets 1,024. Dividing by a power of two is
+        # free of rounding.
         step = min(typical / (8 if scatters else 3), self.span / 1024)
         return float(2.0 ** math.floor(math.log2(max(step, self.finest_step))))
 
@@ -176,9 +204,8 @@ class PoolPlan(Plan):
             return None
         outcomes = float(np.log2(self.loan_copies + 1).sum())
         listable = outcomes <= math.log2(_MOST_ENUMERATED)
-        step = common_step(
-            self.book.exposure, self.span, round(2**outcomes) if listable else MOST_POINTS
-        )
+        most_points = round(2**outcomes) if listable else MOST_POINTS
+        step = common_step(self.book.exposure, self.span, most_points)
         if step is not None:
             return self._on_step(step)
         return self._all_outcomes() if listable else None

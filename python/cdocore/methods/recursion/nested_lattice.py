@@ -1,21 +1,14 @@
 """The recursion's lattices for a second-layer pool: one for each inner pool, and the outer one."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cdocore._core import Part
 from cdocore.methods.book import Book
 from cdocore.methods.nesting import tranche_loss
-from cdocore.methods.recursion.lattice import (
-    MOST_POINTS,
-    ExactLattice,
-    Part,
-    Plan,
-    PoolPlan,
-    common_step,
-)
+from cdocore.methods.recursion.lattice import MOST_POINTS, ExactLattice, Plan, PoolPlan, common_step
 from cdocore.model.arrays import Floats, floats
 from cdocore.model.caching import cached_property
 
@@ -25,18 +18,21 @@ class _Inner:
     """One kind of inner pool, and the tranches held of it."""
 
     plan: PoolPlan
-    held: Floats  # (attachment, detachment, weight) x tranches
+    attachment: Floats
+    detachment: Floats
+    weight: Floats
     copies: int
 
     def payoff(self, beyond_smallest: Floats) -> Floats:
         """What the tranches lose, beyond the least they can lose."""
         smallest, largest = self.plan.loss_range
         losses = np.append(smallest, np.minimum(smallest + beyond_smallest, largest))[:, None]
-        lost = (tranche_loss(losses, *self.held[:2]) * self.held[2]).sum(axis=1)
+        lost = (tranche_loss(losses, self.attachment, self.detachment) * self.weight).sum(axis=1)
         return floats(lost[1:] - lost[0])
 
     @cached_property
     def exact(self) -> ExactLattice | None:
+        """The inner pool's exact lattice, if one state on it takes about a millisecond or less."""
         found = self.plan.exact()
         return found if found is not None and found.work < 1e7 else None
 
@@ -46,7 +42,7 @@ class _Inner:
 
     def step(self, outer_step: float) -> float:
         """One inner step moves the tranches by about one outer step."""
-        slope = float((self.held[2] / (self.held[1] - self.held[0])).max())
+        slope = float((self.weight / (self.detachment - self.attachment)).max())
         return max(outer_step / slope, self.plan.finest_step)
 
     def part(self, outer_step: float, whole: bool = False) -> Part:
@@ -56,7 +52,7 @@ class _Inner:
             step = self.step(outer_step)
             (part,), losses = self.plan.parts(step), step * np.arange(self.plan.span / step + 2)
         units = self.payoff(losses) / outer_step
-        return (*part[:3], np.round(units) if whole else units, self.copies)
+        return part.as_inner_pool(payoffs=np.round(units) if whole else units, copies=self.copies)
 
 
 class NestedPlan(Plan):
@@ -66,20 +62,20 @@ class NestedPlan(Plan):
         holdings = book.holdings
         assert holdings is not None
         kinds: dict[bytes, _Inner] = {}
-        counts: Counter[bytes] = Counter()
         table = np.array([holdings.attachment, holdings.detachment, holdings.weight])
         for pool in np.unique(holdings.pool):
             plan = PoolPlan(replace(book.take(book.inner == pool), holdings=None))
-            held = table[:, holdings.pool == pool]
+            attachment, detachment, weight = held = table[:, holdings.pool == pool]
             key = plan.fingerprint + held.tobytes()
-            kinds.setdefault(key, _Inner(plan, held, 1))
-            counts[key] += 1
-        self.inners = [replace(inner, copies=counts[key]) for key, inner in kinds.items()]
+            inner = kinds.get(key) or _Inner(plan, attachment, detachment, weight, copies=0)
+            kinds[key] = replace(inner, copies=inner.copies + 1)
+        self.inners = list(kinds.values())
         self.loss_range = book.loss_range()
         self.span = math.fsum(inner.copies * inner.span for inner in self.inners)
         self.risk = max(inner.plan.risk for inner in self.inners)
-        pools = sum(inner.copies for inner in self.inners)
-        self.states = max(inner.plan.states for inner in self.inners) * (1 + math.sqrt(pools) / 8)
+        self._pools = sum(inner.copies for inner in self.inners)
+        # As with the names of a plain pool, more inner pools make the integrand steeper.
+        self.states = max(i.plan.states for i in self.inners) * (1 + math.sqrt(self._pools) / 8)
 
     def work(self, step: float) -> float:
         total = 100 * self.span / step
@@ -92,8 +88,8 @@ class NestedPlan(Plan):
         return total
 
     def first_step(self) -> float:
-        pools = sum(inner.copies for inner in self.inners)
-        return float(2.0 ** math.floor(math.log2(self.span / max(1024, 16 * pools))))
+        # The lattice has at least 1,024 points, and 16 for each inner pool.
+        return float(2.0 ** math.floor(math.log2(self.span / max(1024, 16 * self._pools))))
 
     def parts(self, step: float) -> list[Part]:
         return [inner.part(step) for inner in self.inners]
@@ -103,17 +99,15 @@ class NestedPlan(Plan):
 
     def exact(self) -> ExactLattice | None:
         if self.span == 0:
-            idle = self.inners[0].plan.parts(1.0)[0]
-            return ExactLattice([(*idle[:3], np.zeros(1), 1)], np.zeros(1), 0.0)
-        lattices = [inner.exact for inner in self.inners]
-        if any(lattice is None for lattice in lattices):
+            idle = self.inners[0].plan.parts(1.0)[0].as_inner_pool(payoffs=np.zeros(1), copies=1)
+            return ExactLattice([idle], np.zeros(1), 0.0)
+        payoffs = [inner.payoff(inner.exact.losses) for inner in self.inners if inner.exact]
+        if len(payoffs) < len(self.inners):
             return None
-        pairs = zip(self.inners, lattices, strict=True)
-        sizes = np.concatenate([i.payoff(lattice.losses) for i, lattice in pairs if lattice])
+        sizes = np.concatenate(payoffs)
         step = common_step(np.unique(sizes[sizes > 0]), self.span, MOST_POINTS)
         if step is None:
             return None
         losses = np.linspace(0.0, self.span, round(self.span / step) + 1)
-        return ExactLattice(
-            [i.part(step, whole=True) for i in self.inners], losses, self.work(step)
-        )
+        parts = [inner.part(step, whole=True) for inner in self.inners]
+        return ExactLattice(parts, losses, self.work(step))

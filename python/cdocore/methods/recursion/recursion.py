@@ -2,27 +2,26 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import TypeVar
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
+from typing import TypeGuard, TypeVar
 
 import numpy as np
-from scipy import special
 
-from cdocore import _core
+from cdocore._core import Part, QuadratureTarget, recurse
 from cdocore.methods.book import Book
+from cdocore.methods.focus import Focus
 from cdocore.methods.histogram import Histogram
-from cdocore.methods.interface import Distribution, Focus, PoolModel, check_threads, deviations
+from cdocore.methods.integrating import Integrating, scenarios_of
+from cdocore.methods.interface import Distribution
 from cdocore.methods.layers import Layers
-from cdocore.methods.products import Integrating
-from cdocore.methods.recursion.deltas import ChangePlan
-from cdocore.methods.recursion.distribution import (
-    ExactDistribution,
-    SplitDistribution,
-    estimate_only,
-    smeared,
-)
-from cdocore.methods.recursion.lattice import ExactLattice, Part, Plan, PoolPlan
+from cdocore.methods.pool_model import PoolModel
+from cdocore.methods.records import Records
+from cdocore.methods.recursion.deltas import DeltaPlan
+from cdocore.methods.recursion.distribution import ExactDistribution, SplitDistribution, smeared
+from cdocore.methods.recursion.lattice import ExactLattice, Plan, PoolPlan
 from cdocore.methods.recursion.nested_lattice import NestedPlan
+from cdocore.methods.variants import by_rule, deviations, four_variants
 from cdocore.model import checks
 from cdocore.model.arrays import Floats, ratio
 from cdocore.model.errors import InputError, warn
@@ -30,20 +29,26 @@ from cdocore.model.errors import InputError, warn
 T = TypeVar("T")
 
 _TOLERANCE = checks.Range("a relative error from 1e-12 to 0.1", 1e-12, 0.1)
+#: The default tolerances on an exact lattice, and on one between whose points losses are split.
 _EXACT_TOLERANCE = 1e-9
 _SPLIT_TOLERANCE = 1e-4
-#: For the quadrature of one name's effect, against its effect on the whole pool.
-_CHANGE_TOLERANCE = 1e-6
-#: In prices, errors in smaller probabilities are measured against this.
+#: For the quadrature of an obligor's deltas, relative to its delta on the whole pool.
+_DELTA_TOLERANCE = 1e-6
+#: The quadrature measures errors in smaller probabilities against these; see `Plan.floor`. Prices
+#: use only expected losses, and so need the least of the far tail.
+_LEAST_EXACT_CHANCE = 1e-15
+_LEAST_SPLIT_CHANCE = 1e-10
 _LEAST_CHANCE_BY_DATE = 1e-6
-#: Off a lattice, errors in smaller figures are measured against this.
+#: In choosing the step for split losses, errors in smaller figures are measured against this.
 _SMALLEST_JUDGED = 1e-5
+#: The most lattice points, over all dates or scenarios, in one call of the core. It bounds memory.
+_POINTS_AT_ONCE = 2e6
 
-# Multiply-adds for one question. A core does about 1e10 a second.
-_QUICK = 2e10
-_TOLERABLE = 2e11
-_PATIENT = 1e12
-_HOPELESS = 3e13
+# Budgets in multiply-adds for one question. A core does about 1e10 a second.
+_QUICK = 2e10  # for refining the step when no tolerance was given
+_TOLERABLE = 2e11  # up to this, an exact lattice is used without trying to split losses
+_PATIENT = 1e12  # for refining the step to a tolerance that was given
+_HOPELESS = 3e13  # beyond this, the question is refused
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,7 @@ class Recursion(Integrating):
     threads: int | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "threads", check_threads(self.threads))
+        super().__post_init__()
         if self.tolerance is not None:
             tolerance = checks.number("tolerance", self.tolerance, _TOLERANCE)
             object.__setattr__(self, "tolerance", tolerance)
@@ -87,39 +92,28 @@ class Recursion(Integrating):
         return PoolPlan(book) if book.holdings is None else NestedPlan(book)
 
     def _is_practical(self, model: PoolModel, dates: int = 1) -> bool:
+        """Whether ``method=None`` should pick the recursion."""
         if self._obstacle(model):
             return False
         plan = self._plan(model)
-        exact = plan.exact()
-        if exact is not None and exact.work * plan.states * dates <= _TOLERABLE:
+        if _is_cheap(plan.exact(), plan, dates):
             return True
+        # Split losses get a quarter of the budget, as they are solved on two steps or more.
         return plan.work(plan.first_step()) * plan.states * dates <= _TOLERABLE / 4
 
-    def _distributions(
-        self, model: PoolModel, focus: Focus, times: Floats | None = None, market_mean: float = 0.0
-    ) -> list[Distribution]:
-        dates = [None] if times is None else times[:, None]
-        return [self._distribution_at(model, focus, time, market_mean) for time in dates]
+    def _in_scenarios(
+        self, model: PoolModel, focus: Focus, time: Floats | None, scenarios: Records
+    ) -> Iterator[Distribution]:
+        return (self._refined(self._plan(model, time), focus, each) for each in scenarios)
 
-    def _distribution_at(
-        self,
-        model: PoolModel,
-        focus: Focus,
-        time: Floats | None,
-        market_mean: float,
-        dates: int = 1,
-    ) -> Distribution:
-        plan = self._plan(model, time)
-        return self._refine(
-            plan,
-            lambda lattice: self._distribution(plan, lattice, _economy(market_mean), focus),
-            lambda distribution: _relative_error(
-                distribution.layers(_judged(distribution, focus)),
-                _SMALLEST_JUDGED,
-                focus.only_means,
-            ),
-            dates,
-        )
+    def _refined(self, plan: Plan, focus: Focus, scenario: Records, dates: int = 1) -> Distribution:
+        """The distribution in one scenario, judged at the tranche points and the quantiles."""
+
+        def error_of(found: Distribution) -> float:
+            cuts = focus.cuts([*found.quantile(focus.levels)[0], 1.0])
+            return _relative_error(found.layers(cuts), _SMALLEST_JUDGED, focus.only_means)
+
+        return self._refine(plan, partial(self._solve, plan, focus, scenario), error_of, dates)
 
     def _by_date(
         self, model: PoolModel, focus: Focus, times: Floats
@@ -129,43 +123,20 @@ class Recursion(Integrating):
         if book.holdings is None and book.fixed.all() and (book.thresholds < np.inf).all():
             plan = PoolPlan(book)
             exact = plan.exact()
-            if (
-                exact is not None
-                and exact.work * plan.states <= _TOLERABLE
-                and len(exact.losses) * len(times) < 2e6
-            ):
-                tolerance = self.tolerance or _EXACT_TOLERANCE
-                floor = _LEAST_CHANCE_BY_DATE * float(np.clip(100 * plan.risk, 1e-30, 1.0))
-                accuracy, whole = _core.Accuracy(tolerance, floor, False), np.array([_economy(0.0)])
-                interest = exact.interest(focus, plan.loss_range[0])
-                masses, _ = _core.recurse(
-                    plan.by_date(exact), whole, accuracy, interest, self.threads or 0
-                )
-                distribution = ExactDistribution.of(
-                    self, plan.loss_range, tolerance * floor, exact.losses, masses
-                )
-                return distribution.layers(focus.cuts()), distribution
-        parts = []
+            if _is_cheap(exact, plan) and len(exact.losses) * len(times) < _POINTS_AT_ONCE:
+                found = self._solve(plan, focus, scenarios_of([0.0]), exact, plan.by_date(exact))
+                return found.layers(focus.cuts()), found
+        parts, dates = [], max(len(times), focus.dates)
         for time in times[:, None]:  # one distribution at a time, as each may be large
-            last = self._distribution_at(model, focus, time, 0.0, max(len(times), focus.dates))
+            last = self._refined(self._plan(model, time), focus, scenarios_of(0.0), dates)
             parts.append(last.layers(focus.cuts()))
         return Layers.stack(parts), last
-
-    def _given_market(
-        self, model: PoolModel, focus: Focus, markets: Floats, deviation: float = 0.0
-    ) -> Layers:
-        scenarios = np.column_stack(np.broadcast_arrays(markets, deviation, -np.inf, np.inf))
-        # Far from the middle these figures are tiny, so their errors are judged as they stand.
-        return self._scenarios(model, focus, scenarios, 1.0)
-
-    def _by_state(self, model: PoolModel, focus: Focus, edges: Floats) -> Layers:
-        scenarios = np.column_stack(np.broadcast_arrays(0.0, 1.0, edges[:-1], edges[1:]))
-        return self._scenarios(model, focus, scenarios, 1e-2).weighted(np.diff(special.ndtr(edges)))
 
     def _deltas(
         self, versions: Sequence[PoolModel], focus: Focus, times: Floats
     ) -> Iterator[Floats]:
-        # An obligor's loans are sorted, and recoveries that follow the market fitted, by date.
+        # A book sorts an obligor's loans, and fits recoveries that follow the market, for its last
+        # date. Pools with either need one book for each date.
         apart = any(
             v.pool.obligor is not None or v.pool.recovery_correlation.any() for v in versions
         )
@@ -175,42 +146,38 @@ class Recursion(Integrating):
             if not books[0].exposure.any():
                 yield from np.zeros((len(dates), 4, *means[1:].shape[:2], len(focus.width)))
                 continue
-            for plan in ChangePlan(books).each_date(means[1:] - means[0]):
-                yield self._changes_at(plan, focus, max(len(times), focus.dates))
+            for plan in DeltaPlan(books).each_date(means[1:] - means[0]):
+                yield self._deltas_at(plan, focus, max(len(times), focus.dates))
 
-    def _changes_at(self, plan: ChangePlan, focus: Focus, dates: int) -> Floats:
-        tolerance = min(self.tolerance or 1.0, _CHANGE_TOLERANCE)
+    def _deltas_at(self, plan: DeltaPlan, focus: Focus, dates: int) -> Floats:
+        tolerance = min(self.tolerance or 1.0, _DELTA_TOLERANCE)
 
         def run(step: float) -> Floats:
-            return plan.changes(step, focus.cuts(), tolerance, self.threads or 0)
+            return plan.deltas(step, focus.cuts(), tolerance, self.threads or 0)
 
         def solve(lattice: ExactLattice | float) -> Floats:
             if isinstance(lattice, ExactLattice):
-                return run(lattice.losses[1])[[0, 1, 0, 0]]
-            return np.concatenate([run(lattice), run(2 * lattice)])[[0, 1, 2, 0]]
+                return four_variants(*run(lattice.step))
+            (estimate, coarse_rule), (wide_step, _) = run(lattice), run(2 * lattice)
+            return four_variants(estimate, coarse_rule, wide_step)
 
         def error_of(capped: Floats) -> float:
             return float(ratio(abs(deviations(capped)).sum(axis=0), plan.sizes[..., None]).max())
 
         return focus.from_capped(self._refine(plan, solve, error_of, dates)[:, :, plan.kind])
 
-    def _scenarios(self, model: PoolModel, focus: Focus, scenarios: Floats, floor: float) -> Layers:
+    def _layers(self, model: PoolModel, focus: Focus, scenarios: Records, floor: float) -> Layers:
+        """All scenarios share one lattice, and go to the core in batches."""
         plan = self._plan(model)
 
         def solve(lattice: ExactLattice | float) -> Layers:
-            points = (
-                len(lattice.losses) if isinstance(lattice, ExactLattice) else plan.span / lattice
-            )
-            batches = min(len(scenarios), math.ceil(points * len(scenarios) / 2e6))  # bounds memory
-            distributions = (
-                self._distribution(plan, lattice, part, focus)
-                for part in np.array_split(scenarios, batches)
-            )
-            return Layers.join(
-                [distribution.layers(focus.cuts()) for distribution in distributions], axis=1
-            )
+            size = len(lattice.losses) if isinstance(lattice, ExactLattice) else plan.span / lattice
+            count = min(len(scenarios), math.ceil(size * len(scenarios) / _POINTS_AT_ONCE))
+            found = (self._solve(plan, focus, s, lattice) for s in np.array_split(scenarios, count))
+            return Layers.join([each.layers(focus.cuts()) for each in found], axis=1)
 
-        # Little smooths the hit probabilities here, and by default they are left as they come.
+        # With little or no integral over the market to smooth them, hit probabilities converge
+        # slowly in the step. They are judged only if a tolerance was given.
         only_means = self.tolerance is None
         return self._refine(plan, solve, lambda layers: _relative_error(layers, floor, only_means))
 
@@ -223,21 +190,21 @@ class Recursion(Integrating):
     ) -> T:
         """Solves on the exact lattice if that is affordable, and else on ever finer steps.
 
-        The dates of one question share its patience."""
+        `solve` takes that lattice or a step. The dates of one question share the default budget.
+        """
         exact = plan.exact()
-        if exact is not None and exact.work * plan.states <= _TOLERABLE:
+        if _is_cheap(exact, plan):
             return solve(exact)
         tolerance = self.tolerance or _SPLIT_TOLERANCE
         budget = (_PATIENT if self.tolerance else _QUICK / dates) / plan.states
         step = plan.first_step()
-        if (
-            min(plan.work(step), exact.work if exact else math.inf) * plan.states * dates
-            > _HOPELESS
-        ):
+        least_work = min(plan.work(step), exact.work if exact else math.inf)
+        if least_work * plan.states * dates > _HOPELESS:
             raise InputError(
                 "Recursion would need about an hour of one core or more, which is the limit; "
                 "leave the method out, or use Granular or MonteCarlo"
             )
+        # Split losses take two runs, so the exact lattice wins at up to twice the work of one.
         while exact is None or exact.work > 2 * plan.work(step):
             answer = solve(step)
             error = error_of(answer)
@@ -260,50 +227,59 @@ class Recursion(Integrating):
                 return answer
         return solve(exact)
 
-    def _distribution(
-        self, plan: Plan, lattice: ExactLattice | float, scenarios: Floats, focus: Focus
+    def _solve(
+        self,
+        plan: Plan,
+        focus: Focus,
+        scenarios: Records,
+        lattice: ExactLattice | float,
+        by_date: list[list[Part]] | None = None,
     ) -> Distribution:
-        """For one scenario, or a table of them, whose axis then follows that of the variants."""
+        """Runs the core on an exact lattice, or on a step and on twice that step.
+
+        One scenario gives a plain distribution. An array of them adds an axis after that of the
+        variants, which runs over the dates instead if an exact lattice comes with `by_date`.
+        """
         exact = isinstance(lattice, ExactLattice)
         tolerance = self.tolerance or (_EXACT_TOLERANCE if exact else _SPLIT_TOLERANCE)
-        # Probabilities are judged down to a floor that is tiny next to the pool's own risk.
-        floor = (1e-15 if exact else 1e-10) * float(np.clip(100 * plan.risk, 1e-30, 1.0))
-        accuracy = _core.Accuracy(tolerance if exact else tolerance / 4, floor, not exact)
+        least = _LEAST_EXACT_CHANCE if exact else _LEAST_SPLIT_CHANCE
+        floor = plan.floor(_LEAST_CHANCE_BY_DATE if by_date else least)
+        rows = slice(None) if scenarios.ndim else 0
 
-        def run(parts: list[Part], interest: _core.Interest | None = None) -> tuple[Floats, Floats]:
-            masses, no_loss = _core.recurse(
-                [parts], np.atleast_2d(scenarios), accuracy, interest, self.threads or 0
-            )
-            return masses.reshape(2, *scenarios.shape[:-1], -1), no_loss.reshape(
-                scenarios.shape[:-1]
+        def run(pools: list[list[Part]], target: QuadratureTarget | None) -> dict[str, Floats]:
+            # With split losses, the quadrature leaves most of the tolerance to the step.
+            return recurse(
+                pools=pools,
+                scenarios=np.atleast_1d(scenarios),
+                tolerance=tolerance if exact else tolerance / 4,
+                floor=floor,
+                cumulative=not exact,
+                target=target,
+                threads=self.threads or 0,
             )
 
         def split(step: float) -> Histogram:
-            masses, no_loss = run(plan.parts(step))
-            return smeared(
-                plan.origin(step), step, masses, no_loss if plan.hides_losses(step) else None
-            )
+            found = run(pools=[plan.parts(step)], target=None)
+            no_default = found["no_default"][rows] if plan.hides_losses(step) else None
+            return smeared(plan.origin(step), step, by_rule(found)[:, rows], no_default)
 
         common = self, plan.loss_range, tolerance * floor
         if isinstance(lattice, ExactLattice):
-            masses, _ = run(lattice.parts, lattice.interest(focus, plan.loss_range[0]))
-            return ExactDistribution.of(*common, lattice.losses, masses)
-        return SplitDistribution(
-            *common, lattice, split(lattice), estimate_only(split(2 * lattice))
-        )
+            target = lattice.target(focus, plan.loss_range[0])
+            masses = by_rule(run(pools=by_date or [lattice.parts], target=target))
+            return ExactDistribution.of(*common, lattice.losses, masses[:, rows])
+        fine, wide = split(lattice), split(2 * lattice)
+        wide = replace(wide, probability=wide.probability[:1])
+        return SplitDistribution(*common, lattice, fine, wide)
 
 
-def _economy(mean: float) -> Floats:
-    """The scenario of all markets."""
-    return np.array([mean, 1.0, -np.inf, np.inf])
-
-
-def _judged(distribution: Distribution, focus: Focus) -> Floats:
-    """Where the error is measured: at the tranche points and at the quantiles asked for."""
-    return focus.cuts([*distribution.quantile(focus.levels)[0], 1.0])
+def _is_cheap(exact: ExactLattice | None, plan: Plan, dates: int = 1) -> TypeGuard[ExactLattice]:
+    """Whether there is an exact lattice that is affordable at this many dates."""
+    return exact is not None and exact.work * plan.states * dates <= _TOLERABLE
 
 
 def _relative_error(layers: Layers, floor: float, only_means: bool = False) -> float:
+    """The largest error among the figures at the cuts, relative to the figure or to `floor`."""
     cuts = layers.cuts
     parts = [layers.excess(cuts), layers.expected_loss(cuts[:-1], cuts[1:])]
     if not only_means:

@@ -78,7 +78,8 @@ class Tilting:
         """Obligors x states: the default probability, and the mean loss on default."""
         shifted = states.copy()
         shifted[0] += self.market_mean
-        probability, rate = self.portfolio.conditional(shifted)
+        given = self.portfolio.conditional(scores=shifted)
+        probability, rate = given["probability"], given["loss_rate"]
         probability = np.maximum(probability, 1e-200 * (self.book.thresholds[:, -1:] > -np.inf))
         losses = np.add.reduceat(probability * rate * self.book.notional[:, None], self.first_loans)
         return probability[self.first_loans], ratio(losses, probability[self.first_loans])
