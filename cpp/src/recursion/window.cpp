@@ -1,7 +1,6 @@
 #include "cdocore/recursion/window.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <cstdint>
 #include <iterator>
 

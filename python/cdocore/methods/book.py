@@ -1,6 +1,7 @@
 """A pool under a copula, at given dates, as the flat arrays that the core takes."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
@@ -205,22 +206,24 @@ class Book:
         first = self.first_loans
         return values if len(first) == len(values) else np.add.reduceat(values, first)
 
-    def core(self, dates: slice = slice(None)) -> _core.Portfolio:
-        """The book as the core holds it, at all of its dates or some of them."""
-        first = self.first_loans
-        portfolio = _core.Portfolio(
-            copula=self.latent.core,
-            loadings=self.loadings[first],
-            residuals=self.residual[first],
-            first_loan=np.append(first, len(self.row)),
-            thresholds=self.thresholds[:, dates],
-            notionals=self.notional,
-            loss_given_default=records(_core.LOSS_GIVEN_DEFAULT, **self.lgd._asdict()),
-        )
-        if self.holdings is not None:
-            portfolio.nest(pool_of_loan=self.inner, holdings=holding_records(self.holdings))
-        return portfolio
+    def core(self) -> _core.Portfolio:
+        """The book as the core holds it."""
+        return next(self.cores([self.thresholds]))
 
-    def cores(self) -> list[_core.Portfolio]:
-        """One portfolio for each date."""
-        return [self.core(slice(date, date + 1)) for date in range(self.thresholds.shape[1])]
+    def cores(self, tables: list[Floats] | None = None) -> Iterator[_core.Portfolio]:
+        """One portfolio for each date, or for each of some tables of thresholds."""
+        first, lgd = self.first_loans, records(_core.LOSS_GIVEN_DEFAULT, **self.lgd._asdict())
+        first_loan = np.append(first, len(self.row))
+        for thresholds in tables or self.thresholds.T[..., None]:
+            portfolio = _core.Portfolio(
+                copula=self.latent.core,
+                loadings=self.loadings[first],
+                residuals=self.residual[first],
+                first_loan=first_loan,
+                thresholds=thresholds,
+                notionals=self.notional,
+                loss_given_default=lgd,
+            )
+            if self.holdings is not None:
+                portfolio.nest(pool_of_loan=self.inner, holdings=holding_records(self.holdings))
+            yield portfolio

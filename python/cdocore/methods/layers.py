@@ -117,7 +117,7 @@ class Layers:
         added = mass * (np.arange(len(self.cuts) + 1) == np.searchsorted(edges_of(self.cuts), loss))
         probability = self.probability + added
         mean = self.mean + (loss - self.mean) * ratio(added, probability)
-        return type(self)(self.cuts, probability, mean, self.variance)
+        return replace(self, probability=probability, mean=mean)
 
     def with_mass_moved_up(self, masses: Floats) -> Self:
         """The layers if this much of the mass that sits right at each cut were above it."""

@@ -38,10 +38,9 @@ class DeltaPlan(PoolPlan):
         sizes[:, self.kind] = abs(mean_deltas)
         # An obligor that hardly changes is measured against a tiny part of its exposure instead.
         sizes = np.maximum(sizes, 1e-8 * self.book.by_obligor(self.book.exposure)[:, None])
-        cores = zip(*(book.cores() for book in self._versions), strict=True)
-        for date, portfolios in enumerate(cores):
+        for date, cores in enumerate(zip(*(book.cores() for book in self._versions), strict=True)):
             plan = copy.copy(self)
-            plan._portfolios, plan.sizes = portfolios, sizes[..., date]
+            plan._portfolios, plan.sizes = cores, sizes[..., date]
             yield plan
 
     def exact(self) -> ExactLattice | None:

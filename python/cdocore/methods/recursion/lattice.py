@@ -177,9 +177,9 @@ class PoolPlan(Plan):
         window = min(self.span / 2, 5 * self._size_norm) / step + 100
         points = self.book.exposure / step
         scatters = np.isfinite(self.book.lgd.concentration)
-        copies = self.loan_copies
-        scattered = np.where(copies > 1, points * np.minimum(copies, 30 * np.sqrt(copies)), points)
-        taps = np.where(scatters, scattered, 1 + np.minimum(2 * copies, 30 * np.sqrt(copies)))
+        copies, spread = self.loan_copies, 30 * np.sqrt(self.loan_copies)
+        scattered = points * np.minimum(copies, spread)
+        taps = np.where(scatters, scattered, 1 + np.minimum(2 * copies, spread))
         # A beta rate that follows the market is laid out anew in each state. One value of its
         # distribution function is taken as 2,000 multiply-adds, and a point's bookkeeping as 100.
         beta_values = points[scatters & (self.book.lgd.slope != 0)].sum()

@@ -150,10 +150,8 @@ class Recursion(Integrating):
                 yield self._deltas_at(plan, focus, max(len(times), focus.dates))
 
     def _deltas_at(self, plan: DeltaPlan, focus: Focus, dates: int) -> Floats:
-        tolerance = min(self.tolerance or 1.0, _DELTA_TOLERANCE)
-
-        def run(step: float) -> Floats:
-            return plan.deltas(step, focus.cuts(), tolerance, self.threads or 0)
+        allowed = min(self.tolerance or 1.0, _DELTA_TOLERANCE)
+        run = partial(plan.deltas, caps=focus.cuts(), tolerance=allowed, threads=self.threads or 0)
 
         def solve(lattice: ExactLattice | float) -> Floats:
             if isinstance(lattice, ExactLattice):
