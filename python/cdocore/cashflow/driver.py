@@ -10,7 +10,7 @@ from cdocore import _core
 from cdocore.cashflow.collateral import FLOWS, Collateral
 from cdocore.cashflow.deal import Deal
 from cdocore.cashflow.plausibility import warn_of_doubts
-from cdocore.methods.interface import Focus
+from cdocore.methods.focus import Focus
 from cdocore.methods.monte_carlo.path_set import PathSet
 from cdocore.methods.monte_carlo.simulation import BINS
 from cdocore.methods.monte_carlo.tally import TallySums

@@ -11,12 +11,13 @@ from cdocore.cashflow.collateral import Loans
 from cdocore.cashflow.driver import WHOLE, Waterfall, path_flows, summary
 from cdocore.cashflow.premium import risk_neutral
 from cdocore.methods.book import Book
-from cdocore.methods.interface import Focus, PoolModel
+from cdocore.methods.focus import Focus
 from cdocore.methods.monte_carlo.chunks import each
 from cdocore.methods.monte_carlo.distribution import SimulatedDistribution, with_jackknife
 from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
 from cdocore.methods.monte_carlo.path_set import PathSet
 from cdocore.methods.monte_carlo.simulation import Simulation, relative_error
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model.arrays import Floats, floats
 from cdocore.model.caching import cached_property
 from cdocore.model.copulas import Copula

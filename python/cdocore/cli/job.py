@@ -21,8 +21,9 @@ from cdocore.io.pool_file.check import USUAL_HORIZON
 from cdocore.io.tables.reading_log import ReadingLog
 from cdocore.io.tables.text import is_file, naming
 from cdocore.methods.choice import choose
-from cdocore.methods.interface import Method, PoolModel
+from cdocore.methods.interface import Method
 from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model.errors import InputError
 from cdocore.report import context, documents, spreadsheets
 from cdocore.report.blocks import Block, Blocks, Fact, Finding, Table, shortened

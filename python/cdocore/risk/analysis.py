@@ -6,7 +6,8 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from cdocore.methods.interface import Method, PoolModel
+from cdocore.methods.interface import Method
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model import checks
 from cdocore.model.copulas import Copula, Gaussian
 from cdocore.model.market import Market

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.methods.choice import choose
-from cdocore.methods.interface import Method, PoolModel
+from cdocore.methods.interface import Method
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model import checks, limits
 from cdocore.model.arrays import Flags, Floats, Labels
 from cdocore.model.copulas import Copula

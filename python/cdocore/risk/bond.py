@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from cdocore.methods.interface import Method, PoolModel
+from cdocore.methods.interface import Method
 from cdocore.methods.layers import Layers
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model.arrays import Flags, Floats, floats, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.second_layer import AnyPool

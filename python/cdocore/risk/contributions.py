@@ -19,12 +19,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.methods.choice import simulating
-from cdocore.methods.interface import Distribution, Focus, Method, PoolModel
+from cdocore.methods.focus import Focus
+from cdocore.methods.interface import Distribution, Method
 from cdocore.methods.layers import TIE, edges_of
 from cdocore.methods.monte_carlo.distribution import SimulatedDistribution, with_jackknife
 from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
 from cdocore.methods.monte_carlo.options import REPLICATES
 from cdocore.methods.monte_carlo.simulation import ENOUGH_HITS, Simulation
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, Integers, Labels, distinct, floats, ratio
 from cdocore.model.copulas import Copula

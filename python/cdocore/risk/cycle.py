@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from cdocore.methods.interface import Method, PoolModel, deviations
+from cdocore.methods.interface import Method
+from cdocore.methods.pool_model import PoolModel
+from cdocore.methods.variants import deviations
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, Labels, floats, ratio
 from cdocore.model.copulas import Copula

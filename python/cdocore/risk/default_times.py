@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from cdocore.methods.choice import simulating
-from cdocore.methods.interface import Focus, Method, PoolModel
+from cdocore.methods.focus import Focus
+from cdocore.methods.interface import Method
 from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
 from cdocore.methods.monte_carlo.simulation import Simulation
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model import limits
 from cdocore.model.arrays import Floats, Labels
 from cdocore.model.copulas import Copula

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.methods.choice import choose
-from cdocore.methods.interface import Distribution, Focus, Method, PoolModel
+from cdocore.methods.focus import Focus
+from cdocore.methods.interface import Distribution, Method
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats
 from cdocore.model.copulas import Copula

@@ -6,8 +6,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from cdocore.methods.interface import Method, PoolModel
+from cdocore.methods.interface import Method
 from cdocore.methods.layers import Layers
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model.arrays import Floats
 from cdocore.model.copulas import Copula
 from cdocore.model.second_layer import AnyPool

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdocore.methods.interface import Method, PoolModel
+from cdocore.methods.interface import Method
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model.arrays import Flags, Floats, Labels, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.ratings import CAVEAT, RatingScale, Scale

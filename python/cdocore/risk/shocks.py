@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdocore.methods.choice import choose
-from cdocore.methods.interface import Focus, Method, PoolModel
+from cdocore.methods.focus import Focus
+from cdocore.methods.interface import Method
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model.arrays import Flags, Floats, Integers, Labels, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.ratings import Scale

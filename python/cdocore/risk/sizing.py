@@ -8,7 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.methods.choice import choose
-from cdocore.methods.interface import Distribution, Focus, Method, PoolModel, deviations
+from cdocore.methods.focus import Focus
+from cdocore.methods.interface import Distribution, Method
+from cdocore.methods.pool_model import PoolModel
+from cdocore.methods.variants import deviations
 from cdocore.model import checks, limits
 from cdocore.model.arrays import Flags, Floats, Labels, floats, ratio
 from cdocore.model.copulas import Copula

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.methods.choice import choose
-from cdocore.methods.interface import Distribution, Focus, Method, PoolModel
+from cdocore.methods.focus import Focus
+from cdocore.methods.interface import Distribution, Method
 from cdocore.methods.layers import Layers
 from cdocore.methods.monte_carlo.simulation import ENOUGH_HITS
 from cdocore.methods.nesting import tranche_loss
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, ratio
 from cdocore.model.caching import cached_property

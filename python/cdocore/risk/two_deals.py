@@ -8,7 +8,10 @@ import numpy as np
 from scipy import special
 
 from cdocore.methods.choice import choose
-from cdocore.methods.interface import Focus, Method, Pair, PoolModel, Products
+from cdocore.methods.focus import Focus
+from cdocore.methods.interface import Method, Products
+from cdocore.methods.pair import Pair
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model.arrays import Flags, Floats, bisect, ratio
 from cdocore.model.copulas import Copula
 from cdocore.model.errors import warn

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from cdocore.methods.interface import Method, PoolModel
+from cdocore.methods.interface import Method
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, bisect, floats, ratio
 from cdocore.model.copulas import Copula

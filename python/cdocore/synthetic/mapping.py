@@ -5,7 +5,9 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from cdocore.methods.choice import choose
-from cdocore.methods.interface import Distribution, Focus, Method, PoolModel
+from cdocore.methods.focus import Focus
+from cdocore.methods.interface import Distribution, Method
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model import checks
 from cdocore.model.arrays import Floats, bisect, ratio
 from cdocore.model.copulas import Copula

@@ -7,8 +7,10 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from cdocore.methods.choice import choose
-from cdocore.methods.interface import Distribution, Focus, Method, PoolModel
+from cdocore.methods.focus import Focus
+from cdocore.methods.interface import Distribution, Method
 from cdocore.methods.layers import Layers
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model import checks
 from cdocore.model.arrays import Flags, Floats, Integers, floats, ratio
 from cdocore.model.caching import cached_property

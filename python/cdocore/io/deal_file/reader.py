@@ -12,7 +12,8 @@ from cdocore.io.deal_file.settings import METHOD_KEYS
 from cdocore.io.tables.reading_log import ReadingLog
 from cdocore.io.tables.text import checked_path, naming
 from cdocore.methods.choice import FOR_CASH_FLOWS, choose
-from cdocore.methods.interface import Method, PoolModel
+from cdocore.methods.interface import Method
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model.copulas import Copula
 from cdocore.model.market import Market
 from cdocore.model.pool import Pool

@@ -12,10 +12,11 @@ from typing import Self
 import numpy as np
 
 from cdocore.methods.histogram import Histogram
-from cdocore.methods.interface import Distribution, Method, deviations
+from cdocore.methods.interface import Distribution, Method
 from cdocore.methods.layers import TIE, Layers, edges_of
 from cdocore.methods.monte_carlo.options import SamplingMethod
 from cdocore.methods.monte_carlo.tally import TallySums
+from cdocore.methods.variants import deviations
 from cdocore.model.arrays import Floats, ratio
 from cdocore.model.interrupts import interruptible
 

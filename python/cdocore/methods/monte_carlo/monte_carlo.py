@@ -7,7 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from cdocore.methods.interface import Distribution, Focus, Method, Pair, PoolModel, Products
+from cdocore.methods.focus import Focus
+from cdocore.methods.interface import Distribution, Method, Products
 from cdocore.methods.layers import Layers, edges_of
 from cdocore.methods.monte_carlo.chunks import each
 from cdocore.methods.monte_carlo.distribution import SimulatedDistribution, standard_error
@@ -15,6 +16,8 @@ from cdocore.methods.monte_carlo.options import REPLICATES, SamplingMethod
 from cdocore.methods.monte_carlo.path_set import PathSet
 from cdocore.methods.monte_carlo.simulation import Simulation
 from cdocore.methods.monte_carlo.tally import tally_losses
+from cdocore.methods.pair import Pair
+from cdocore.methods.pool_model import PoolModel
 from cdocore.model.arrays import Floats
 from cdocore.model.errors import InputError
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from cdocore import _core
 from cdocore.methods.book import Book
-from cdocore.methods.interface import Focus, Products
+from cdocore.methods.focus import Focus
+from cdocore.methods.interface import Products
 from cdocore.methods.layers import Layers, edges_of
 from cdocore.methods.monte_carlo.chunks import Total
 from cdocore.methods.monte_carlo.distribution import (

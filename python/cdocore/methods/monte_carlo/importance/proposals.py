@@ -18,7 +18,7 @@ from functools import partial
 import numpy as np
 
 from cdocore.methods.book import Book
-from cdocore.methods.interface import Focus
+from cdocore.methods.focus import Focus
 from cdocore.methods.layers import edges_of
 from cdocore.methods.monte_carlo.importance.tilting import FARTHEST, MOST_LOG_ODDS, Routes, Tilting
 from cdocore.model.arrays import Floats, distinct_rows, floats

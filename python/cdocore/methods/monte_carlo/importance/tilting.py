@@ -84,7 +84,8 @@ class Tilting:
         """Obligors x states: the default probability, and the mean loss on default."""
         first, shifted = self.book.first_loans, states.copy()
         shifted[0] += self.market_mean
-        probability, rate = self.portfolio.conditional(shifted)
+        given = self.portfolio.conditional(scores=shifted)
+        probability, rate = given["probability"], given["loss_rate"]
         # A loan that can default keeps some probability, so that a twist has something to raise.
         probability = np.maximum(probability, 1e-200 * (self.book.thresholds[:, -1:] > -np.inf))
         losses = np.add.reduceat(probability * rate * self.book.notional[:, None], first)

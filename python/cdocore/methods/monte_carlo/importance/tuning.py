@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cdocore.methods.interface import Focus
+from cdocore.methods.focus import Focus
 from cdocore.methods.layers import edges_of
 from cdocore.methods.monte_carlo.importance.proposals import Component, candidates
 from cdocore.methods.monte_carlo.path_set import PathSet
