@@ -144,36 +144,35 @@ def simulate_changes(
     /,
 ) -> tuple[_Floats, _Floats]: ...
 
+LEDGER_COLUMNS: list[str]
+NOTE_COLUMNS: list[str]
+VERDICTS: list[str]
+#: A number or an array for each field of a struct, by the field's name.
+_Fields: TypeAlias = dict[str, Any]
+
 @final
-class Schedule(metaclass=_Bound):
-    def __init__(self, periods: int, loans: _Floats, flows: _Floats, costs: _Floats, /) -> None: ...
+class Collateral(metaclass=_Bound):
+    def __init__(self, loans: _Fields) -> None: ...
+    def scenario_flows(self, loans: _Fields, default_rates: _Floats) -> _Floats: ...
+    def path_flows(self, portfolio: Portfolio, sampling: Sampling, path: int) -> _Floats: ...
 
 @final
 class Waterfall(metaclass=_Bound):
     def __init__(
-        self,
-        terms: dict[str, float],
-        notes: _Floats,
-        rates: _Floats,
-        loss_factors: _Floats,
-        payments_per_year: int,
-        /,
+        self, deal: _Fields, notes: _Fields, note_rates: _Floats, bought_rates: _Floats
     ) -> None: ...
-    def run(self, flows: _Floats, returns: bool, /) -> _Floats: ...
+    def run(self, flows: _Floats, returns: bool) -> _Floats: ...
 
 def simulate_cash_flows(
     portfolio: Portfolio,
     sampling: Sampling,
     first: int,
     end: int,
-    schedule: Schedule,
+    collateral: Collateral,
     waterfall: Waterfall,
-    notes: Tally,
-    returns: Tally | None,
-    loss_rate: Tally | None,
-    threads: int,
-    /,
-) -> _Floats: ...
-def path_flows(
-    portfolio: Portfolio, sampling: Sampling, path: int, schedule: Schedule, /
+    losses: Tally,
+    misses: Tally,
+    returns: Tally | None = None,
+    loss_rate: Tally | None = None,
+    threads: int = 0,
 ) -> _Floats: ...

@@ -9,11 +9,11 @@ namespace cdocore {
 
 namespace {
 
-/// The kernel with its buffers.
+/// The waterfall kernel with its buffers. Each thread needs its own.
 class Runner {
   public:
     explicit Runner(const Waterfall& waterfall)
-        : waterfall_(&waterfall), view_(waterfall.view()), sums_(waterfall.outputs()),
+        : view_(waterfall.view()), sums_(waterfall.outputs()),
           verdicts_(verdict::count * view_.notes), cash_(view_.deal.periods * (view_.notes + 1)),
           scratch_(scratch_per_note * view_.notes + 2 * (view_.deal.periods + 1) +
                    view_.deal.recovery_lag),
@@ -21,36 +21,40 @@ class Runner {
 
     void clear() { std::fill(sums_.begin(), sums_.end(), Group{}); }
 
+    /// Runs the deal on one group of paths, and adds their weighted outputs to the sums.
     void add(const Group* flows, const Group& weights) {
         checkpoint();
+        std::fill(verdicts_.begin(), verdicts_.end(), Group{});
         kernels().waterfall(view_, flows, weights,
                             {sums_.data(), verdicts_.data(), cash_.data(), scratch_.data()});
-        for (std::size_t k = 0; k < verdicts_.size(); ++k) {
-            for (std::size_t lane = 0; lane < group_size; ++lane) {
-                double& value = verdicts_[k].lane[lane];
-                value = k < view_.notes ? waterfall_->loss(k, value) : value;
-                sums_[waterfall_->ledger_size() + k].lane[lane] += weights.lane[lane] * value;
-            }
-        }
     }
 
     [[nodiscard]] const std::vector<Group>& sums() const { return sums_; }
-    [[nodiscard]] const std::vector<Group>& verdicts() const { return verdicts_; }
+    /// For the last group, one kind of verdict on each note.
+    [[nodiscard]] const Group* verdicts(std::size_t kind) const {
+        return &verdicts_[kind * view_.notes];
+    }
 
-    /// For the last group, each claim's (1 + yearly rate of return) / return_scale. The logarithm
-    /// of a present value is convex and nearly linear in that of the discount factor, so Newton's
-    /// method takes few steps from any start.
+    /// For the last group, each claim's (1 + yearly rate of return) / return_scale.
+    ///
+    /// With x the logarithm of one period's discount factor, this solves log(V(x) / invested) = 0
+    /// for the present value V(x) = sum of cash(t) exp(t x). The left side is convex and nearly
+    /// linear, so Newton's method takes few steps from the note's coupon, or any other start.
     const std::vector<Group>& returns() {
         const std::size_t claims = view_.notes + 1;
         const std::size_t count = claims * group_size;
-        const auto per_year = static_cast<double>(waterfall_->payments_per_year());
+        const auto per_year = static_cast<double>(view_.deal.payments_per_year);
         const auto periods = static_cast<double>(view_.deal.periods);
+        // A yearly growth of exp(6.9) is just below return_scale, and one of exp(-40) counts as
+        // getting nothing back. The other two bounds keep exp(periods * x) within a double's range.
         const double lowest = -std::min(6.9 / per_year, 600.0 / periods);
         const double highest = std::min(40.0 / per_year, 400.0 / periods);
         double* x = numbers(logs_.data());
         for (std::size_t k = 0; k < count; ++k) {
-            x[k] = -std::min(view_.rates[std::min(k / group_size, view_.notes - 1)], -lowest);
+            x[k] = -std::min(view_.note_rates[std::min(k / group_size, view_.notes - 1)], -lowest);
         }
+        // Convergence is quadratic, so the error after a step of 1e-5 / periods is near its square.
+        // The limit of 50 steps is only a safeguard.
         double step = 1.0;
         for (int iteration = 0; iteration < 50 && step > 1e-5 / periods; ++iteration) {
             factors_ = logs_;
@@ -60,7 +64,7 @@ class Runner {
             double* value = numbers(values_.data());
             double* pace = numbers(timed_.data());
             for (std::size_t k = 0; k < count; ++k) {
-                pace[k] = value[k] / std::max(pace[k], 1e-300);
+                pace[k] = value[k] / std::max(pace[k], 1e-300); // 1 / slope, or 0 without cash
                 value[k] /= invested(k / group_size);
             }
             kernels().log(value, count);
@@ -87,7 +91,6 @@ class Runner {
                                    : std::max(view_.deal.equity, view_.deal.negligible);
     }
 
-    const Waterfall* waterfall_;
     WaterfallView view_;
     std::vector<Group> sums_;
     std::vector<Group> verdicts_;
@@ -104,16 +107,18 @@ class Runner {
 struct Replicate {
     std::vector<std::uint32_t> slots;
     std::vector<double> weights;
-    std::vector<double> figures; // the tallies' sheets x slots
+    std::vector<double> figures; // the series of all tallies x slots
 };
 
+/// One thread's scratch space.
 struct Worker {
-    Collateral collateral;
+    PathFlows paths;
     Runner runner;
 
+    /// Runs the block, whose paths are those of the replicate from `start` on.
     void add_block(const Sampling& sampling, PathBlock block, std::size_t start, CashTallies wanted,
                    Replicate& out) {
-        collateral.simulate(block);
+        paths.simulate(block);
         std::array<double, block_size> weights{};
         importance_weights(sampling, std::move(block.log_ratios), weights.data());
         std::copy_n(weights.begin(), block.count, &out.weights[start]);
@@ -121,48 +126,42 @@ struct Worker {
             const std::size_t count = std::min(group_size, block.count - first);
             Group weight{};
             std::copy_n(&weights[first], count, weight.lane);
-            runner.add(collateral.flows(first).data(), weight);
+            runner.add(paths.flows(first).data(), weight);
             std::size_t place = start + first;
-            const auto keep = [&](const Group* rows, const Tally& tally) {
-                for (std::size_t row = 0; row < tally.sheets(); ++row, place += out.slots.size()) {
+            const auto keep = [&](const Group* rows, const Tally* tally) {
+                for (std::size_t row = 0; tally != nullptr && row < tally->sheets(); ++row) {
                     std::copy_n(rows[row].lane, count, &out.figures[place]);
+                    place += out.slots.size();
                 }
             };
-            keep(runner.verdicts().data(), *wanted.notes);
+            keep(runner.verdicts(verdict::loss), &wanted.losses);
+            keep(runner.verdicts(verdict::missed), &wanted.misses);
             if (wanted.returns != nullptr) {
-                keep(runner.returns().data(), *wanted.returns);
+                keep(runner.returns().data(), wanted.returns);
             }
-            for (std::size_t k = 0; wanted.loss_rate != nullptr && k < count; ++k) {
-                out.figures[place + k] = collateral.loss_rate(first + k);
-            }
+            keep(paths.loss_rate(first), wanted.loss_rate);
         }
     }
 };
 
 } // namespace
 
-Waterfall::Waterfall(DealTerms deal, std::vector<NoteTerms> notes, std::vector<double> rates,
-                     std::vector<double> loss_factors, std::size_t payments_per_year)
-    : deal_(deal), notes_(std::move(notes)), rates_(std::move(rates)),
-      loss_factors_(std::move(loss_factors)), payments_per_year_(payments_per_year) {
-    require(deal.periods > 0 && deal.last_purchase < deal.periods && !notes_.empty() &&
-                rates_.size() == deal.periods * (notes_.size() + 1) &&
-                loss_factors_.size() == notes_.size(),
+WaterfallView Waterfall::view() const {
+    require(deal.last_purchase < deal.periods && !notes.empty() &&
+                note_rates.size() == deal.periods * notes.size() &&
+                bought_rates.size() == deal.periods,
             "malformed waterfall");
-    for (std::size_t n = 0; n < notes_.size(); ++n) {
-        require(notes_[n].rank_end > n && notes_[n].rank_end <= notes_.size(), "malformed ranks");
+    for (std::size_t n = 0; n < notes.size(); ++n) {
+        require(notes[n].rank_end > n && notes[n].rank_end <= notes.size(), "malformed ranks");
     }
-}
-
-double Waterfall::loss(std::size_t note, double unpaid) const {
-    return std::min(unpaid * loss_factors_[note], 1.0);
+    return {deal, notes.size(), notes.data(), note_rates.data(), bought_rates.data()};
 }
 
 std::vector<double> Waterfall::run(const std::vector<double>& flows, bool returns) const {
-    std::vector<Group> group((deal_.periods + 1) * flow::count);
+    std::vector<Group> group((deal.periods + 1) * flow::count);
     require(flows.size() % group.size() == 0, "malformed flows");
     const std::size_t scenarios = flows.size() / group.size();
-    const std::size_t width = returns ? notes_.size() + 1 : outputs();
+    const std::size_t width = returns ? notes.size() + 1 : outputs();
     std::vector<double> out(scenarios * width);
     Runner runner(*this);
     Group ones{};
@@ -185,32 +184,29 @@ std::vector<double> Waterfall::run(const std::vector<double>& flows, bool return
 }
 
 std::vector<double> simulate_cash_flows(const Portfolio& portfolio, const Sampling& sampling,
-                                        PathRange paths, const Schedule& schedule,
+                                        PathRange paths, const Collateral& collateral,
                                         const Waterfall& waterfall, CashTallies tallies,
                                         Execution& execution) {
-    const std::size_t notes = waterfall.view().notes;
-    require(schedule.periods() == waterfall.view().deal.periods, "the schedule does not fit");
-    require(tallies.notes != nullptr, "the notes need a tally");
-    std::vector<std::pair<Tally*, std::size_t>> sheets;
-    for (const auto& [tally, count] : {std::pair{tallies.notes, 2 * notes},
+    const std::size_t notes = waterfall.notes.size();
+    require(portfolio.dates() == waterfall.deal.periods, "the deal does not fit the portfolio");
+    std::vector<std::pair<Tally*, std::size_t>> series; // each one's tally, and its place there
+    for (const auto& [tally, count] : {std::pair{&tallies.losses, notes},
+                                       {&tallies.misses, notes},
                                        {tallies.returns, notes + 1},
                                        {tallies.loss_rate, 1}}) {
         require(tally == nullptr ||
                     (tally->sheets() == count && tally->replicates() == sampling.replicates),
                 "a tally does not fit the waterfall");
-        for (std::size_t sheet = 0; tally != nullptr && sheet < count; ++sheet) {
-            sheets.emplace_back(tally, sheet);
+        for (std::size_t k = 0; tally != nullptr && k < count; ++k) {
+            series.emplace_back(tally, k);
         }
     }
     const std::size_t width = waterfall.outputs() + 1;
     std::vector<double> sums(sampling.replicates * width);
-    std::vector<Replicate> replicates(sampling.replicates);
     std::vector<Worker> workers(execution.threads(),
-                                {Collateral(portfolio, sampling, schedule), Runner(waterfall)});
+                                {PathFlows(portfolio, sampling, collateral), Runner(waterfall)});
     for_each_round(portfolio, sampling, paths, execution, [&](const Round& round, std::uint64_t) {
-        for (Replicate& replicate : replicates) {
-            replicate.slots.clear();
-        }
+        std::vector<Replicate> replicates(sampling.replicates);
         for (const std::uint32_t slot : round.order()) {
             replicates[slot % replicates.size()].slots.push_back(slot);
         }
@@ -218,7 +214,7 @@ std::vector<double> simulate_cash_flows(const Portfolio& portfolio, const Sampli
             Replicate& replicate = replicates[r];
             const std::size_t count = replicate.slots.size();
             replicate.weights.resize(count);
-            replicate.figures.resize(sheets.size() * count);
+            replicate.figures.resize(series.size() * count);
             Worker& worker = workers[thread];
             worker.runner.clear();
             for (std::size_t start = 0; start < count; start += block_size) {
@@ -232,14 +228,13 @@ std::vector<double> simulate_cash_flows(const Portfolio& portfolio, const Sampli
             }
             *sum += std::accumulate(replicate.weights.begin(), replicate.weights.end(), 0.0);
         });
-        execution.run(sheets.size(), [&](std::size_t row, std::size_t) {
+        execution.run(series.size(), [&](std::size_t row, std::size_t) {
+            const auto [tally, place] = series[row];
             for (std::size_t r = 0; r < replicates.size(); ++r) {
                 const Replicate& replicate = replicates[r];
                 const std::size_t count = replicate.slots.size();
                 for (std::size_t k = 0; k < count; ++k) {
-                    sheets[row].first->add(sheets[row].second, r,
-                                           replicate.figures[row * count + k],
-                                           replicate.weights[k]);
+                    tally->add(place, r, replicate.figures[row * count + k], replicate.weights[k]);
                 }
             }
         });
@@ -248,14 +243,14 @@ std::vector<double> simulate_cash_flows(const Portfolio& portfolio, const Sampli
 }
 
 std::vector<double> path_flows(const Portfolio& portfolio, const Sampling& sampling,
-                               std::uint64_t path, const Schedule& schedule) {
+                               std::uint64_t path, const Collateral& collateral) {
     require(!sampling.weighted(), "a weighted path depends on how many there are");
     const auto slot = static_cast<std::uint32_t>(path % round_size);
     PathBlock block = Round(portfolio, sampling, path / round_size, slot + 1).block_of(&slot, 1);
-    Collateral collateral(portfolio, sampling, schedule);
-    collateral.simulate(block);
+    PathFlows paths(portfolio, sampling, collateral);
+    paths.simulate(block);
     std::vector<double> flows;
-    for (const Group& group : collateral.flows(0)) {
+    for (const Group& group : paths.flows(0)) {
         flows.push_back(group.lane[0]);
     }
     return flows;

@@ -1,4 +1,4 @@
-// The sums on either side of the waterfall: what defaults take away, and what cash is worth.
+// The present value of what the waterfall has paid, from which the rates of return are found.
 #pragma once
 
 #include "cdocore/numerics/kernels.hpp"
@@ -6,28 +6,10 @@
 
 namespace cdocore::kernel {
 
-using simd::all;
-using simd::Lanes;
-using simd::Slice;
+using namespace simd;
 
-static void add_tails(const Default* defaults, std::size_t count, const Group* table,
-                      std::size_t width, std::size_t used, Group* sums) {
-    constexpr Group first_periods{{0, 0, 1, 1, 2, 2, 3, 3}};
-    for (std::size_t part = 0; part < simd::vectors_per_group; ++part) {
-        const Slice rows(table, part);
-        const Slice out(sums, part);
-        Lanes periods = Slice(&first_periods, part)[0];
-        for (std::size_t g = 0; g < used; ++g, periods += 0.5 * group_size) {
-            Lanes sum{};
-            for (std::size_t k = 0; k < count; ++k) {
-                const Lanes added = sum + rows[defaults[k].loan * width + g];
-                sum = periods >= defaults[k].period ? added : sum;
-            }
-            out[g] = sum;
-        }
-    }
-}
-
+/// The sum of t * v(t) over n periods is n V(n) - (V(1) + ... + V(n - 1)), for the partial sums V
+/// of the discounted payments v. That saves a product in each period.
 static void discount_cash(const Group* cash, std::size_t periods, std::size_t claims,
                           const Group* factors, Group* values, Group* timed) {
     for (std::size_t part = 0; part < simd::vectors_per_group; ++part) {

@@ -1,22 +1,13 @@
 // The one waterfall, for a scenario and for simulated paths alike. Paths that take different turns
-// share the code: a step that does not apply to a path finds an empty pot there.
+// share the code: a step that does not apply to a path finds an empty pot there. docs/waterfall.md
+// states the rules in the order in which `distribute` applies them.
 #pragma once
 
-#include "cdocore/numerics/kernels.hpp"
-#include "lanes.hpp"
+#include "collections.hpp"
 
 namespace cdocore::kernel {
 
 namespace {
-
-using simd::above;
-using simd::all;
-using simd::any_above;
-using simd::Lanes;
-using simd::least;
-using simd::most;
-using simd::positive_part;
-using simd::Slice;
 
 /// Pays what the pot can of an amount owed, and returns the payment.
 CDOCORE_INLINE Lanes pay(Lanes& pot, Lanes& owed) {
@@ -26,108 +17,73 @@ CDOCORE_INLINE Lanes pay(Lanes& pot, Lanes& owed) {
     return paid;
 }
 
-/// The collateral in one period.
-struct Collections {
-    Lanes opening; // the performing balance
-    Lanes closing;
+/// The balance of some notes, and one period's interest on it.
+struct Debt {
+    Lanes balance;
     Lanes interest;
-    Lanes principal;
-    Lanes defaults;
-    Lanes recoveries;
-    Lanes pending; // recoveries still to come
 };
 
-/// A deal on one vector of paths.
-class Deal {
+/// By how much some notes are too large for a note's two tests. A test fails if its gap is
+/// positive.
+struct Gaps {
+    Lanes par;      // trigger * balance - par
+    Lanes interest; // interest due - interest collected / trigger
+};
+
+/// Pays a deal's notes, fees and equity on one vector of paths.
+class Payer {
   public:
-    Deal(const WaterfallView& view, const Group* flows, const Group& weights,
-         const WaterfallOutput& out, std::size_t part)
-        : weight_(Slice(&weights, part)[0]), hurdle_(all(view.deal.equity)), view_(view),
-          deal_(view.deal), notes_(view.notes), flows_(flows, part), ledger_(out.ledger, part),
+    Payer(const WaterfallView& view, const Group* flows, const Group& weights,
+          const WaterfallOutput& out, std::size_t part)
+        : collector_(view, Slice(flows, part),
+                     reinterpret_cast<Lanes*>(out.scratch) + scratch_per_note * view.notes),
+          weight_(Slice(&weights, part)[0]), hurdle_(all(view.deal.equity)), view_(view),
+          deal_(view.deal), notes_(view.notes), sums_(out.sums, part),
           verdicts_(out.verdicts, part), cash_(out.cash, part),
           balance_(reinterpret_cast<Lanes*>(out.scratch)), due_(balance_ + notes_),
           deferred_(due_ + notes_), interest_paid_(deferred_ + notes_),
-          principal_paid_(interest_paid_ + notes_), bought_(principal_paid_ + notes_),
-          arriving_(bought_ + deal_.periods + 1) {
-        for (Lanes* x = balance_; x <= arriving_ + deal_.periods + deal_.recovery_lag; ++x) {
-            *x = Lanes{};
-        }
+          principal_paid_(interest_paid_ + notes_) {
         for (std::size_t n = 0; n < notes_; ++n) {
             balance_[n] = all(view.terms[n].balance);
+            due_[n] = deferred_[n] = Lanes{};
         }
-        for (std::size_t k = 0; k < verdict::count * notes_; ++k) {
-            verdicts_[k] = Lanes{};
-        }
-        arriving_[deal_.recovery_lag > 0 ? deal_.recovery_lag : 1] = flows_[flow::recovered];
     }
 
     void run() {
+        const std::size_t width = column::count + note_column::count * notes_;
         for (period_ = 1; period_ <= deal_.periods && any_above(alive_, 0.0); ++period_) {
-            rates_ = view_.rates + (period_ - 1) * (notes_ + 1);
-            row_ = (period_ - 1) * (column::count + note_column::count * notes_);
-            distribute(collect());
+            rates_ = view_.note_rates + (period_ - 1) * notes_;
+            row_ = (period_ - 1) * width;
+            distribute(collector_.collect(period_, alive_));
             settle_notes();
         }
+        // If the deal has been called on every path, the later periods pay nothing.
         for (std::size_t k = (period_ - 1) * (notes_ + 1); k < deal_.periods * (notes_ + 1); ++k) {
             cash_[k] = Lanes{};
         }
         for (std::size_t n = 0; n < notes_; ++n) {
             const Lanes unpaid = balance_[n] + due_[n];
-            verdicts_[verdict::unpaid * notes_ + n] = unpaid * above(unpaid, deal_.negligible);
-            note_verdict(verdict::missed, n, above(unpaid, deal_.negligible));
+            const Lanes lost = above(unpaid, deal_.negligible);
+            const Lanes loss = unpaid * lost * view_.terms[n].loss_factor;
+            note_verdict(verdict::loss, n, least(all(1.0), loss));
+            note_verdict(verdict::missed, n, lost);
+        }
+        for (std::size_t k = 0; k < verdict::count * notes_; ++k) {
+            sums_[deal_.periods * width + k] += weight_ * verdicts_[k];
         }
     }
 
   private:
-    void record(std::size_t column, Lanes amount) { ledger_[row_ + column] += weight_ * amount; }
+    void record(std::size_t column, Lanes amount) { sums_[row_ + column] += weight_ * amount; }
     void record(std::size_t column, std::size_t note, Lanes amount) {
         record(column::count + column * notes_ + note, amount);
     }
-    void note_verdict(std::size_t kind, std::size_t note, Lanes flag) {
-        verdicts_[kind * notes_ + note] = most(verdicts_[kind * notes_ + note], flag);
+    /// Raises a verdict to the value, on the paths on which it is below that.
+    void note_verdict(std::size_t kind, std::size_t note, Lanes value) {
+        verdicts_[kind * notes_ + note] = most(verdicts_[kind * notes_ + note], value);
     }
     [[nodiscard]] bool tested(std::size_t note) const {
         return view_.terms[note].overcollateralization + view_.terms[note].interest_coverage > 0.0;
-    }
-    [[nodiscard]] Lanes flow(std::size_t period, std::size_t series) const {
-        return flows_[period * flow::count + series];
-    }
-
-    Collections collect() {
-        const std::size_t t = period_;
-        Lanes closing{};
-        Lanes defaults{};
-        Lanes recovered{};
-        const Lanes forced = flow(t, flow::scenario_defaulted);
-        const std::size_t oldest = t > deal_.bought_life ? t - deal_.bought_life : 1;
-        const std::size_t end = t <= deal_.last_purchase ? t : deal_.last_purchase + 1;
-        for (std::size_t s = oldest; s < end; ++s) {
-            closing += bought_[s] * flow(t - s, flow::bought_performing);
-            defaults += bought_[s] * flow(t - s, flow::bought_defaulted);
-            recovered += bought_[s] * flow(t - s, flow::bought_recovered);
-        }
-        for (std::size_t s = oldest; s < end && any_above(forced, 0.0); ++s) {
-            bought_[s] *= 1.0 - forced;
-        }
-        const Lanes paying = positive_part(bought_balance_ - defaults);
-        Collections in{};
-        in.opening = alive_ * (flow(t - 1, flow::performing) + bought_balance_);
-        bought_balance_ = closing * (1.0 - forced);
-        in.closing = alive_ * (flow(t, flow::performing) + bought_balance_);
-        in.interest = alive_ * (flow(t, flow::interest) + paying * (1.0 - forced) * rates_[notes_]);
-        in.defaults = alive_ * (flow(t, flow::defaulted) + defaults + paying * forced);
-        in.principal = positive_part(in.opening - in.closing - in.defaults);
-        arriving_[t + deal_.recovery_lag] +=
-            flow(t, flow::recovered) + recovered + paying * flow(t, flow::scenario_recovered);
-        in.recoveries = alive_ * arriving_[t];
-        for (std::size_t later = t + 1; later <= t + deal_.recovery_lag; ++later) {
-            in.pending += alive_ * arriving_[later];
-        }
-        record(column::defaults, in.defaults);
-        record(column::interest_collected, in.interest);
-        record(column::principal_collected, in.principal);
-        record(column::recoveries, in.recoveries);
-        return in;
     }
 
     /// Pays the notes of one rank in proportion to what each is owed.
@@ -151,41 +107,41 @@ class Deal {
         }
     }
 
-    /// By how much the notes down to this one's rank are too large for its two tests: in par
-    /// needed, and in interest due.
-    void gaps(std::size_t note, Lanes par, Lanes& par_gap, Lanes& interest_gap) const {
-        const NoteTerms& terms = view_.terms[note];
-        Lanes owed{};
-        Lanes interest{};
-        for (std::size_t n = 0; n < terms.rank_end; ++n) {
-            owed += balance_[n];
-            interest += balance_[n] * rates_[n];
+    /// What is owed to the notes from `first` up to `end`.
+    [[nodiscard]] Debt debt(std::size_t first, std::size_t end) const {
+        Debt total{};
+        for (std::size_t n = first; n < end; ++n) {
+            total.balance += balance_[n];
+            total.interest += balance_[n] * rates_[n];
         }
-        par_gap = terms.overcollateralization * owed - par;
-        interest_gap = terms.interest_coverage > 0.0
-                           ? interest - covering_ * (1.0 / terms.interest_coverage)
-                           : Lanes{};
+        return total;
     }
 
-    /// The principal to repay, in order, to lower the interest due by the gap.
+    /// A note's tests count its own rank and all above it.
+    [[nodiscard]] Gaps gaps(std::size_t note, Lanes par) const {
+        const NoteTerms& terms = view_.terms[note];
+        const Debt owed = debt(0, terms.rank_end);
+        const double trigger = terms.interest_coverage;
+        return {terms.overcollateralization * owed.balance - par,
+                trigger > 0.0 ? owed.interest - covering_ * (1.0 / trigger) : Lanes{}};
+    }
+
+    /// The principal to repay, in order, to lower the interest due by the gap. The floor of 1e-300
+    /// only keeps a rank that earns no interest from dividing by zero.
     [[nodiscard]] Lanes interest_cure(Lanes gap, std::size_t end) const {
         Lanes cure{};
         for (std::size_t first = 0; first < end; first = view_.terms[first].rank_end) {
-            Lanes owed{};
-            Lanes interest{};
-            for (std::size_t n = first; n < view_.terms[first].rank_end; ++n) {
-                owed += balance_[n];
-                interest += balance_[n] * rates_[n];
-            }
+            const auto [balance, interest] = debt(first, view_.terms[first].rank_end);
             const Lanes part = interest > gap ? gap / most(interest, all(1e-300)) : all(1.0);
-            cure += gap > Lanes{} ? owed * part : Lanes{};
+            cure += gap > Lanes{} ? balance * part : Lanes{};
             gap -= interest;
         }
         return cure;
     }
 
     /// Repays notes, in order, until the tests of one rank pass or the pot is empty. Principal
-    /// cash counts as par, so paying with it lowers both sides of the ratio.
+    /// cash counts as par, so paying with it lowers both sides of the ratio: one unit closes the
+    /// gap by trigger - 1, where one unit of interest closes it by the whole trigger.
     void cure(Lanes& pot, std::size_t first, Lanes par, bool from_principal) {
         const std::size_t end = view_.terms[first].rank_end;
         Lanes needed{};
@@ -194,9 +150,7 @@ class Deal {
                 continue;
             }
             const double trigger = view_.terms[note].overcollateralization;
-            Lanes par_gap;
-            Lanes interest_gap;
-            gaps(note, par, par_gap, interest_gap);
+            const auto [par_gap, interest_gap] = gaps(note, par);
             if (any_above(par_gap, deal_.negligible)) {
                 const Lanes amount = par_gap / (from_principal ? trigger - 1.0 : trigger);
                 needed = most(needed, amount * above(par_gap, deal_.negligible));
@@ -218,6 +172,7 @@ class Deal {
             }
         }
         pot -= offered - budget;
+        // After the reinvestment period, principal would have repaid the notes anyway.
         if (!from_principal || period_ <= deal_.last_purchase) {
             record(column::diverted, offered - budget);
         }
@@ -232,15 +187,13 @@ class Deal {
             if (!tested(n)) {
                 continue;
             }
-            Lanes par_gap;
-            Lanes interest_gap;
-            gaps(n, par, par_gap, interest_gap);
+            const auto [par_gap, interest_gap] = gaps(n, par);
             const Lanes short_of_par = going_on * above(par_gap, deal_.negligible);
             const Lanes short_of_interest = going_on * above(interest_gap, deal_.negligible);
             record(note_column::overcollateralization_failed, n, short_of_par);
             record(note_column::interest_coverage_failed, n, short_of_interest);
-            note_verdict(verdict::overcollateralization_failed, n, short_of_par);
-            note_verdict(verdict::interest_coverage_failed, n, short_of_interest);
+            note_verdict(verdict::overcollateralization_ever_failed, n, short_of_par);
+            note_verdict(verdict::interest_coverage_ever_failed, n, short_of_interest);
             failed += short_of_par + short_of_interest;
         }
         return any_above(failed, 0.0);
@@ -271,10 +224,16 @@ class Deal {
         for (std::size_t n = 0; n < notes_; ++n) {
             owed += balance_[n] + due_[n];
         }
+        // With half the usual margin, rounding cannot leave a called note with a loss.
         return 1.0 - above(owed - proceeds, deal_.negligible / 2);
     }
 
+    /// One payment date: the tests, then the interest proceeds, then the principal proceeds.
     void distribute(const Collections& in) {
+        record(column::defaults, in.defaults);
+        record(column::interest_collected, in.interest);
+        record(column::principal_collected, in.principal);
+        record(column::recoveries, in.recoveries);
         senior_owed_ += deal_.senior_fee * in.opening;
         subordinated_owed_ += deal_.subordinated_fee * in.opening;
         for (std::size_t n = 0; n < notes_; ++n) {
@@ -313,8 +272,7 @@ class Deal {
         Lanes purchased{};
         if (period_ <= deal_.last_purchase) {
             record(column::purchases, principal);
-            purchased = bought_[period_] = principal / deal_.purchase_price;
-            bought_balance_ += purchased;
+            purchased = collector_.buy(period_, principal);
             principal = Lanes{};
         }
         // On the last date all cash comes down this way, strictly by rank.
@@ -334,6 +292,7 @@ class Deal {
         pay_equity(interest + principal);
     }
 
+    /// The equity takes the rest, less the manager's share of whatever exceeds the hurdle.
     void pay_equity(Lanes rest) {
         hurdle_ *= deal_.hurdle_growth;
         const Lanes toward_hurdle = pay(rest, hurdle_);
@@ -363,10 +322,10 @@ class Deal {
         }
     }
 
+    Collector collector_;
     Lanes weight_;
-    Lanes hurdle_; // what the equity must still get before an incentive fee is due
-    Lanes alive_ = all(1.0);
-    Lanes bought_balance_{};
+    Lanes hurdle_;           // what the equity must still get before an incentive fee is due
+    Lanes alive_ = all(1.0); // 0 on the paths on which the deal has ended
     Lanes senior_owed_{};
     Lanes subordinated_owed_{};
     Lanes covering_{}; // the interest that the coverage tests count
@@ -376,8 +335,7 @@ class Deal {
     std::size_t period_ = 0;
     std::size_t row_ = 0;
     const double* rates_ = nullptr;
-    Slice flows_;
-    Slice ledger_;
+    Slice sums_;
     Slice verdicts_;
     Slice cash_;
     // By note.
@@ -386,9 +344,6 @@ class Deal {
     Lanes* deferred_;
     Lanes* interest_paid_;
     Lanes* principal_paid_;
-    // By period.
-    Lanes* bought_;
-    Lanes* arriving_;
 };
 
 } // namespace
@@ -396,7 +351,7 @@ class Deal {
 static void waterfall(const WaterfallView& view, const Group* flows, const Group& weights,
                       const WaterfallOutput& out) {
     for (std::size_t part = 0; part < simd::vectors_per_group; ++part) {
-        Deal(view, flows, weights, out, part).run();
+        Payer(view, flows, weights, out, part).run();
     }
 }
 

@@ -16,11 +16,10 @@ from cdocore.model.pool import Pool
 from cdocore.model.pool_fields import COLUMNS
 
 EQUITY = "equity"
+#: A time within this many periods of a payment date is on it, so 0.333333333 years is four months.
+PERIOD_ROUNDING = 1e-6
+# Products and ratios of amounts in this range neither overflow nor vanish.
 _AMOUNT = checks.Range("an amount from 1e-100 to 1e100", 1e-100, 1e100)
-_PRICE = checks.Range(
-    "a fraction of par above 0 and at most 2, such as 0.99", 0, 2, with_lowest=False
-)
-_DELAY = checks.Range("a time in years, from 0 to 200", 0, 200)
 _RANGES = {
     "balance": _AMOUNT,
     "equity": _AMOUNT,
@@ -34,9 +33,11 @@ _RANGES = {
     "until": checks.YEARS,
     "maturity": checks.YEARS,
     "call": checks.YEARS,
-    "price": _PRICE,
+    "price": checks.Range(
+        "a fraction of par above 0 and at most 2, such as 0.99", 0, 2, with_lowest=False
+    ),
     "sale_price": checks.Range("a fraction of par from 0 to 2, such as 0.99", 0, 2),
-    "recovery_lag": _DELAY,
+    "recovery_lag": checks.Range("a time in years, from 0 to 200", 0, 200),
     "prepayment_rate": checks.FRACTION,
     "senior_fee": checks.FRACTION,
     "subordinated_fee": checks.FRACTION,
@@ -126,17 +127,14 @@ class Reinvestment(_Terms):
         self._check(" of the reinvestment")
         self._set("names", checks.whole_number("names of the reinvestment", self.names, 1, 100_000))
         for name in _POOL_TERMS:
-            self._set(
-                name,
-                checks.number(f"{name} of the reinvestment", getattr(self, name), COLUMNS[name]),
-            )
-        self._assets(self.maturity)
+            label = f"{name} of the reinvestment"
+            self._set(name, checks.number(label, getattr(self, name), COLUMNS[name]))
+        self._assets(self.maturity)  # a Pool checks that the terms fit one another
 
     def _assets(self, horizon: float) -> Pool:
-        """One unit of them."""
-        terms = {
-            name: getattr(self, name) for name in (*_POOL_TERMS, "maturity", "coupon", "floating")
-        }
+        """The loans that one unit of par buys, as a pool."""
+        names = (*_POOL_TERMS, "maturity", "coupon", "floating")
+        terms = {name: getattr(self, name) for name in names}
         return Pool.homogeneous(self.names, notional=1 / self.names, horizon=horizon, **terms)
 
 
@@ -187,7 +185,8 @@ class Deal(_Terms):
         self._set("payments_per_year", payments)
         as_curve(self.rate)
         periods = self.maturity * payments
-        if abs(periods - round(periods)) > 1e-6 or not 1 <= round(periods) <= limits.PERIODS.most:
+        whole = round(periods)
+        if abs(periods - whole) > PERIOD_ROUNDING or not 1 <= whole <= limits.PERIODS.most:
             raise InputError(
                 f"maturity is {self.maturity:g}, or {periods:g} periods at {payments} a year; it "
                 f"must be a whole number of periods, from 1 to {limits.PERIODS.most:,}"
@@ -204,19 +203,23 @@ class Deal(_Terms):
                 )
 
     def _periods(self, years: float) -> int:
-        """Rounded up."""
-        return math.ceil(years * self.payments_per_year - 1e-6)
+        """The number of periods in so many years, rounded up."""
+        return math.ceil(years * self.payments_per_year - PERIOD_ROUNDING)
 
     @property
     def _times(self) -> Floats:
-        """Zero and the payment dates."""
+        """Time zero and the payment dates, in years."""
         return np.linspace(0, self.maturity, self._periods(self.maturity) + 1)
 
     def _discounts(self) -> Floats:
         return as_curve(self.rate).discount(self._times)
 
     def _period_rates(self, coupon: Any, floating: Any) -> Floats:
-        """Claims x periods: the interest on one unit. It is never negative."""
+        """The interest on one unit, as claims x periods. It is never negative.
+
+        It is coupon / payments_per_year, and for a floating claim also the period's forward rate,
+        D(start) / D(end) - 1 with the deal's discount factors D.
+        """
         discounts = self._discounts()
         forward = np.multiply.outer(floating, discounts[:-1] / discounts[1:] - 1)
         rates = np.asarray(coupon)[..., None] / self.payments_per_year + forward

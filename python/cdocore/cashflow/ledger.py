@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.cashflow.deal import Deal
-from cdocore.cashflow.driver import Waterfall
 from cdocore.cashflow.paths import Simulator
+from cdocore.cashflow.scenarios import Scenarios
+from cdocore.cashflow.waterfall import Waterfall
 from cdocore.methods.choice import simulating
 from cdocore.methods.interface import Method
 from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
@@ -69,18 +70,18 @@ class Entries:
         return "time", self.time
 
     def _columns(self) -> dict[Any, Any]:
-        columns = {}
+        columns: dict[Any, Any] = {}
         for name, values in vars(self).items():
             if name in AMOUNTS and values.ndim == 1:
                 columns[name, ""] = values
             elif np.ndim(values) == 2:
-                columns |= {
-                    (name, note): row for note, row in zip(self.notes.tolist(), values, strict=True)
-                }
+                labels = [(name, note) for note in self.notes.tolist()]
+                columns.update(zip(labels, values, strict=True))
         return columns
 
 
-AMOUNTS = tuple(field.name for field in fields(Entries)[2:])
+#: Each is the column of the same name in waterfall.hpp.
+AMOUNTS = tuple(field.name for field in fields(Entries) if field.name not in ("time", "notes"))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -119,30 +120,9 @@ class Ledger(Entries, Tabular):
 
 
 def average_life(principal: Floats, times: Floats) -> Floats:
-    """The last time, for a note that is paid nothing."""
+    """The mean time of the principal payments, by amount; the last date if nothing is paid."""
     paid = principal.sum(axis=-1)
     return np.where(paid > 0, ratio((principal * times).sum(axis=-1), paid), times[-1])
-
-
-def _scenario(waterfall: Waterfall, rate: ArrayLike | None, times: ArrayLike | None) -> Floats:
-    periods, collateral = len(waterfall.times), waterfall.collateral
-    yearly = np.atleast_1d(
-        checks.array("default_rate", 0 if rate is None else rate, checks.FRACTION, (0, 1))
-    )
-    if len(yearly) > periods:
-        raise InputError(
-            f"default_rate has {len(yearly)} entries, but the deal has {periods} periods"
-        )
-    rates = collateral.period_rates(np.pad(yearly, (0, periods - len(yearly)), mode="edge")[None])
-    if times is None:
-        return collateral.scenarios()(rates)
-    allowed = checks.Range("a time in years that is not negative, or infinity", 0, infinite=True)
-    when = checks.one_each("default_times", times, allowed, len(waterfall.pool), "loan")
-    maturity = waterfall.pool._lives(np.inf)
-    period = np.where(
-        when > maturity, periods + 1, np.searchsorted(waterfall.deal._times + 1e-9, when)
-    )
-    return collateral.scenarios(np.where(when > 0, np.maximum(period, 1), 0))(rates)
 
 
 def run(
@@ -168,7 +148,7 @@ def run(
     if path is None:
         if copula is not None or method is not None:
             raise InputError("copula and method are for a simulated path; give its number as path")
-        flows = _scenario(waterfall, default_rate, default_times)
+        flows = Scenarios(waterfall).given(default_rate, default_times)
     else:
         chosen = simulating("cash flows", method, MonteCarlo())
         if default_rate is not None or default_times is not None:
@@ -179,15 +159,15 @@ def run(
             raise InputError(
                 "a single path has no weight; use MonteCarlo without importance_sampling"
             )
-        flows = Simulator(waterfall, copula).path(
-            chosen, checks.whole_number("path", path, 0, 10**15)
-        )
+        number = checks.whole_number("path", path, 0, 10**15)
+        flows = Simulator(waterfall, copula).path(chosen, number)
     found = {name: values[0].copy() for name, values in waterfall.run(flows).items()}
     opening = np.hstack([waterfall.balances[:, None], found["balance"][:, :-1]])
 
     def coverage(cover: Floats, owed: Floats) -> Floats:
+        """A test's ratio: the cover over what each note's rank and all above it are owed."""
         total = np.cumsum(owed, axis=0)[waterfall.rank_ends - 1]
-        tested = (total > 1e-11 * waterfall.size) & (found["running"] > 0)
+        tested = (total > waterfall.negligible) & (found["running"] > 0)
         return np.where(tested, cover / np.where(tested, total, 1.0), np.inf)
 
     returns, notes = waterfall.returns(flows), len(deal.notes)

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdocore.cashflow.deal import Deal
-from cdocore.cashflow.driver import WHOLE, Waterfall
 from cdocore.cashflow.ledger import AMOUNTS, ExpectedLedger, average_life
+from cdocore.cashflow.path_sums import WHOLE
 from cdocore.cashflow.paths import Paths, Simulator
 from cdocore.cashflow.returns import Returns
+from cdocore.cashflow.scenarios import Scenarios
+from cdocore.cashflow.waterfall import Waterfall
 from cdocore.methods.choice import FOR_CASH_FLOWS, simulating
 from cdocore.methods.interface import Distribution, Method
 from cdocore.methods.layers import Layers
@@ -29,7 +31,7 @@ class NoteRisk(Rated):
     """One entry per note, senior first. A note's points are its par subordination.
 
     Attributes:
-        rating: PoolModel-implied, on ``scale`` at the note's average life; "n/a" outside the scale.
+        rating: Model-implied, on ``scale`` at the note's average life; "n/a" outside the scale.
         hit_probability: Of missing any payment: interest that may not be deferred, or principal.
         loss_probability: Of a loss. Interest that is paid late, with interest, is none.
         expected_loss: The shortfall in present value at the note's own coupon, over its balance.
@@ -75,27 +77,28 @@ class NoteRisk(Rated):
 
 
 def chosen_method(method: Method | None) -> MonteCarlo:
+    """The user's method, which must be a simulation, or else the default for cash flows."""
     return simulating("cash flows", method, FOR_CASH_FLOWS)
 
 
-def moments(distributions: Sequence[Distribution]) -> tuple[Floats, Floats, Floats]:
-    """Variants x distributions: the chance of a loss, its mean and its standard deviation."""
+def moments(distributions: Sequence[Distribution]) -> dict[str, Floats]:
+    """The "chance" of a loss, its "mean" and its "std", each as variants x distributions."""
     layers = Layers.stack([distribution.layers(WHOLE.cuts()) for distribution in distributions])
-    whole = WHOLE.attachment, WHOLE.detachment
-    figures = (
-        layers.hit_probability(whole[0]),
-        layers.expected_loss(*whole),
-        layers.loss_std(*whole),
-    )
-    return figures[0][..., 0], figures[1][..., 0], figures[2][..., 0]
+    return {
+        "chance": layers.hit_probability(WHOLE.attachment)[..., 0],
+        "mean": layers.expected_loss(WHOLE.attachment, WHOLE.detachment)[..., 0],
+        "std": layers.loss_std(WHOLE.attachment, WHOLE.detachment)[..., 0],
+    }
 
 
 def reliable(waterfall: Waterfall, paths: Paths) -> Flags:
+    """Whether enough paths lose on each note to trust its figures. It warns of the others."""
     hits = np.concatenate([distribution.paths_above(np.zeros(1)) for distribution in paths.losses])
     return judge_hits(hits, [f"note {note.name!r}" for note in waterfall.deal.notes])
 
 
 def _ratings(scale: RatingScale, values: Floats, lives: Floats) -> Labels:
+    """Lives are rounded, so that rounding error cannot put one beyond the end of the scale."""
     pairs = zip(values, np.round(lives, 9), strict=True)
     return np.array([scale.rate(v, life) if scale.covers(life) else NO_ANSWER for v, life in pairs])
 
@@ -125,36 +128,37 @@ def simulate(
     means, times, discounts = paths.means, waterfall.times, deal._discounts()[1:]
 
     present = (priced.means["interest"] + priced.means["principal"]) * discounts
-    any_loss, loss, deviation = moments(paths.losses)
+    loss = moments(paths.losses)
     variants = {
-        "hit_probability": moments(paths.misses)[0],
-        "loss_probability": any_loss,
-        "expected_loss": loss,
-        "loss_std": deviation,
+        "hit_probability": moments(paths.misses)["chance"],
+        "loss_probability": loss["chance"],
+        "expected_loss": loss["mean"],
+        "loss_std": loss["std"],
         "price": 100 * present.sum(axis=-1) / waterfall.balances,
         "average_life": average_life(means["principal"], times),
         "duration": ratio((present * times).sum(axis=-1), present.sum(axis=-1)),
-        "overcollateralization_failure": np.minimum(means["ever_overcollateralization"], 1.0),
-        "interest_coverage_failure": np.minimum(means["ever_interest_coverage"], 1.0),
+        "overcollateralization_failure": np.minimum(
+            means["overcollateralization_ever_failed"], 1.0
+        ),
+        "interest_coverage_failure": np.minimum(means["interest_coverage_ever_failed"], 1.0),
         "equity_value": (priced.means["equity"] * discounts).sum(axis=-1),
     }
     if scale is None and np.round(variants["average_life"][0], 9).max() > rated_on.maturities[-1]:
         rated_on = as_scale(LONG_SCALE)
-    rated = loss if rated_on.measure == "expected_loss" else variants["hit_probability"]
+    rated = loss["mean"] if rated_on.measure == "expected_loss" else variants["hit_probability"]
     names = [note.name for note in deal.notes]
     ledger = {name: means[name] for name in AMOUNTS}
-    assert paths.loss_rate is not None
     return NoteRisk._of(
         paths.method,
         variants,
-        tranches=waterfall.tranches,
+        tranches=waterfall.tranches(),
         scale=rated_on,
         rating=_ratings(rated_on, rated[0], variants["average_life"][0]),
-        break_even_default_rate=waterfall.break_even,
+        break_even_default_rate=simulator.scenarios.break_even,
         reliable=reliable(waterfall, paths),
         ledger=ExpectedLedger._of(paths.method, ledger, time=times, notes=np.array(names)),
         returns=Returns._from(paths, names),
-        pool_loss_rate=distribution_of(paths.loss_rate, deal.maturity),
+        pool_loss_rate=distribution_of(paths.loss_rate[0], deal.maturity),
         _deal=deal,
         _sharpe_ratio=premium,
     )
@@ -165,4 +169,4 @@ def break_even_default_rates(pool: Pool, deal: Deal) -> Floats:
 
     `simulate` gives these too, but they need no simulation.
     """
-    return Waterfall(pool, deal).break_even
+    return Scenarios(Waterfall(pool, deal)).break_even

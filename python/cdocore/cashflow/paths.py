@@ -1,4 +1,4 @@
-"""A deal on simulated paths."""
+"""Sets up the simulation of a deal, and turns its sums into means and distributions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from cdocore.cashflow.collateral import Loans
-from cdocore.cashflow.driver import WHOLE, Waterfall, path_flows, summary
+from cdocore.cashflow.collateral import in_default
+from cdocore.cashflow.path_sums import WHOLE, PathSums, path_flows, sum_paths
 from cdocore.cashflow.premium import risk_neutral
+from cdocore.cashflow.scenarios import Scenarios
+from cdocore.cashflow.waterfall import Waterfall
 from cdocore.methods.book import Book
 from cdocore.methods.interface import Focus, PoolModel
 from cdocore.methods.monte_carlo.chunks import each
@@ -17,138 +19,118 @@ from cdocore.methods.monte_carlo.distribution import SimulatedDistribution, with
 from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
 from cdocore.methods.monte_carlo.path_set import PathSet
 from cdocore.methods.monte_carlo.simulation import Simulation, relative_error
-from cdocore.model.arrays import Floats, floats
-from cdocore.model.caching import cached_property
+from cdocore.methods.monte_carlo.tally import TallySums
+from cdocore.model.arrays import Floats
 from cdocore.model.copulas import Copula
-from cdocore.model.interrupts import interruptible
 from cdocore.model.merging import merged
 
-#: Few, so that each replicate's paths fill the core's blocks.
+#: Fewer than other simulations have, so that each replicate's paths fill the core's blocks.
 _REPLICATES = 32
 
 
 @dataclass(frozen=True)
 class Paths:
-    """What simulated paths add up to."""
+    """What simulated paths add up to. The last two lists are empty unless they were asked for."""
 
     method: MonteCarlo
-    means: dict[str, Floats]  # see `Waterfall.named`, with a leading axis of variants
+    means: dict[str, Floats]  # see `Waterfall.named`; the rows are variants
     losses: list[SimulatedDistribution]  # by note
-    misses: list[SimulatedDistribution]
-    returns: list[
-        SimulatedDistribution
-    ]  # of (1 + return) / RETURN_SCALE, by note and for the equity
-    loss_rate: SimulatedDistribution | None
+    misses: list[SimulatedDistribution]  # by note: 1 if it misses a payment, and otherwise 0
+    returns: list[SimulatedDistribution]  # of (1 + return) / RETURN_SCALE, the equity's last
+    loss_rate: list[SimulatedDistribution]  # just one, for the pool
 
 
-@dataclass(frozen=True)
 class Simulator:
-    waterfall: Waterfall
-    copula: Copula | None
+    """A deal under a copula. The loans bought later are simulated together with the pool's."""
 
-    @cached_property
-    def _parts(self) -> list[Loans]:
-        collateral = self.waterfall.collateral
-        return [loans for loans in (collateral.loans, collateral.bought) if loans]
+    def __init__(self, waterfall: Waterfall, copula: Copula | None) -> None:
+        self.waterfall, self.scenarios = waterfall, Scenarios(waterfall)
+        pool, bought = waterfall.pool, waterfall.collateral.bought
+        if bought is not None:
+            # Importance sampling and the risk premium weigh loans by size, so these count as much
+            # as the deal buys without defaults. The floor gives them a size if that is nothing.
+            calm = waterfall.run(self.scenarios.given(None, None))
+            purchases = max(calm["purchases"].sum(), 1e-6 * waterfall.size)
+            pool = merged([pool, bought.replace(notional=bought.notional * purchases)])
+        self._model = PoolModel.of(pool, copula)
 
-    @cached_property
-    def _model(self) -> PoolModel:
-        """The loans bought count as much as the deal would buy without defaults."""
-        waterfall, bought = self.waterfall, self.waterfall.collateral.bought
-        if bought is None:
-            return PoolModel.of(waterfall.pool, self.copula)
-        calm = waterfall.collateral.scenarios()(np.zeros((1, len(waterfall.times))))
-        purchases = max(waterfall.run(calm)["purchases"].sum(), 1e-6 * waterfall.size)
-        scaled = bought.pool.replace(notional=bought.pool.notional * purchases)
-        return PoolModel.of(merged([waterfall.pool, scaled]), self.copula)
-
-    def _book(
-        self, threads: int | None, model: PoolModel | None = None
-    ) -> tuple[Book, tuple[Any, ...]]:
-        """With the arguments of its ``Schedule``."""
-        book = (model or self._model).book(self.waterfall.times, threads)
-        return book, self._schedule(book)
-
-    @interruptible(lambda self, book: book.thresholds.size)
-    def _schedule(self, book: Book) -> tuple[Any, ...]:
-        periods = len(self.waterfall.times)
-        loans, flows, costs = [], [], []
-        for bought, part in enumerate(self._parts):
-            facts = (
-                np.minimum(part.final_period, periods),
-                bought + 0 * part.final_period,
-                part.in_default,
-            )
-            loans.append(np.column_stack(facts))
-            flows.append(np.stack([part.balance, part.interest], axis=-1))
-            costs.append(np.stack(part.costs(), axis=-1) * (not bought))
-        tables = (floats(np.concatenate(table)[book.row]) for table in (loans, flows, costs))
-        return (periods, *tables)
+    def _book(self, model: PoolModel, method: MonteCarlo) -> tuple[Book, dict[str, Any]]:
+        """The model's pool at the payment dates, and the collateral's loans in the same order."""
+        book = model.book(self.waterfall.times, method.threads)
+        return book, self.waterfall.collateral.loans(book.row)
 
     def _focus(self) -> Focus:
-        """The losses of the pool at which the notes break, for importance sampling to aim at."""
+        """The losses of the pool at which the notes break, for importance sampling to aim at.
+
+        At a note's break-even rate r, a loan of life T defaults with the probability
+        1 - (1 - r) ** T. The points stay below 1, and are rounded, so that no tranche between them
+        is empty.
+        """
         pool, waterfall = self._model.pool, self.waterfall
-        gone = 1 - (1 - waterfall.break_even) ** pool._lives(waterfall.deal.maturity)[:, None]
-        gone[: len(waterfall.pool)][waterfall.collateral.loans.in_default] = 1
+        gone = 1 - (1 - self.scenarios.break_even) ** pool._lives(waterfall.deal.maturity)[:, None]
+        gone[: len(waterfall.pool)][in_default(waterfall.pool)] = 1
         sizes = pool.notional * (1 - pool.recovery) / pool.total_notional
         points = np.unique(np.round(np.minimum(np.einsum("l,ln->n", sizes, gone), 0.999), 6))
         return Focus(points, np.append(points[1:], 1.0))
 
     def path(self, method: MonteCarlo, number: int) -> Floats:
         """The flows of one simulated path, as one scenario."""
-        book, schedule = self._book(method.threads)
-        source = Simulation(method, book, [WHOLE]).source
-        return path_flows(source, schedule, number)
+        book, loans = self._book(self._model, method)
+        return path_flows(Simulation(method, book, [WHOLE]).source, loans, number)
 
-    def simulate(
-        self, method: MonteCarlo, sharpe_ratio: float = 0.0, in_full: bool = False
-    ) -> Paths:
-        """With the returns and the pool's loss rate only if `in_full`."""
-        model, market_mean = None, 0.0
-        if sharpe_ratio:
-            pool, market_mean = risk_neutral(self._model.pool, self.waterfall.times, sharpe_ratio)
-            model = PoolModel.of(pool, self.copula)
-        book, schedule = self._book(method.threads, model)
+    def simulate(self, method: MonteCarlo, premium: float = 0.0, in_full: bool = False) -> Paths:
+        """Runs the method's paths, under the risk-neutral measure if `premium` is a Sharpe ratio.
+
+        The returns and the pool's loss rate are tallied only if `in_full`.
+        """
+        waterfall, model, market_mean = self.waterfall, self._model, 0.0
+        if premium:
+            pool, market_mean = risk_neutral(model.pool, waterfall.times, premium)
+            model = model.with_pool(pool)
+        book, loans = self._book(model, method)
         focus = self._focus() if method.importance_sampling else WHOLE
         simulation = Simulation(method, book, [focus], market_mean, _REPLICATES)
-        cost = 25 * len(self.waterfall.times) * (len(self.waterfall.balances) + 3)
-        total = simulation.total(summary, schedule, self.waterfall.terms, in_full, cost=cost)
-
-        def error_of(paths: Paths) -> float:
-            return max(
-                relative_error(distribution, WHOLE) for distribution in paths.losses + paths.misses
-            )
-
-        return simulation.run(lambda ran: self._paths(ran, total.up_to(ran._paths)), error_of)
+        # The work of a path's waterfall, as a number of names: each period counts 25 for every
+        # note, and three times that for the rest. It sets the chunks, and so the order of the sums.
+        cost = 25 * len(waterfall.times) * (len(waterfall.balances) + 3)
+        total = simulation.total(sum_paths, loans, waterfall.terms, in_full, cost=cost)
+        return simulation.run(
+            lambda ran: self._paths(ran, total.up_to(ran._paths)),
+            lambda paths: max(relative_error(d, WHOLE) for d in paths.losses + paths.misses),
+        )
 
     def given_market(self, method: MonteCarlo, markets: Floats) -> list[Paths]:
-        """Every market sees the same random numbers, so profiles are smooth."""
-        book, schedule = self._book(method.threads)
+        """The notes' distributions with the market factor fixed at each of these values.
+
+        Every value sees the same random numbers, so that profiles are smooth. The means are
+        dropped, as a ledger for each value would take much memory.
+        """
+        book, loans = self._book(self._model, method)
         replicates = min(_REPLICATES, method._replicates)
-        source = PathSet(book, method.seed, replicates, method.threads or 0, (0.0, 0.0))
+        path_set = PathSet(book, method.seed, replicates, method.threads or 0, (0.0, 0.0))
         shared = replace(method, paths=method._shared_paths(len(markets)))
-        task = partial(summary, source, schedule, self.waterfall.terms, False, 0, shared._paths)
+        task = partial(sum_paths, path_set, loans, self.waterfall.terms, False, 0, shared._paths)
         runs = each(task, [(market,) for market in markets.tolist()], method.executor)
         return [replace(self._paths(shared, run), means={}) for run in runs]
 
     def _paths(self, method: MonteCarlo, totals: Sequence[Any]) -> Paths:
-        (sums, *sheets), notes = totals, len(self.waterfall.balances)
-        worst = np.concatenate([self.waterfall.worst["loss"], self.waterfall.worst["missed"]])
-        distributions = [
-            SimulatedDistribution.of(method, (0.0, most), sheet)
-            for most, sheet in zip(worst, sheets, strict=False)
-        ]
-        # The range of the other figures is known only from the paths.
-        others = [
-            SimulatedDistribution.of(method, (float(s.facts[1, 0]), float(s.facts[2, -1])), s)
-            for s in sheets[2 * notes :]
-        ]
-        variants = with_jackknife(sums)
-        means = self.waterfall.named(variants[:, :-1] / variants[:, -1:])
-        returns, loss_rate = (
-            others[: notes + (self.waterfall.equity > 0)],
-            others[-1] if others else None,
-        )
+        sums, worst = PathSums(*totals), self.scenarios.worst
+
+        def bounded(series: TallySums, most: float) -> SimulatedDistribution:
+            return SimulatedDistribution.of(method, (0.0, most), series)
+
+        def observed(series: TallySums) -> SimulatedDistribution:
+            """For a figure whose range is known only from the paths."""
+            ends = float(series.facts[1, 0]), float(series.facts[2, -1])
+            return SimulatedDistribution.of(method, ends, series)
+
+        outputs, weight = np.split(with_jackknife(sums.outputs), [-1], axis=1)
+        claims = len(sums.losses) + (self.waterfall.equity > 0)
         return Paths(
-            method, means, distributions[:notes], distributions[notes:], returns, loss_rate
+            method,
+            means=self.waterfall.named(outputs / weight),
+            losses=list(map(bounded, sums.losses, worst["loss"])),
+            misses=list(map(bounded, sums.misses, worst["missed"])),
+            returns=list(map(observed, sums.returns[:claims])),
+            loss_rate=list(map(observed, sums.loss_rate)),
         )

@@ -3,13 +3,15 @@
 import math
 
 from cdocore.cashflow.deal import Deal
-from cdocore.model.discounting import DiscountCurve
 from cdocore.model.errors import InputWarning, warn
 from cdocore.model.pool import Pool
 
 
-def warn_of_doubts(pool: Pool, deal: Deal, equity: float) -> None:
+def check_plausibility(pool: Pool, deal: Deal, equity: float) -> None:
+    """Warns of each likely slip. `equity` is what the equity invested."""
     notes, total = math.fsum(note.balance for note in deal.notes), pool.total_notional
+    # The bounds are wide enough for any real deal, and catch a pool in units with notes in
+    # thousands or millions, or the reverse. A thin equity, or none, is no sign of a slip.
     for words, amount, least in (("notes are", notes, 0.005), ("equity is", equity, 0)):
         if not least <= amount / total <= 10:
             money = f"{amount:,.6g} on a pool of {total:,.6g}"
@@ -22,7 +24,7 @@ def warn_of_doubts(pool: Pool, deal: Deal, equity: float) -> None:
             InputWarning,
         )
     floating = pool.floating.any() or any(note.floating for note in deal.notes)
-    if floating and not isinstance(deal.rate, DiscountCurve) and deal.rate == 0:
+    if floating and deal.rate == 0:
         warn(
             "the deal's rate is 0, so floating coupons pay their margins alone; in a deal file, "
             "give a rate in [market]",

@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.cashflow.deal import EQUITY
-from cdocore.cashflow.driver import RETURN_SCALE
 from cdocore.cashflow.paths import Paths
+from cdocore.cashflow.waterfall import RETURN_SCALE
 from cdocore.methods.monte_carlo.distribution import SimulatedDistribution
 from cdocore.model import checks
 from cdocore.model.arrays import Floats, Labels, floats
 from cdocore.risk.distribution import mean_and_std
 from cdocore.risk.results import Result, reported
 
+#: The quantiles that the table of returns shows.
 _SHOWN = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95)
 
 
@@ -31,46 +32,28 @@ class Returns(Result):
     claims: Labels
     mean: Floats
     std: Floats
-    _distributions: tuple[SimulatedDistribution, ...]
+    _distributions: tuple[SimulatedDistribution, ...]  # of (1 + return) / RETURN_SCALE
 
     @classmethod
     def _from(cls, paths: Paths, notes: list[str]) -> Self:
-        mean, std = RETURN_SCALE * np.stack(
-            [mean_and_std(distribution) for distribution in paths.returns], axis=-1
-        )
+        mean, std = RETURN_SCALE * np.stack([mean_and_std(d) for d in paths.returns], axis=-1)
         claims = np.array([*notes, EQUITY][: len(paths.returns)])
-        distributions = tuple(
-            replace(distribution, histogram=distribution.histogram.narrowed())
-            for distribution in paths.returns
-        )
-        return cls._of(
-            paths.method,
-            {"mean": mean - 1, "std": std},
-            claims=claims,
-            _distributions=distributions,
-        )
+        kept = tuple(replace(d, histogram=d.histogram.narrowed()) for d in paths.returns)
+        variants = {"mean": mean - 1, "std": std}
+        return cls._of(paths.method, variants, claims=claims, _distributions=kept)
 
     def quantile(self, probability: ArrayLike) -> Floats:
         """Claims x probabilities: the return that is not exceeded with each, such as 0.05."""
         levels = checks.grid("probability", probability, checks.OPEN_FRACTION)
-        variants = (
-            RETURN_SCALE
-            * np.stack(
-                [distribution.quantile(levels.ravel()) for distribution in self._distributions],
-                axis=1,
-            )
-            - 1
-        )
-        return floats(
-            reported(self.method, variants.reshape(*variants.shape[:2], *levels.shape), self._kind)
-        )
+        scaled = np.stack([d.quantile(levels.ravel()) for d in self._distributions], axis=1)
+        variants = RETURN_SCALE * scaled.reshape(*scaled.shape[:2], *levels.shape) - 1
+        return floats(reported(self.method, variants, self._kind))
 
     def distribution(self, claim: str) -> tuple[Floats, Floats]:
         """A claim's rising returns, as means of bins of 0.1 points, and their probabilities."""
         names = tuple(self.claims.tolist())
-        values, variants = self._distributions[
-            names.index(checks.choice("claim", claim, names))
-        ].support()
+        place = names.index(checks.choice("claim", claim, names))
+        values, variants = self._distributions[place].support()
         return RETURN_SCALE * values - 1, reported(self.method, variants, self._kind)
 
     def _index(self) -> tuple[str, Any]:

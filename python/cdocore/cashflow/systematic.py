@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.cashflow.deal import Deal
-from cdocore.cashflow.driver import Waterfall
 from cdocore.cashflow.notes import chosen_method, moments, reliable
 from cdocore.cashflow.paths import Simulator
+from cdocore.cashflow.waterfall import Waterfall
 from cdocore.methods.interface import Method
 from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
 from cdocore.model.arrays import Floats, ratio
@@ -18,11 +18,11 @@ from cdocore.risk.study import factor_values
 
 
 def _profiles(simulator: Simulator, method: MonteCarlo, factor: Floats) -> dict[str, Floats]:
-    """Variants x notes x factor values."""
+    """The figures of a `LossProfile`, each as variants x notes x factor values."""
     runs = simulator.given_market(method, factor)
     return {
-        "expected_loss": np.stack([moments(run.losses)[1] for run in runs], axis=-1),
-        "hit_probability": np.stack([moments(run.misses)[0] for run in runs], axis=-1),
+        "expected_loss": np.stack([moments(run.losses)["mean"] for run in runs], axis=-1),
+        "hit_probability": np.stack([moments(run.misses)["chance"] for run in runs], axis=-1),
     }
 
 
@@ -40,11 +40,10 @@ def loss_profile(
     """
     waterfall, values, chosen = Waterfall(pool, deal), factor_values(factor), chosen_method(method)
     simulator = Simulator(waterfall, copula)
-    if not chosen._is_settled:
+    if not chosen._is_settled:  # a run over all states finds the paths that its tolerance needs
         chosen = simulator.simulate(chosen).method
-    return LossProfile._of(
-        chosen, _profiles(simulator, chosen, values), tranches=waterfall.tranches, factor=values
-    )
+    profiles = _profiles(simulator, chosen, values)
+    return LossProfile._of(chosen, profiles, tranches=waterfall.tranches(), factor=values)
 
 
 def bond_representation(
@@ -63,12 +62,10 @@ def bond_representation(
     simulator = Simulator(waterfall, copula)
     paths = simulator.simulate(chosen_method(method))
     profile = _profiles(simulator, paths.method, values)["expected_loss"].swapaxes(1, 2)
-    # A run of defaults can cost a note more than all of them at once.
-    lgd = np.maximum(waterfall.worst["loss"], profile[0].max(axis=0))
-    pd = np.minimum(ratio(moments(paths.losses)[1], lgd), 1.0)
-    return BondRepresentation._of(
-        paths.method,
-        vars(fit_profiles(pd, lgd, values, profile)),
-        tranches=waterfall.tranches,
-        reliable=reliable(waterfall, paths),
-    )
+    # The bond loses the most that the note can. Defaults that are spread over time can cost a note
+    # more than all of them at once, so the profile may exceed the worst scenario.
+    lgd = np.maximum(simulator.scenarios.worst["loss"], profile[0].max(axis=0))
+    pd = np.minimum(ratio(moments(paths.losses)["mean"], lgd), 1.0)
+    bonds, trusted = vars(fit_profiles(pd, lgd, values, profile)), reliable(waterfall, paths)
+    tranches = waterfall.tranches()
+    return BondRepresentation._of(paths.method, bonds, tranches=tranches, reliable=trusted)

@@ -10,35 +10,23 @@
 
 namespace cdocore {
 
-class Waterfall {
-  public:
-    /// See WaterfallView. `loss_factors` turn what a note is owed at the end into its loss.
-    Waterfall(DealTerms deal, std::vector<NoteTerms> notes, std::vector<double> rates,
-              std::vector<double> loss_factors, std::size_t payments_per_year);
+/// A deal's terms, with the interest rates that WaterfallView describes.
+struct Waterfall {
+    DealTerms deal;
+    std::vector<NoteTerms> notes;
+    std::vector<double> note_rates;
+    std::vector<double> bought_rates;
 
-    [[nodiscard]] WaterfallView view() const {
-        return {deal_, notes_.size(), notes_.data(), rates_.data()};
-    }
-    [[nodiscard]] double loss(std::size_t note, double unpaid) const;
-    [[nodiscard]] std::size_t payments_per_year() const { return payments_per_year_; }
-    [[nodiscard]] std::size_t ledger_size() const {
-        return deal_.periods * (column::count + note_column::count * notes_.size());
-    }
-    /// The ledger, and then the verdicts, in which the amount unpaid has become the loss.
+    /// Throws unless the members fit one another.
+    [[nodiscard]] WaterfallView view() const;
+    /// The size of the ledger and the verdicts, which follow it.
     [[nodiscard]] std::size_t outputs() const {
-        return ledger_size() + verdict::count * notes_.size();
+        return deal.periods * (column::count + note_column::count * notes.size()) +
+               verdict::count * notes.size();
     }
-
-    /// From scenarios x (periods + 1) x flow::count to scenarios x outputs; or to the scaled rates
-    /// of return of the notes and the equity.
+    /// From scenarios x (periods + 1) x flow::count to scenarios x outputs. With `returns`, it
+    /// gives the scaled rates of return of the notes and the equity in place of the outputs.
     [[nodiscard]] std::vector<double> run(const std::vector<double>& flows, bool returns) const;
-
-  private:
-    DealTerms deal_;
-    std::vector<NoteTerms> notes_;
-    std::vector<double> rates_;
-    std::vector<double> loss_factors_;
-    std::size_t payments_per_year_;
 };
 
 /// A rate of return r is tallied as (1 + r) / return_scale, which lies between 0 and 1.
@@ -46,19 +34,20 @@ constexpr double return_scale = 1024.0;
 
 /// Where the distributions go. Those that are null are not computed.
 struct CashTallies {
-    Tally* notes;   ///< a sheet for each note's loss, then one each for whether it missed a payment
-    Tally* returns; ///< a sheet for each note's yearly rate of return, then for the equity's
-    Tally* loss_rate; ///< the pool's
+    Tally& losses;    ///< a series for each note's loss
+    Tally& misses;    ///< a series for whether each note missed a payment
+    Tally* returns;   ///< a series for each note's yearly rate of return, then for the equity's
+    Tally* loss_rate; ///< one series, for the pool's loss rate
 };
 
 /// Returns replicates x (the sums of weight * each output, then the sum of the weights).
 std::vector<double> simulate_cash_flows(const Portfolio& portfolio, const Sampling& sampling,
-                                        PathRange paths, const Schedule& schedule,
+                                        PathRange paths, const Collateral& collateral,
                                         const Waterfall& waterfall, CashTallies tallies,
                                         Execution& execution);
 
 /// The flows of one path of plain sampling, as (periods + 1) x flow::count.
 std::vector<double> path_flows(const Portfolio& portfolio, const Sampling& sampling,
-                               std::uint64_t path, const Schedule& schedule);
+                               std::uint64_t path, const Collateral& collateral);
 
 } // namespace cdocore

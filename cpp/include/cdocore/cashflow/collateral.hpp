@@ -1,4 +1,4 @@
-// From the defaults of simulated paths to the flows that the waterfall takes.
+// From the loans' promised payments and their defaults to the flows that the waterfall takes.
 #pragma once
 
 #include <array>
@@ -10,63 +10,89 @@
 
 namespace cdocore {
 
-/// What each loan of a portfolio pays if it does not default. The portfolio has a date for each
-/// period, and the assets bought count their periods from the purchase.
-class Schedule {
+struct LoanTerms {
+    std::size_t last_period; ///< in which it matures, or the deal does if that is sooner
+    bool bought;             ///< whether it is one of the loans bought later
+    bool in_default;         ///< whether it has defaulted before the deal starts
+};
+
+/// One loan in one period, if it has not defaulted before. A default in the period adds
+/// par_cost * (loss given default) + coupon_cost to the pool's loss rate.
+struct LoanPeriod {
+    double balance; ///< at the end of the period
+    double interest;
+    double par_cost;
+    double coupon_cost;
+};
+
+/// What a scenario says of one loan. The loans bought later are all alike, and have no dates of
+/// default, so only the default rate reaches them. They must come after the pool's loans.
+struct LoanScenario {
+    std::size_t default_period; ///< past the last period if it has no date of default
+    double recovery;
+    bool exposed; ///< whether the scenario's default rate applies to it
+};
+
+/// The pool's loans and one unit of those bought later, with what each has promised to pay. The
+/// loans bought later count their periods from the purchase.
+class Collateral {
   public:
-    struct Loan {
-        std::size_t last_period;
-        bool bought;
-        bool in_default;
-    };
+    /// `promised` is loans x (periods + 1), and starts with time zero.
+    Collateral(std::vector<LoanTerms> loans, std::vector<LoanPeriod> promised);
 
-    /// Both tables are loans x (periods + 1) x 2. `flows` has the closing balance and the interest.
-    /// `costs` has what a default in that period adds to the pool's loss rate: per unit of loss
-    /// given default, and for certain.
-    Schedule(std::size_t periods, std::vector<Loan> loans, const std::vector<double>& flows,
-             std::vector<double> costs);
-
-    [[nodiscard]] std::size_t periods() const { return periods_; }
-    [[nodiscard]] std::size_t loans() const { return loans_.size(); }
+    /// The flows, as scenarios x (periods + 1) x flow::count. `default_rates` is scenarios x
+    /// periods: the share of every exposed loan's performing par that defaults in the period.
+    [[nodiscard]] std::vector<double>
+    scenario_flows(const std::vector<LoanScenario>& loans,
+                   const std::vector<double>& default_rates) const;
 
   private:
-    friend class Collateral;
+    friend class PathFlows;
 
-    /// The pool's loans, or the assets bought.
+    /// The pool's loans, or those bought later.
     struct Part {
-        std::vector<double> totals; // of the flows
+        std::vector<double> totals; // the sum of their rows of packed_
         std::size_t used = 0;       // the groups of a row that hold anything
     };
 
-    std::size_t periods_;
-    std::size_t width_; // of a row of flows_
-    std::vector<Loan> loans_;
-    std::vector<Group> flows_;
-    std::vector<double> costs_;
+    [[nodiscard]] const LoanPeriod& at(std::size_t loan, std::size_t period) const {
+        return promised_[loan * (periods_ + 1) + period];
+    }
+    /// The par that a default in the period hits, which is the balance at its start.
+    [[nodiscard]] double opening(std::size_t loan, std::size_t period) const {
+        return at(loan, period > 0 ? period - 1 : 0).balance;
+    }
+
+    std::vector<LoanTerms> loans_;
+    std::vector<LoanPeriod> promised_;
+    std::size_t periods_ = 0;
+    std::size_t width_ = 0;     // of a row of packed_, in groups
+    std::vector<Group> packed_; // for add_tails: a row for each loan of (balance, interest) pairs
     std::array<Part, 2> parts_;
 };
 
-/// Holds scratch space, so each thread needs its own.
-class Collateral {
+/// The collateral's flows on simulated paths. The portfolio has the collateral's loans, and a date
+/// for each period. This holds scratch space, so each thread needs its own.
+class PathFlows {
   public:
-    Collateral(const Portfolio& portfolio, const Sampling& sampling, const Schedule& schedule);
+    PathFlows(const Portfolio& portfolio, const Sampling& sampling, const Collateral& collateral);
 
-    /// Simulates a block's defaults.
+    /// Simulates a block's defaults, which the next two functions report on.
     void simulate(PathBlock& block);
-    /// Then: (periods + 1) x flow::count, for the group of lanes that starts at `first`.
+    /// The flows, as (periods + 1) x flow::count, of the group of lanes from `first` on.
     const std::vector<Group>& flows(std::size_t first);
-    /// Then: the pool's loss rate (Krahnen and Wilde, 2009, eq. 3).
-    [[nodiscard]] double loss_rate(std::size_t lane) const { return loss_rates_[lane]; }
+    /// The pool's loss rate (Krahnen and Wilde, 2009, eq. 3), for the same group of lanes.
+    const Group* loss_rate(std::size_t first) { return &loss_rates_[first / group_size]; }
 
   private:
     void add_part(std::size_t lane, bool bought);
 
+    std::array<Group, block_size / group_size> loss_rates_{};
     const Portfolio* portfolio_;
-    const Schedule* schedule_;
+    const Collateral* collateral_;
     LossGenerator generator_;
     std::vector<std::vector<Default>> defaults_; // lanes x parts
-    std::array<double, block_size> loss_rates_{};
-    std::vector<Group> lost_; // one row of the schedule's flows
+    std::vector<Group> lost_;                    // one packed row: what a path's defaults take away
     std::vector<Group> flows_;
 };
 
