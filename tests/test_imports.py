@@ -14,7 +14,7 @@ PACKAGE = ROOT / "python" / "cdocore"
 LEVELS = {"model": 0, "methods": 1, "risk": 2, "synthetic": 3, "structural": 3, "cashflow": 3}
 LEVELS |= {"io": 4, "report": 5, "cli": 6}
 #: Besides the methods, only these may import the core.
-CALL_THE_CORE = {"cashflow/waterfall.py", "cashflow/scenarios.py", "cashflow/path_sums.py"}
+CALL_THE_CORE = {"methods", "cashflow"}
 
 
 def imported(source):
@@ -31,7 +31,7 @@ def faults(module, source):
     own = module.split("/")[0]
     allowed = {own, *(name for name, level in LEVELS.items() if level < LEVELS[own])}
     allowed |= {""} if own == "cli" else set()
-    allowed |= {"_core"} if own == "methods" or module in CALL_THE_CORE else set()
+    allowed |= {"_core"} if own in CALL_THE_CORE else set()
     return set(imported(source)) - allowed
 
 

@@ -9,17 +9,7 @@
 
 namespace cdocore::bindings {
 
-using namespace py::literals;
-
 namespace {
-
-/// A range of paths and all that is needed to draw them. Each of its methods draws them anew.
-struct PathRun {
-    const Portfolio* portfolio; ///< Python keeps it alive for as long as the run
-    Sampling sampling;
-    PathRange paths;
-    std::size_t threads;
-};
 
 Sampling make_sampling(std::uint64_t seed, std::size_t replicates, double mean, double deviation) {
     return {seed, replicates, {mean, deviation}, {}};

@@ -14,7 +14,7 @@
 #include <utility>
 #include <vector>
 
-#include "cdocore/model/portfolio.hpp"
+#include "cdocore/monte_carlo/tally.hpp"
 #include "cdocore/numerics/parallel.hpp"
 
 namespace cdocore::bindings {
@@ -30,17 +30,13 @@ template <typename T> std::vector<T> to_vector(const Array<T>& array) {
     return {array.data(), array.data() + array.size()};
 }
 
-/// One item from each row of a matrix.
-template <typename Item, py::ssize_t Columns, typename Make>
-std::vector<Item> from_rows(const Doubles& matrix, Make make) {
-    require(matrix.ndim() == 2 && matrix.shape(1) == Columns, "a matrix has the wrong shape");
-    std::vector<Item> items;
-    items.reserve(static_cast<std::size_t>(matrix.shape(0)));
-    for (py::ssize_t row = 0; row < matrix.shape(0); ++row) {
-        items.push_back(make(matrix.data(row)));
-    }
-    return items;
-}
+/// A range of paths and all that is needed to draw them. Each use of it draws them anew.
+struct PathRun {
+    const Portfolio* portfolio; ///< Python keeps it alive for as long as the run
+    Sampling sampling;
+    PathRange paths;
+    std::size_t threads;
+};
 
 inline Doubles filled(const std::vector<std::size_t>& shape, double value) {
     Doubles array(shape);

@@ -29,6 +29,11 @@ LOSS_GIVEN_DEFAULT: np.dtype[np.void]
 HOLDING: np.dtype[np.void]
 NAME: np.dtype[np.void]
 SCENARIO: np.dtype[np.void]
+LOAN_TERMS: np.dtype[np.void]
+LOAN_PERIOD: np.dtype[np.void]
+LOAN_SCENARIO: np.dtype[np.void]
+NOTE_TERMS: np.dtype[np.void]
+DEAL_TERMS: np.dtype[np.void]
 
 # pybind11's metaclass, which has no public name.
 @type_check_only
@@ -153,31 +158,26 @@ LEDGER_COLUMNS: list[str]
 NOTE_COLUMNS: list[str]
 VERDICTS: list[str]
 #: A number or an array for each field of a struct, by the field's name.
-_Fields: TypeAlias = dict[str, Any]
 
 @final
 class Collateral(metaclass=_Bound):
-    def __init__(self, loans: _Fields) -> None: ...
-    def scenario_flows(self, loans: _Fields, default_rates: _Floats) -> _Floats: ...
-    def path_flows(self, portfolio: Portfolio, sampling: Sampling, path: int) -> _Floats: ...
+    def __init__(self, terms: _Records, periods: _Records) -> None: ...
+    def scenario_flows(self, loans: _Records, default_rates: _Floats) -> _Floats: ...
+    def first_path_flows(self, run: PathRun) -> _Floats: ...
 
 @final
 class Waterfall(metaclass=_Bound):
     def __init__(
-        self, deal: _Fields, notes: _Fields, note_rates: _Floats, bought_rates: _Floats
+        self, deal: _Records, notes: _Records, note_rates: _Floats, bought_rates: _Floats
     ) -> None: ...
     def run(self, flows: _Floats, returns: bool) -> _Floats: ...
 
 def simulate_cash_flows(
-    portfolio: Portfolio,
-    sampling: Sampling,
-    first: int,
-    end: int,
+    run: PathRun,
     collateral: Collateral,
     waterfall: Waterfall,
     losses: Tally,
     misses: Tally,
     returns: Tally | None = None,
     loss_rate: Tally | None = None,
-    threads: int = 0,
 ) -> _Floats: ...

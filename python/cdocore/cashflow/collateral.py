@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from cdocore import _core
 from cdocore.cashflow.deal import PERIOD_ROUNDING, Deal
+from cdocore.methods.records import records
 from cdocore.model import limits
 from cdocore.model.arrays import Flags
 from cdocore.model.interrupts import interruptible
@@ -62,6 +64,9 @@ class Collateral:
 
     @interruptible(lambda self, _: sum(map(len, self.pools)) * len(self.deal._times))
     def loans(self, order: Any) -> dict[str, Any]:
-        """The argument of the core's ``Collateral``, with the loans in this order."""
+        """The arguments of the core's ``Collateral``, with the loans in this order."""
         parts = [_promises(pool, self.deal, k > 0) for k, pool in enumerate(self.pools)]
-        return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+        fields = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+        terms = {name: fields.pop(name) for name in _core.LOAN_TERMS.names or ()}
+        periods = records(_core.LOAN_PERIOD, **fields)
+        return {"terms": records(_core.LOAN_TERMS, **terms), "periods": periods}

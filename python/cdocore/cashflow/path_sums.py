@@ -48,19 +48,15 @@ def sum_paths(
 
     The returns and the pool's loss rate take more work, and are tallied only if `in_full`.
     """
-    notes = len(terms["notes"]["balance"])
+    notes = len(terms["notes"])
     tallies = {name: path_set.tally(WHOLE.cuts(), notes) for name in ("losses", "misses")}
     if in_full:
         tallies["returns"] = path_set.tally(_RETURN_EDGES, notes + 1)
         tallies["loss_rate"] = path_set.tally(_LOSS_RATE_EDGES, 1)
     outputs = _core.simulate_cash_flows(
-        portfolio=path_set.portfolio,
-        sampling=path_set.sampling(market),
-        first=first,
-        end=end,
-        collateral=_core.Collateral(loans=loans),
+        run=path_set.run(first, end, market),
+        collateral=_core.Collateral(**loans),
         waterfall=_core.Waterfall(**terms),
-        threads=path_set.threads,
         **tallies,
     )
     series = {name: np.fromiter(TallySums.all_of(tally), object) for name, tally in tallies.items()}
@@ -69,5 +65,4 @@ def sum_paths(
 
 def path_flows(path_set: PathSet, loans: dict[str, Any], number: int) -> Floats:
     """The collateral's flows on one path, as one scenario."""
-    core, sampling = _core.Collateral(loans=loans), path_set.sampling()
-    return core.path_flows(portfolio=path_set.portfolio, sampling=sampling, path=number)[None]
+    return _core.Collateral(**loans).first_path_flows(run=path_set.run(number, number + 1))[None]

@@ -17,7 +17,6 @@ from cdocore.methods.focus import Focus
 from cdocore.methods.monte_carlo.chunks import each
 from cdocore.methods.monte_carlo.distribution import SimulatedDistribution, with_jackknife
 from cdocore.methods.monte_carlo.monte_carlo import MonteCarlo
-from cdocore.methods.monte_carlo.options import SamplingMethod
 from cdocore.methods.monte_carlo.path_set import PathSet
 from cdocore.methods.monte_carlo.simulation import Simulation, relative_error
 from cdocore.methods.monte_carlo.tally import TallySums
@@ -115,7 +114,7 @@ class Simulator:
         runs = each(task, markets.tolist(), method.executor)
         return [replace(self._paths(shared, run), means={}) for run in runs]
 
-    def _paths(self, method: SamplingMethod, totals: Sequence[Any]) -> Paths:
+    def _paths(self, method: MonteCarlo, totals: Sequence[Any]) -> Paths:
         sums, worst = PathSums(*totals), self.scenarios.worst
 
         def bounded(series: TallySums, most: float) -> SimulatedDistribution:

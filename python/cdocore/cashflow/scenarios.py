@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from cdocore import _core
 from cdocore.cashflow.waterfall import Waterfall
+from cdocore.methods.records import records
 from cdocore.model import checks
 from cdocore.model.arrays import Floats
 from cdocore.model.caching import cached_property
@@ -19,17 +20,18 @@ class Scenarios:
     def __init__(self, waterfall: Waterfall) -> None:
         self.waterfall, self.deal, self.periods = waterfall, waterfall.deal, len(waterfall.times)
         self._pools = waterfall.collateral.pools
-        self._core = _core.Collateral(loans=waterfall.collateral.loans(slice(None)))
+        self._core = _core.Collateral(**waterfall.collateral.loans(slice(None)))
 
-    def _flows(self, yearly: Floats, **changes: ArrayLike) -> Floats:
+    def _flows(self, yearly: Floats, **fields: ArrayLike) -> Floats:
         """From yearly default rates that broadcast to scenarios x periods.
 
         Every loan is exposed to the rates, has no date of default and recovers its mean, unless
-        `changes` replace those fields of ``LoanScenario`` in collateral.hpp.
+        `fields` replace those of ``LoanScenario`` in collateral.hpp.
         """
         recovery = np.concatenate([pool.recovery for pool in self._pools])
         never = np.full(len(recovery), self.periods + 1)
-        loans = {"default_period": never, "recovery": recovery, "exposed": True} | changes
+        fields = {"default_period": never, "recovery": recovery, "exposed": True, **fields}
+        loans = records(_core.LOAN_SCENARIO, **fields)
         shares = 1 - (1 - yearly) ** (1 / self.deal.payments_per_year)
         rates = np.broadcast_to(shares, (len(yearly), self.periods))
         return self._core.scenario_flows(loans=loans, default_rates=rates).reshape(len(rates), -1)

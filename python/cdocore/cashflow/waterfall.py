@@ -10,6 +10,7 @@ from cdocore import _core
 from cdocore.cashflow.collateral import Collateral
 from cdocore.cashflow.deal import PERIOD_ROUNDING, Deal
 from cdocore.cashflow.plausibility import check_plausibility
+from cdocore.methods.records import records
 from cdocore.model import checks
 from cdocore.model.arrays import Floats, floats
 from cdocore.model.errors import InputError
@@ -66,32 +67,34 @@ class Waterfall:
         deal, periods, later = self.deal, len(self.times), self.deal.reinvestment
         per_year = deal.payments_per_year
         until = math.floor(later.until * per_year + PERIOD_ROUNDING) if later else 0
-        terms = {
-            "periods": periods,
-            "payments_per_year": per_year,
-            "recovery_lag": min(deal._periods(deal.recovery_lag), periods + 1),
-            "last_purchase": min(until, periods - 1),
-            "bought_life": max(deal._periods(later.maturity), 1) if later else 0,
-            "first_call": deal._periods(deal.call) if deal.call else periods + 1,
-            "senior_fee": deal.senior_fee / per_year,
-            "subordinated_fee": deal.subordinated_fee / per_year,
-            "incentive_fee": deal.incentive_fee,
-            "hurdle_growth": (1 + deal.incentive_hurdle) ** (1 / per_year),
-            "equity": self.equity,
-            "purchase_price": later.price if later else 1.0,
-            "sale_price": deal.sale_price,
-            "negligible": self.negligible,
-        }
-        notes = {
-            "balance": self.balances,
-            "overcollateralization": [note.overcollateralization or 0 for note in deal.notes],
-            "interest_coverage": [note.interest_coverage or 0 for note in deal.notes],
+        terms = records(
+            _core.DEAL_TERMS,
+            periods=periods,
+            payments_per_year=per_year,
+            recovery_lag=min(deal._periods(deal.recovery_lag), periods + 1),
+            last_purchase=min(until, periods - 1),
+            bought_life=max(deal._periods(later.maturity), 1) if later else 0,
+            first_call=deal._periods(deal.call) if deal.call else periods + 1,
+            senior_fee=deal.senior_fee / per_year,
+            subordinated_fee=deal.subordinated_fee / per_year,
+            incentive_fee=deal.incentive_fee,
+            hurdle_growth=(1 + deal.incentive_hurdle) ** (1 / per_year),
+            equity=self.equity,
+            purchase_price=later.price if later else 1.0,
+            sale_price=deal.sale_price,
+            negligible=self.negligible,
+        )
+        notes = records(
+            _core.NOTE_TERMS,
+            balance=self.balances,
+            overcollateralization=[note.overcollateralization or 0 for note in deal.notes],
+            interest_coverage=[note.interest_coverage or 0 for note in deal.notes],
             # Whatever is unpaid grows at the coupon, so the shortfall in present value is what is
             # owed at the end, discounted at that coupon.
-            "loss_factor": 1 / np.prod(1 + self.rates, axis=1) / self.balances,
-            "rank_end": self.rank_ends,
-            "deferrable": [note.deferrable for note in deal.notes],
-        }
+            loss_factor=1 / np.prod(1 + self.rates, axis=1) / self.balances,
+            rank_end=self.rank_ends,
+            deferrable=[note.deferrable for note in deal.notes],
+        )
         bought = deal._period_rates(later.coupon, later.floating) if later else np.zeros(periods)
         return {"deal": terms, "notes": notes, "note_rates": self.rates.T, "bought_rates": bought}
 

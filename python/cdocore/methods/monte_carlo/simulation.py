@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from cdocore.model.errors import warn
 from cdocore.model.interrupts import interruptible
 
 T = TypeVar("T")
+M = TypeVar("M", bound=SamplingMethod)
 
 #: An estimate that is worth fewer paths than this has no trustworthy standard error.
 ENOUGH_HITS = 30
@@ -57,12 +58,12 @@ def relative_error(distribution: SimulatedDistribution, focus: Focus) -> float:
     return float(ratio(standard_error(figures), figures[0]).max())
 
 
-class Simulation:
+class Simulation(Generic[M]):
     """One set of paths. If it is `anonymous`, it gives only the pool's loss, not who defaults."""
 
     def __init__(
         self,
-        method: SamplingMethod,
+        method: M,
         book: Book,
         focuses: Sequence[Focus],
         market_mean: float = 0.0,
@@ -98,13 +99,13 @@ class Simulation:
         dates = 1 if focus.only_means else self.book.thresholds.shape[1]
         total = self.total(tally_losses, edges, None, bulk=max(1.0, dates / 4))
 
-        def answer(ran: SamplingMethod) -> list[SimulatedDistribution]:
+        def answer(ran: M) -> list[SimulatedDistribution]:
             by_date = enumerate(total.up_to(ran._paths))
             return [SimulatedDistribution.of(ran, self.book.loss_range(d), s) for d, s in by_date]
 
         return self.run(answer, lambda by_date: max(relative_error(d, focus) for d in by_date))
 
-    def run(self, answer_of: Callable[[SamplingMethod], T], error_of: Callable[[T], float]) -> T:
+    def run(self, answer_of: Callable[[M], T], error_of: Callable[[T], float]) -> T:
         """Runs all paths, or as many as the tolerance needs."""
         method, most = self.method, self.method._paths
         paths = most if method.tolerance is None else min(most, _core.ROUND_SIZE)
