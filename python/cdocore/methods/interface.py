@@ -235,6 +235,8 @@ class Method(ABC):
 
     #: Whether figures rest on paths, of which there can be too few.
     _samples: ClassVar[bool] = False
+    #: Whether names default one by one, so that a basket can rank their defaults.
+    _has_single_defaults: ClassVar[bool] = True
 
     @property
     def _is_settled(self) -> bool:

@@ -36,6 +36,7 @@ class LargePool(Integrating):
     """
 
     threads: int | None = None
+    _has_single_defaults = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "threads", check_threads(self.threads))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self, TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -90,15 +90,10 @@ def _by_time(
     times: ArrayLike, name: str, value: ArrayLike, allowed: checks.Range
 ) -> tuple[Floats, Floats]:
     """The times may come in any order."""
-    given: Any = times
-    if (
-        isinstance(times, list | tuple)
-        or getattr(getattr(times, "dtype", None), "kind", "f") in "OU"
-    ):
-        times = [
-            checks.years(f"times[{k}]", time)
-            for k, time in enumerate(np.ravel(np.asarray(given, dtype=object)))
-        ]
+    kind = getattr(getattr(times, "dtype", None), "kind", "f")
+    if isinstance(times, list | tuple) or kind in "OU":  # objects or text, which may be tenors
+        entries = np.ravel(np.asarray(times, dtype=object))
+        times = [checks.years(f"times[{k}]", time) for k, time in enumerate(entries)]
     knots = checks.array("times", times, checks.YEARS, (1,))
     values = checks.array(name, value, allowed, (1,))
     if len(values) != len(knots):

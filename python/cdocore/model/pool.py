@@ -179,10 +179,8 @@ class Pool(ReadOnlyArrays):
         The market factor is the matrix's first principal component. Other arguments are as for
         `Pool`.
         """
-        return cls(
-            loadings=factors.matrix_loadings(factors.correlation_matrix("matrix", matrix)),
-            **arguments,
-        )
+        loadings = factors.matrix_loadings(factors.correlation_matrix("matrix", matrix))
+        return cls(loadings=loadings, **arguments)
 
     def __len__(self) -> int:
         return len(self.notional)
@@ -247,14 +245,8 @@ class Pool(ReadOnlyArrays):
 
     def _arguments(self) -> dict[str, Any]:
         same = ("horizon", "notional", "recovery", "recovery_std", "recovery_correlation")
-        names = [
-            *same,
-            "maturity",
-            *LOAN_TERMS,
-            "obligor",
-            "ids",
-            "pd" if self._pd_given else "hazard",
-        ]
+        names = [*same, "maturity", *LOAN_TERMS, "obligor", "ids"]
+        names += ["pd"] if self._pd_given else ["hazard"]
         names += ["correlation"] if self._correlation_given else ["loadings", "factor_correlation"]
         return {name: getattr(self, name) for name in names} | {"labels": self._labels}
 

@@ -168,6 +168,10 @@ class RatingScale(ReadOnlyArrays):
             )
         return notches[place]
 
+    def _target_places(self, ratings: ArrayLike) -> Integers:
+        """The notches of the ratings that tranches are sized to: one rating, or a list."""
+        return self._places("ratings", np.atleast_1d(np.asarray(ratings, dtype=object)))
+
     def _hazard(self, ratings: ArrayLike, recovery: Floats, horizon: float) -> HazardCurve:
         """What gives names of these ratings the scale's figures, at the horizon and at all of its
         maturities. The recovery is one for each name. Outside a table of default probabilities,

@@ -71,13 +71,10 @@ AnyPool: TypeAlias = Pool | SecondLayer
 
 def _all_holdings(collateral: AnyPool) -> list[Holding]:
     """A whole pool is its 0-100% tranche."""
-    held, bonds = [], collateral
-    if isinstance(collateral, SecondLayer):
-        if collateral.bonds is None:
-            return list(collateral.holdings)
-        held, bonds = list(collateral.holdings), collateral.bonds
-    assert isinstance(bonds, Pool)
-    return [*held, Holding(bonds, Tranche(0, 1), bonds.total_notional)]
+    if not isinstance(collateral, SecondLayer):
+        return [Holding(collateral, Tranche(0, 1), collateral.total_notional)]
+    bonds = [] if collateral.bonds is None else _all_holdings(collateral.bonds)
+    return [*collateral.holdings, *bonds]
 
 
 def structure_of(*deals: AnyPool, apart: bool = False) -> Structure:

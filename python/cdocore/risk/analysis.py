@@ -13,7 +13,7 @@ from cdocore.model.market import Market
 from cdocore.model.ratings import Scale
 from cdocore.model.second_layer import AnyPool
 from cdocore.model.tranche import Tranche
-from cdocore.risk.bond import BondRepresentation, bond_of, fit_bonds
+from cdocore.risk.bond import BondRepresentation, fit_bonds
 from cdocore.risk.display import Tabular
 from cdocore.risk.distribution import LossDistribution, distribution_of
 from cdocore.risk.prices import ZeroCouponPrices, check_pricing, prices_of
@@ -122,6 +122,6 @@ def analyze(
         risk=risk_of(study),
         ratings=ratings_of(study, chosen, reference),
         profile=profile_of(study, values, layers),
-        bond=bond_of(study, fit),
+        bond=study.result(BondRepresentation, vars(fit)),
         prices=prices_of(study, fit, market, reference),
     )

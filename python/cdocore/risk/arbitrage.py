@@ -55,11 +55,8 @@ def _resized(pool: Pool, names: int) -> Pool:
     """Every name split into equally many independent ones."""
     arguments: dict[str, Any] = pool._arguments() | {"ids": None, "labels": None}
     rows = np.resize(np.arange(len(pool)), names)
-    columns = {
-        k: v
-        for k, v in arguments.items()
-        if isinstance(v, np.ndarray) and k != "factor_correlation"
-    }
+    columns = {k: v for k, v in arguments.items() if isinstance(v, np.ndarray)}
+    columns.pop("factor_correlation", None)  # the only array that is not by name
     rates = np.broadcast_to(pool.hazard.rates, (len(pool), len(pool.hazard.times)))
     if names % len(pool) and not all((v == v[0]).all() for v in [*columns.values(), rates]):
         raise InputError(

@@ -93,12 +93,6 @@ def _golden_section(function: Callable[[Floats], Floats], lower: Floats, upper: 
     return floats(kept)
 
 
-def bond_of(study: Study, fit: Fit) -> BondRepresentation:
-    return BondRepresentation._of(
-        study.method, vars(fit), tranches=study.stack, reliable=study.reliable
-    )
-
-
 def bond_representation(
     pool: AnyPool,
     stack: Tranche | Iterable[Tranche],
@@ -115,4 +109,5 @@ def bond_representation(
     warn_of_unused_terms(pool)
     study = Study(PoolModel.of(pool, copula), stack, method)
     values = factor_values(factor)
-    return bond_of(study, fit_bonds(study, values, study.given_market(values)))
+    fit = fit_bonds(study, values, study.given_market(values))
+    return study.result(BondRepresentation, vars(fit))

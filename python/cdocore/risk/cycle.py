@@ -95,10 +95,9 @@ def conditional_ratings(
     downgrade, clear = _crossings(own, limits, len(values))
     if not clear.all():
         warn("too few paths hit some tranches where they are downgraded; use more paths")
-    return ConditionalRatings._of(
-        study.method,
+    return study.result(
+        ConditionalRatings,
         {"rated_value": values, "downgrade_factor": downgrade},
-        tranches=study.stack,
         scale=chosen,
         factor=forecasts,
         through_the_cycle=chosen._names(notches),
@@ -129,11 +128,8 @@ def _crossings(
         worse, at, better = (own(root + step, every[inside]) for step in (-_STEP, 0.0, _STEP))
         # An error in the value moves the crossing by that error over the slope.
         limit = np.maximum(limits[inside], 1e-200)
-        slope = (
-            limit
-            * np.log(np.maximum(worse[0], limit) / np.maximum(better[0], limit / 100))
-            / (2 * _STEP)
-        )
+        fall = np.log(np.maximum(worse[0], limit) / np.maximum(better[0], limit / 100))
+        slope = limit * fall / (2 * _STEP)
         roots[0, inside] = root
         roots[1:, inside] = root + ratio(deviations(at), slope)
         # One more path, or a coarser lattice, must not move the value by much of itself.

@@ -84,9 +84,7 @@ class Tabular(ReadOnlyArrays):
     def _labels(self) -> tuple[str, list[str]]:
         """The index, as a heading and one text for each row."""
         heading, index = self._index()
-        rows = (
-            index if isinstance(heading, tuple) else [[item] for item in np.asarray(index).tolist()]
-        )
+        rows = index if isinstance(heading, tuple) else zip(np.asarray(index).tolist())
         labels = [
             ", ".join(f"{x:g}" if isinstance(x, float) else str(x) for x in row) for row in rows
         ]
@@ -118,9 +116,8 @@ class Tabular(ReadOnlyArrays):
 
     def _shown(self) -> "pd.DataFrame":
         """The frame to print."""
-        return self.to_frame().drop(
-            columns=[c for c in self._columns() if c in ("attachment", "detachment")]
-        )
+        points = [c for c in self._columns() if c in ("attachment", "detachment")]
+        return self.to_frame().drop(columns=points)
 
     def _caption(self) -> list[str]:
         noise, figures = self._noise(), []
@@ -136,13 +133,10 @@ class Tabular(ReadOnlyArrays):
         turned = len(frame) < min(len(frame.columns), 12) and len(frame.columns) <= _ROWS_SHOWN
         if noise is not None or turned:
             values = frame.to_numpy(dtype=object)
-            errors = (
-                np.zeros(frame.shape) if noise is None else np.array(noise._shown(), dtype=object)
-            )
+            errors = np.zeros(frame.shape) if noise is None else np.array(noise._shown(), object)
             errors[:, [name in self._given() for name in frame.columns]] = 0.0
-            frame = type(frame)(
-                np.frompyfunc(_cell, 2, 1)(values, errors), frame.index, frame.columns
-            )
+            cells = np.frompyfunc(_cell, 2, 1)(values, errors)
+            frame = type(frame)(cells, frame.index, frame.columns)
         frame = (frame.T if turned else frame).rename(index=_label, columns=_label)
         if writer == "to_string":
             formats |= {"line_width": 120, "min_rows": 20}

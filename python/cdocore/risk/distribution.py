@@ -124,10 +124,8 @@ def loss_distribution(
     """
     warn_of_unused_terms(pool)
     model = PoolModel.of(pool, copula)
-    distribution = choose(model, method)._distributions(
-        model, Focus.on((), _levels(confidence).ravel())
-    )[0]
-    return _checked(distribution, pool.horizon)
+    chosen, focus = choose(model, method), Focus.on((), _levels(confidence).ravel())
+    return _checked(chosen._distributions(model, focus)[0], pool.horizon)
 
 
 def loss_distributions(
@@ -146,7 +144,6 @@ def loss_distributions(
     model = PoolModel.of(pool, copula)
     dates, place = np.unique(checks.array("times", times, checks.YEARS, (1,)), return_inverse=True)
     limits.DISTRIBUTIONS.check(len(place))
-    distributions = choose(model, method)._distributions(
-        model, Focus.on((), _levels(confidence).ravel()), dates
-    )
+    chosen, focus = choose(model, method), Focus.on((), _levels(confidence).ravel())
+    distributions = chosen._distributions(model, focus, dates)
     return tuple(_checked(distributions[k], float(dates[k])) for k in place)

@@ -62,12 +62,11 @@ def as_bonds(
     check_measure(rated_by, "rated_by")
     factor = factor_values(None)
     bonds = np.empty((len(pool.holdings), 3))
-    waiting = list(range(len(pool.holdings)))
-    while waiting:  # one study for all tranches held of equal pools
-        inner = pool.holdings[waiting[0]].pool
-        rows = [
-            k for k in waiting if pool.holdings[k].pool is inner or pool.holdings[k].pool == inner
-        ]
+    pools = [holding.pool for holding in pool.holdings]
+    left = list(range(len(pools)))
+    while left:  # one study serves all the tranches that are held of equal pools
+        inner = pools[left[0]]
+        rows = [k for k in left if pools[k] is inner or pools[k] == inner]
         stack = list(dict.fromkeys(pool.holdings[k].tranche for k in rows))
         study = Study(PoolModel.of(inner, copula), stack, method)
         fit = fit_bonds(study, factor, study.given_market(factor))
@@ -76,7 +75,7 @@ def as_bonds(
         )
         study.reliable  # noqa: B018 - it warns of too few hits
         bonds[rows] = table[[stack.index(pool.holdings[k].tranche) for k in rows]]
-        waiting = [k for k in waiting if k not in rows]
+        left = [k for k in left if k not in rows]
     fitted = Pool(
         pd=bonds[:, 0],
         recovery=1 - bonds[:, 1],

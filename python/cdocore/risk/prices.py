@@ -68,16 +68,14 @@ class Pricing:
         self.study, self.reference = study, reference
         self.shift = market.sharpe_ratio * math.sqrt(study.horizon)
         self.riskless = 100 * math.exp(-market.rate * study.horizon)
+        focus = study.focus
         self.distribution, self.reliable = study.distribution, study.reliable
         if self.shift != 0:
-            self.distribution = study.method._distributions(
-                study.model, study.focus, market_mean=-self.shift
-            )[0]
+            shifted = study.method._distributions(study.model, focus, market_mean=-self.shift)
+            self.distribution = shifted[0]
             if self.reliable.all():
                 self.reliable = enough_hits(self.distribution, study.stack, "risk-neutral ")
-        self.fair_loss = study.focus.rated_value(
-            "expected_loss", self.distribution.layers(study.focus.cuts())
-        )
+        self.fair_loss = focus.rated_value("expected_loss", self.distribution.layers(focus.cuts()))
 
     def bond_loss(self, correlation: Floats | float) -> Floats:
         """Of bonds with each tranche's expected loss (eq. 11)."""
@@ -113,9 +111,7 @@ def prices_of(study: Study, fit: Fit, market: Market, reference: float) -> ZeroC
         "arranger_gain": gain,
         "residual_equity": residual,
     }
-    return ZeroCouponPrices._of(
-        study.method, prices | spreads | whole, tranches=study.stack, reliable=pricing.reliable
-    )
+    return study.result(ZeroCouponPrices, prices | spreads | whole, reliable=pricing.reliable)
 
 
 def zero_coupon_prices(

@@ -86,15 +86,13 @@ def ratings_of(study: Study, scale: RatingScale, reference: float) -> TrancheRat
         "bond_worst_state_share": bond,
         "excess_share": excess,
     }
-    return TrancheRatings._of(
-        study.method,
+    return study.result(
+        TrancheRatings,
         variants,
-        tranches=study.stack,
         scale=scale,
         rating=rating_names(study, scale),
         near_boundary=_near_boundary(study, scale),
         systematic_grade=np.where(study.expected_loss[0] > 0, grades, NO_ANSWER),
-        reliable=study.reliable,
     )
 
 

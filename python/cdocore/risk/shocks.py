@@ -102,10 +102,9 @@ def shock(
         "expected_loss_before": before.expected_loss,
         "expected_loss_change": after.expected_loss - before.expected_loss,
     }
-    return Shock._of(
-        before.method,
+    return before.result(
+        Shock,
         variants,
-        tranches=before.stack,
         scale=chosen,
         rating_before=rating_names(before, chosen),
         rating=rating_names(after, chosen),
@@ -142,6 +141,4 @@ def required_subordination(
         "leverage": ratio(loss, after.pool_loss),
     }
     reliable = before.reliable & enough_hits(after.distribution, moved)
-    return RequiredSubordination._of(
-        before.method, variants, tranches=before.stack, reliable=reliable
-    )
+    return before.result(RequiredSubordination, variants, reliable=reliable)

@@ -151,9 +151,8 @@ def _by_expected_loss(distribution: Distribution, targets: Floats, step: float |
                 "take up the whole pool"
             )
         top = points[-1]
-        points.append(
-            _rounded_up(solve_attachment(distribution, np.full_like(top, target), top), step)
-        )
+        lowest = solve_attachment(distribution, np.full_like(top, target), top)
+        points.append(_rounded_up(lowest, step))
         if points[-1][0] >= top[0]:
             raise InputError(
                 f"an expected loss of {target:.6g} is out of reach: only a tranche thinner than "
@@ -194,9 +193,7 @@ def size_tranches(
         targets = np.sort(np.atleast_1d(checks.array(name, given, _TARGET, (0, 1))))
     else:
         chosen = as_scale(scale)
-        notches = np.sort(
-            chosen._places("ratings", np.atleast_1d(np.asarray(ratings, dtype=object)))
-        )
+        notches = np.sort(chosen._target_places(ratings))
         chosen._require_earned(notches, pool.horizon)
         measure, names = chosen.measure, chosen._names(notches)
         targets = chosen._bounds(pool.horizon)[notches]
@@ -216,9 +213,8 @@ def size_tranches(
     # A tranche that sits on its target must still meet it when it is analysed again. So there is
     # room for the error of a lattice and, as a rating is all or nothing, for the noise in one.
     sized = Focus(points[0], np.append(1.0, points[0, :-1]))
-    noise, error = distribution.method._errors(
-        sized.rated_value(measure, distribution.layers(sized.cuts()))
-    )
+    attained = sized.rated_value(measure, distribution.layers(sized.cuts()))
+    noise, error = distribution.method._errors(attained)
     room = (2 * error + (0 if ratings is None else 4 * noise)) / targets
     if room.max() > 1e-8:
         points = solve(distribution, targets * (1 - np.clip(room, 2e-4, 0.5)), step)
@@ -229,12 +225,10 @@ def size_tranches(
         names = None if names is None else np.append("equity", names)
     stack = tranches(np.append(points[0], 1.0))
     focus = Focus.on(stack)
+    attained = focus.rated_value(measure, distribution.layers(focus.cuts()))
     return SizedTranches._of(
         distribution.method,
-        {
-            "subordination": points,
-            "attained": focus.rated_value(measure, distribution.layers(focus.cuts())),
-        },
+        {"subordination": points, "attained": attained},
         tranches=stack,
         measure=measure,
         target=targets,

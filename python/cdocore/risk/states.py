@@ -71,9 +71,8 @@ def state_losses(study: Study, states: Floats) -> tuple[Floats, Floats]:
 
 def bond_shares(pd: Floats, correlation: float, states: Floats) -> Floats:
     """The part of a bond's expected loss in each state, on a new last axis."""
-    excess = excess_probability(
-        special.ndtri(pd)[..., None], special.ndtri(states), correlation**0.5
-    )
+    threshold = special.ndtri(pd)[..., None]
+    excess = excess_probability(threshold, special.ndtri(states), correlation**0.5)
     up_to = np.clip(states + ratio(excess, pd[..., None]), 0, 1)
     return np.where(pd[..., None] > 0, np.maximum(np.diff(up_to), 0), 0.0)
 
@@ -107,6 +106,4 @@ def losses_by_state(
         "pool_amount": whole,
         "pool_share": ratio(whole, whole.sum(axis=-1, keepdims=True)),
     }
-    return LossesByState._of(
-        study.method, variants, tranches=study.stack, states=bounds, reliable=study.reliable
-    )
+    return study.result(LossesByState, variants, states=bounds)

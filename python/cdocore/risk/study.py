@@ -1,7 +1,8 @@
 """One model, method and stack, with the answers that several analyses share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +18,9 @@ from cdocore.model.caching import cached_property
 from cdocore.model.errors import warn
 from cdocore.model.ratings import Measure, RatingScale, Scale, as_scale
 from cdocore.model.tranche import Tranche, as_stack
+from cdocore.risk.results import TrancheResult
 
+R = TypeVar("R", bound=TrancheResult)
 ADVICE = "use more paths or importance sampling"
 
 
@@ -158,3 +161,11 @@ class Study:
 
     def given_market(self, factor: Floats) -> Layers:
         return self.method._given_market(self.model, self.focus, factor)
+
+    def result(self, kind: type[R], variants: Mapping[str, Floats | None], /, **known: Any) -> R:
+        """A result for these tranches, from figures with variants and fields without errors.
+
+        Its `reliable` is the study's own, unless the caller gives another.
+        """
+        known.setdefault("reliable", self.reliable)
+        return kind._of(self.method, variants, tranches=self.stack, **known)

@@ -66,9 +66,7 @@ def risk_of(study: Study) -> TrancheRisk:
         "value_at_risk": at_risk,
         "expected_shortfall": np.minimum(np.where(rest, tail, at_risk), study.largest_loss),
     }
-    return TrancheRisk._of(
-        study.method, variants, tranches=study.stack, reliable=reliable, confidence=confidence
-    )
+    return study.result(TrancheRisk, variants, reliable=reliable, confidence=confidence)
 
 
 def tranche_risk(

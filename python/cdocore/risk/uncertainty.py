@@ -114,14 +114,10 @@ def uncertain_tranche_risk(
     scores, weights = _grid(2 if pd_spread and correlation_spread else 1)
     pds = _shifted(pool.pd, pd_spread, scores[:, 0])
     correlations = _shifted(pool.correlation, correlation_spread, scores[:, 1 if pd_spread else 0])
-    runs = [
-        Study(
-            PoolModel.of(_varied(pool, *parameters), copula),
-            certain.stack,
-            certain.method._for_part(k, len(pds)),
-        ).moments
-        for k, parameters in enumerate(zip(pds, correlations, strict=True))
-    ]
+    runs = []
+    for k, parameters in enumerate(zip(pds, correlations, strict=True)):
+        model = PoolModel.of(_varied(pool, *parameters), copula)
+        runs.append(Study(model, certain.stack, certain.method._for_part(k, len(pds))).moments)
     names = ("hit_probability", "expected_loss", "loss_std")
     hit, mean, std = (np.array([run[name] for run in runs]) for name in names)
 

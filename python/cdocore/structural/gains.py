@@ -86,14 +86,11 @@ def _targets(
         if scale is not None:
             raise InputError(f"scale goes with ratings, not with {name}")
         measure: Any = name
-        targets = checks.rising(
-            name,
-            np.atleast_1d(checks.grid(name, value, checks.OPEN_FRACTION)),
-            checks.OPEN_FRACTION,
-        )
+        values = np.atleast_1d(checks.grid(name, value, checks.OPEN_FRACTION))
+        targets = checks.rising(name, values, checks.OPEN_FRACTION)
         return measure, targets, {"tranche": np.arange(1, len(targets) + 1)}
     chosen = as_scale(scale)
-    places = chosen._places("ratings", np.atleast_1d(np.asarray(value, dtype=object)))
+    places = chosen._target_places(value)
     targets = chosen.at(maturity)[places]
     if not len(targets) or (np.diff(targets, prepend=0.0, append=1.0) <= 0).any():
         listed = ", ".join(
@@ -131,10 +128,8 @@ def tranching_gains(
     unsized = Outcome.of(firm, market, model, time)
     limits.FIRM_CASES.check(firm.value.size * len(targets))
     tops = stack_of(unsized, measure, targets)
-    if checks.instance("reference_firm", reference_firm, Firm, "a Firm").value.shape not in (
-        (),
-        firm.value.shape,
-    ):
+    checks.instance("reference_firm", reference_firm, Firm, "a Firm")
+    if reference_firm.value.shape not in ((), firm.value.shape):
         raise InputError(
             "reference_firm must be a single firm, or one for each firm of the collateral"
         )

@@ -15,7 +15,7 @@ from cdocore.model import checks, limits
 from cdocore.model.arrays import Floats, floats
 from cdocore.model.errors import InputError
 from cdocore.model.market import Market, check_market
-from cdocore.structural.firm import BlackCox, Firm, Merton, FirmModel, by_firm
+from cdocore.structural.firm import BlackCox, Firm, FirmModel, Merton, by_firm
 
 #: Infinite logarithms stand for zeros here, and the cases that they spoil are masked.
 quietly = np.errstate(divide="ignore", invalid="ignore", over="ignore", under="ignore")
@@ -156,11 +156,8 @@ class Outcome:
     def moment(self, lower: Any, upper: Any, power: int = 0) -> Floats:
         """log E[X^power; lower <= X < upper], for a power of 0 or 1."""
         with np.errstate(invalid="ignore"):
-            return floats(
-                np.logaddexp(
-                    self.surviving(lower, upper, power), self._stopped(lower, upper, power)
-                )
-            )
+            surviving = self.surviving(lower, upper, power)
+            return floats(np.logaddexp(surviving, self._stopped(lower, upper, power)))
 
     @quietly
     def default_probability(self, face: Floats) -> Floats:

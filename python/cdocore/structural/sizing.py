@@ -66,11 +66,9 @@ def _total(
 
 
 def _log_risk(outcome: Outcome, measure: Measure, lower: Any, upper: Floats) -> Floats:
-    return (
-        outcome.loss(lower, upper)
-        if measure == "expected_loss"
-        else outcome.default_probability(upper)
-    )
+    if measure == "expected_loss":
+        return outcome.loss(lower, upper)
+    return outcome.default_probability(upper)
 
 
 def _require_met(met: Flags, measure: Measure, target: Floats, whose: str) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdocore.methods.interface import Method
-from cdocore.methods.large_pool import LargePool
 from cdocore.model import limits
 from cdocore.model.arrays import Flags, Floats, Integers, ratio
 from cdocore.model.copulas import Copula
@@ -54,8 +53,9 @@ def _check_basket(pool: Pool, method: Method | None) -> None:
             "a basket cannot take a recovery_correlation, which is set for losses by a date and "
             "not for their order; use pool.replace(recovery_correlation=0)"
         )
-    if isinstance(method, LargePool):
-        raise InputError("LargePool has no single defaults to rank; use Recursion or MonteCarlo")
+    if isinstance(method, Method) and not method._has_single_defaults:
+        name = type(method).__name__
+        raise InputError(f"{name} has no single defaults to rank; use Recursion or MonteCarlo")
 
 
 def _mean_payoffs(counter: Pricer, payoffs: Floats) -> tuple[Floats, Floats]:
@@ -68,9 +68,8 @@ def _mean_payoffs(counter: Pricer, payoffs: Floats) -> tuple[Floats, Floats]:
     pool, times = counter.model.pool, counter.terms.legs.times
     ends = np.empty(0) if pool.maturity is None else pool.maturity
     # Pieces end where a hazard jumps. Who is first changes fastest right at the start.
-    breaks = np.concatenate(
-        [times, pool.hazard.times, ends, times[1] / np.array([2, 4, 16, 64, 256])]
-    )
+    early = times[1] / np.array([2, 4, 16, 64, 256])
+    breaks = np.concatenate([times, pool.hazard.times, ends, early])
     edges = np.unique(np.round(breaks[breaks <= times[-1]], 12))
     nodes, weights = np.polynomial.legendre.leggauss(3)
     half = np.diff(edges)[:, None] / 2
@@ -78,9 +77,9 @@ def _mean_payoffs(counter: Pricer, payoffs: Floats) -> tuple[Floats, Floats]:
     hazard = HazardCurve(pool.hazard.times / (1 + _NUDGE), pool.hazard.rates * (1 + _NUDGE))
     sooner = pool.replace(hazard=hazard, maturity=ends / (1 + _NUDGE) if len(ends) else None)
     versions = [counter.model, counter.model.with_pool(sooner)]
-    changes = counter.method._deltas(versions, counter.loss_slices[0].focus, when.ravel())
+    deltas = counter.method._deltas(versions, counter.loss_slices[0].focus, when.ravel())
     both = np.array([np.ones(len(pool)), payoffs])
-    sums = np.array([np.einsum("vnk,pn->pvk", np.maximum(c[:, 0], 0), both) for c in changes])
+    sums = np.array([np.einsum("vnk,pn->pvk", np.maximum(d[:, 0], 0), both) for d in deltas])
     sums = sums.reshape(*when.shape, *sums.shape[1:])
     periods = np.searchsorted(when[:, 1], times[:-1])
 
@@ -119,9 +118,8 @@ def nth_to_default(
     coupons, notionals = position(coupon, notional, count, "rank")
     # When each default loses 1, rank k is the tranche from k - 1 to k.
     counting = pool.replace(notional=np.ones(count), recovery=0.0, recovery_std=0.0)
-    counter = Pricer.of(
-        counting, tranches(np.arange(count + 1) / count), terms, None, copula, method
-    )
+    stack = tranches(np.arange(count + 1) / count)
+    counter = Pricer.of(counting, stack, terms, None, copula, method)
     triggered, annuity = counter.lost, counter.values[1]
     payoffs = pool.notional / pool.total_notional * count * (1 - pool.recovery)
     rules = (payoffs[:1],) * 2 if (payoffs == payoffs[0]).all() else _mean_payoffs(counter, payoffs)

@@ -200,11 +200,8 @@ def bootstrap_hazard(
         raise InputError(f"ids has {len(names):,} entries, but there are {count:,} names")
     shape = (count, len(order))
     table, paid = np.broadcast_to(running, shape), np.broadcast_to(paid, shape)
-    rates, excess = pillars.fit(
-        table,
-        paid,
-        checks.one_each("recovery", recoveries, below_one, count, "name"),
-    )
+    each = checks.one_each("recovery", recoveries, below_one, count, "name")
+    rates, excess = pillars.fit(table, paid, each)
     missed = abs(excess) > _ROUNDING * (1 + table)
     for row, k in np.argwhere(missed)[:1]:
         others = int(missed.any(axis=1).sum()) - 1
@@ -248,9 +245,9 @@ def match_index(
         quote = running[k] * ones, paid[k] * ones
         weights, targets = pillars.equation(k, 1 - pool.recovery, *quote, ends)
         known = HazardCurve(knots, hazard.rates * factors[piece])._cumulative(legs.times_for(ends))
-        flat = np.reshape(
-            [share[:, None] * weights, known, pillars.exposure(k, hazard, ends)], (3, 1, -1)
-        )
+        # The index is one equation, with a term for every name and time.
+        terms = share[:, None] * weights, known, pillars.exposure(k, hazard, ends)
+        flat = np.reshape(terms, (3, 1, -1))
         target = np.array([(share * targets).sum()])
         (factors[k],), (excess,) = _solve(flat[0], flat[1], flat[2], target, _MOST_FACTOR)
         if abs(excess) > _ROUNDING * (1 + running[k]):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -87,9 +88,8 @@ class _Quoted:
 
     def __init__(self, pricer: Pricer, spread: ArrayLike, upfront: ArrayLike) -> None:
         self.stack, count = pricer.stack, len(pricer.stack)
-        self.spread = plausible(
-            "spread", checks.one_each("spread", spread, SPREAD, count, "tranche")
-        )
+        running = checks.one_each("spread", spread, SPREAD, count, "tranche")
+        self.spread = plausible("spread", running)
         self.upfront = checks.one_each("upfront", upfront, UPFRONT, count, "tranche")
         for tranche, left in zip(self.stack, pricer.outstanding, strict=True):
             if left == 0:
@@ -111,8 +111,12 @@ class _Quoted:
         upfront = self._pricer.terms.legs.upfront(protection, annuity, self.spread[k])
         return floats(upfront - self.upfront[k])
 
+    def compound_miss(self, k: int, correlation: float) -> Floats:
+        """The same, with one correlation at both ends of the tranche."""
+        return self.miss(k, self.legs(k, correlation))
+
     def compound(self, k: int) -> Roots:
-        return self.roots(lambda correlation: self.miss(k, self.legs(k, correlation)))
+        return self.roots(partial(self.compound_miss, k))
 
     def roots(self, function: _Function) -> Roots:
         def estimate(correlation: float) -> float:
@@ -172,27 +176,21 @@ def _bootstrap(
     residuals: list[Floats] = []
     below: Floats = np.zeros(1)  # the legs of the last base tranche
     protection: Floats = np.zeros(1)  # Hull's: of all tranches so far, at compound correlations
+
+    def base_miss(k: int, correlation: float) -> Floats:
+        """What must be zero at the base correlation of tranche k, given those below it."""
+        legs = quoted.legs(k, correlation, base=True)
+        if definition == "hull":
+            return floats(legs[0] - protection)
+        return quoted.miss(k, legs - below)
+
     for k, tranche in enumerate(quoted.stack):
-
-        def base(correlation: float, k: int = k) -> Floats:
-            return quoted.legs(k, correlation, base=True)
-
-        def alone(correlation: float, k: int = k) -> Floats:
-            return quoted.legs(k, correlation)
-
+        base, miss = partial(quoted.legs, k, base=True), partial(base_miss, k)
         if definition == "hull":
             if not len(compound[k].correlations):
                 return found, residuals, quoted.explain(k, compound[k], "compound")
-            own = _variants(lambda c, k=k: quoted.miss(k, alone(c)), compound[k].correlations[0])  # type: ignore[misc]
-            protection = protection + _moved(alone, own)[0]
-
-        def miss(
-            correlation: float, k: int = k, below: Floats = below, target: Floats = protection
-        ) -> Floats:
-            if definition == "hull":
-                return floats(base(correlation)[0] - target)
-            return quoted.miss(k, base(correlation) - below)
-
+            own = _variants(partial(quoted.compound_miss, k), compound[k].correlations[0])
+            protection = protection + _moved(partial(quoted.legs, k), own)[0]
         roots = quoted.roots(miss)
         if tranche.detachment == 1 or not len(roots.correlations):
             if tranche.detachment == 1 or definition == "hull":
@@ -288,15 +286,13 @@ def calibrate(
     shape = (count, quoted.legs(0, 0.0).shape[-1])
     correlations = np.reshape(found, shape).T
     points = [tranche.detachment for tranche in stack[:count]]
-    return Calibration._of(
-        pricer.method,
+    return pricer.result(
+        Calibration,
         {"base_correlation": correlations, "residual": np.reshape(residuals, shape).T},
-        tranches=stack,
         spread=np.array(quoted.spread),
         upfront=np.array(quoted.upfront),
         fitted=np.arange(len(stack)) < count,
         compound_correlations=tuple(tuple(roots.correlations.tolist()) for roots in compound),
         explanation=np.array(([""] * count + reasons)[: len(stack)]),
         curve=BaseCorrelation(points, correlations[0]) if count else None,
-        _maturity=terms.maturity,
     )

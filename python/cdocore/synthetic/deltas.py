@@ -19,9 +19,9 @@ from cdocore.risk.results import TrancheResult
 from cdocore.synthetic.arbitrage import flag_arbitrage
 from cdocore.synthetic.base_correlation import BaseCorrelation
 from cdocore.synthetic.dated import Dated
-from cdocore.synthetic.legs import QUARTERLY, position
-from cdocore.synthetic.pricer import Pricer, Slices, Terms
-from cdocore.synthetic.quoted_pool import BASIS_POINT, QuotedPool, check_bump
+from cdocore.synthetic.legs import QUARTERLY
+from cdocore.synthetic.pricer import Pricer, Slices, Terms, Trade, with_correlation
+from cdocore.synthetic.quoted_pool import BASIS_POINT, QuotedPool
 from cdocore.synthetic.schedule import Maturity
 
 
@@ -62,7 +62,7 @@ def _gains(pricer: Pricer, widened: Pool, coupon: Floats) -> Floats:
     model, terms, times = pricer.model, pricer.terms, pricer.terms.legs.times
     gone = model.pool.replace(pd=1.0, maturity=None, recovery_std=0.0, recovery_correlation=0.0)
 
-    def changes_in_mean(pools: Sequence[Pool], matured: Flags | None, when: Floats) -> Floats:
+    def mean_deltas(pools: Sequence[Pool], matured: Flags | None, when: Floats) -> Floats:
         """Later versions x obligors x times. The default has happened by time zero."""
         at = when, when, np.full(len(when), times[-1])
         pairs = zip(pools, at, strict=True)
@@ -72,26 +72,24 @@ def _gains(pricer: Pricer, widened: Pool, coupon: Floats) -> Floats:
     def from_layers(part: Slices, pools: Sequence[Pool], weights: Floats, rows: Integers) -> Floats:
         """For times x tranches of weights, of which these rows count besides that of time zero."""
         focus, matured = part.focus, part.model.matured
-        change = {} if part.correlation is None else {"correlation": part.correlation}
-        later = [model.with_pool(pool.replace(**change), matured) for pool in pools[1:]]
+        later = [model.with_pool(with_correlation(p, part.correlation), matured) for p in pools[1:]]
         weights = weights[:, None, :] * part.shares
-        at_once = changes_in_mean(pools, matured, times[:1])
+        at_once = mean_deltas(pools, matured, times[:1])
         at_once = tranche_loss(at_once, focus.attachment, focus.detachment)
         gains = np.einsum("kol,lc->koc", at_once, weights[0])
-        changes = pricer.method._deltas([part.model, *later], focus, times[rows])
-        for weight, by_layer in zip(weights[rows], changes, strict=True):
+        deltas = pricer.method._deltas([part.model, *later], focus, times[rows])
+        for weight, by_layer in zip(weights[rows], deltas, strict=True):
             gains = gains + np.einsum("vkol,lc->vkoc", by_layer, weight)
         return floats(gains)
 
     pools = [model.pool, widened, gone]
     on_loss = terms.legs.protection[:, None] + pricer.stages.annuity[:, None] * coupon
-    gains = sum(
-        from_layers(s, pools, on_loss, np.arange(1, len(times))) for s in pricer.loss_slices
-    )
+    dates = np.arange(1, len(times))
+    gains = sum(from_layers(s, pools, on_loss, dates) for s in pricer.loss_slices)
     pools = [terms.retiring(pool) for pool in pools]
     for stage in pricer.retirements():
         weights, rows = stage.weights[:, None] * coupon, np.flatnonzero(stage.weights)
-        means = changes_in_mean(pools, stage.model.matured, times[rows])
+        means = mean_deltas(pools, stage.model.matured, times[rows])
         gains = gains + np.einsum("kot,tc->koc", means, weights[rows] * stage.shares)
         gains = gains + sum(from_layers(s, pools, weights, stage.later) for s in stage.slices)
     return floats(gains)
@@ -121,26 +119,22 @@ def name_deltas(
     """
     terms = Terms.of(maturity, rate, payments_per_year, write_down, lost, recovered)
     pricer = Pricer.of(pool, stack, terms, base_correlation, copula, method)
-    given, notionals = position(coupon, notional, len(pricer.stack), "tranche")
+    trade = Trade(pricer, coupon, notional)
     limits.NAME_TRANCHES.check(len(pool) * len(pricer.stack))
-    size = check_bump(bump)
-    quoted = QuotedPool(pool, terms)
-    widened = quoted.widened(size)
-    gains = _gains(pricer, widened, pricer.coupons(given)) * notionals * pricer.outstanding + 0.0
+    quoted = QuotedPool(pool, terms, bump)
+    gains = trade.in_money(_gains(pricer, quoted.widened, trade.coupon))
     delta, jump = gains.transpose(1, 0, 3, 2)
     rows = pool._obligors()[0]
     variants = {
         "delta": delta,
-        "hedge_notional": 0.0 - ratio(delta, quoted.swap_gains(widened)[0]),
+        "hedge_notional": 0.0 - ratio(delta, quoted.swap_gains()[0]),
         "jump_to_default": jump,
     }
-    return NameDeltas._of(
-        pricer.method,
+    return pricer.result(
+        NameDeltas,
         variants,
-        tranches=pricer.stack,
         ids=(pool._names() if pool.obligor is None else pool.obligor)[rows],
         reliable=pricer.reliable(pricer.method._share_by_date(len(terms.legs.times) - 1)),
         arbitrage=flag_arbitrage(pricer),
-        bump=size,
-        _maturity=terms.maturity,
+        bump=quoted.bump,
     )

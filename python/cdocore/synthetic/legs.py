@@ -149,10 +149,10 @@ class Legs:
     ) -> dict[str, Floats]:
         """The fields of `Quotes`, for positions of these outstanding amounts."""
         spread = ratio(protection, annuity)
-        running = spread if coupon is None else np.broadcast_to(coupon, spread.shape)
-        upfront = (
-            np.zeros_like(spread) if coupon is None else self.upfront(protection, annuity, running)
-        )
+        running, upfront = spread, np.zeros_like(spread)
+        if coupon is not None:
+            running = np.broadcast_to(coupon, spread.shape)
+            upfront = self.upfront(protection, annuity, running)
         accrued = running * self.accrued * (annuity != 0)
         return {
             "par_spread": spread,
@@ -208,9 +208,7 @@ def position(
     coupon: object, notional: object, count: int, what: str
 ) -> tuple[Floats | None, Floats]:
     """The checked coupon and notional of each of so many contracts."""
-    coupons = (
-        None
-        if coupon is None
-        else plausible("coupon", checks.one_each("coupon", coupon, SPREAD, count, what))
-    )
+    coupons = None
+    if coupon is not None:
+        coupons = plausible("coupon", checks.one_each("coupon", coupon, SPREAD, count, what))
     return coupons, checks.one_each("notional", notional, _NOTIONAL, count, what)

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cdocore.methods.choice import choose
 from cdocore.methods.interface import Distribution, Focus, Method, PoolModel
@@ -17,14 +18,19 @@ from cdocore.model.discounting import DiscountCurve, Rate, as_curve
 from cdocore.model.errors import InputError
 from cdocore.model.pool import Pool, as_pool
 from cdocore.model.tranche import Tranche, as_stack
-from cdocore.risk.study import judge_hits
+from cdocore.risk.study import R, judge_hits
 from cdocore.risk.unused_terms import warn_of_unused_terms
 from cdocore.synthetic.base_correlation import BaseCorrelation
-from cdocore.synthetic.legs import Legs
+from cdocore.synthetic.legs import Legs, position
 from cdocore.synthetic.repayments import Stages
 from cdocore.synthetic.schedule import Maturity, Schedule, as_maturity
 
 _Layers: TypeAlias = tuple[float | None, Floats, Floats, Floats]
+
+
+def with_correlation(pool: Pool, correlation: float | None) -> Pool:
+    """The pool with this correlation for all names, or with its own if none is given."""
+    return pool if correlation is None else pool.replace(correlation=correlation)
 
 
 @dataclass(frozen=True)
@@ -56,9 +62,8 @@ class Terms:
                 "original pool, and must leave some of it"
             )
         writes = checks.flag("write_down", write_down)
-        return cls(
-            as_maturity(maturity), as_curve(rate), payments_per_year, writes, lost, recovered
-        )
+        end, curve = as_maturity(maturity), as_curve(rate)
+        return cls(end, curve, payments_per_year, writes, lost, recovered)
 
     @cached_property
     def legs(self) -> Legs:
@@ -144,13 +149,8 @@ class Pricer:
         if pricer.method._is_settled:
             return pricer
         # A tolerance is met at maturity. Losses in the first months are too rare to judge it by.
-        runs = [
-            pricer.method._distributions(s.model, s.focus, times[-1:])[0]
-            for s in pricer.loss_slices
-        ]
-        settled = max(
-            (distribution.method for distribution in runs), key=lambda m: getattr(m, "paths", 0)
-        )
+        runs = [chosen._distributions(s.model, s.focus, times[-1:])[0] for s in pricer.loss_slices]
+        settled = max((run.method for run in runs), key=lambda m: getattr(m, "paths", 0))
         return replace(pricer, method=settled)
 
     def on(self, pool: Pool) -> Self:
@@ -195,9 +195,7 @@ class Pricer:
         """Of those layers that count for any tranche."""
         start, end = np.minimum([start, end], 1.0)
         if (used := (end > start) & signs.any(axis=1)).any():
-            pool = (
-                model.pool if correlation is None else model.pool.replace(correlation=correlation)
-            )
+            pool = with_correlation(model.pool, correlation)
             yield Slices(
                 model.with_pool(pool, model.matured),
                 Focus(start[used], end[used], only_means=True),
@@ -277,10 +275,6 @@ class Pricer:
         """Variants x tranches: the buyer's present value, without accrued premium."""
         return self.values[0] - coupon * self.values[1]
 
-    def coupons(self, coupon: Floats | None) -> Floats:
-        """Those given, or else the par spreads."""
-        return ratio(self.values[0][0], self.values[1][0]) if coupon is None else coupon
-
     def hits(self) -> Floats:
         """How many paths each tranche's loss at maturity rests on."""
         start = np.minimum(self.terms.on_survivors(self._points[0]), 1.0)
@@ -295,3 +289,31 @@ class Pricer:
     def reliable(self, share: float = 1.0) -> Flags:
         """For figures from this share of the paths."""
         return judge_hits(share * self.hits(), self.stack)
+
+    def result(self, kind: type[R], variants: dict[str, Floats], /, **known: Any) -> R:
+        """A result for these tranches, from figures with variants and fields without errors."""
+        end = self.terms.maturity
+        return kind._of(self.method, variants, tranches=self.stack, _maturity=end, **known)
+
+
+class Trade:
+    """Protection bought on each tranche of a pricer, at a checked coupon and notional."""
+
+    def __init__(self, pricer: Pricer, coupon: ArrayLike | None, notional: ArrayLike) -> None:
+        self._pricer = pricer
+        self._coupon, self._notional = position(coupon, notional, len(pricer.stack), "tranche")
+
+    @property
+    def coupon(self) -> Floats:
+        """The coupons that were given, or else the par spreads."""
+        protection, annuity = self._pricer.values
+        return ratio(protection[0], annuity[0]) if self._coupon is None else self._coupon
+
+    def quotes(self) -> dict[str, Floats]:
+        """The fields of `Quotes`, as variants x tranches."""
+        amount = self._notional * self._pricer.outstanding
+        return self._pricer.terms.legs.quotes(*self._pricer.values, self._coupon, amount)
+
+    def in_money(self, gain: Floats) -> Floats:
+        """Scales a gain per unit of outstanding notional. Adding 0.0 turns -0.0 into 0.0."""
+        return gain * self._notional * self._pricer.outstanding + 0.0

@@ -19,8 +19,8 @@ from cdocore.risk.study import judge_hits
 from cdocore.synthetic.arbitrage import flag_arbitrage
 from cdocore.synthetic.base_correlation import BaseCorrelation
 from cdocore.synthetic.dated import Dated
-from cdocore.synthetic.legs import QUARTERLY, Quotes, position
-from cdocore.synthetic.pricer import Pricer, Terms
+from cdocore.synthetic.legs import QUARTERLY, Quotes
+from cdocore.synthetic.pricer import Pricer, Terms, Trade
 from cdocore.synthetic.schedule import Maturity
 
 
@@ -99,17 +99,9 @@ def price(
     """
     terms = Terms.of(maturity, rate, payments_per_year, write_down, lost, recovered)
     pricer = Pricer.of(pool, stack, terms, base_correlation, copula, method)
-    coupons, notionals = position(coupon, notional, len(pricer.stack), "tranche")
-    variants = terms.legs.quotes(*pricer.values, coupons, notionals * pricer.outstanding)
-    return TranchePrices._of(
-        pricer.method,
-        variants | {"expected_loss": pricer.lost[:, -1]},
-        tranches=pricer.stack,
-        outstanding=pricer.outstanding,
-        arbitrage=flag_arbitrage(pricer),
-        reliable=pricer.reliable(),
-        _maturity=terms.maturity,
-    )
+    variants = Trade(pricer, coupon, notional).quotes() | {"expected_loss": pricer.lost[:, -1]}
+    flags = {"arbitrage": flag_arbitrage(pricer), "reliable": pricer.reliable()}
+    return pricer.result(TranchePrices, variants, outstanding=pricer.outstanding, **flags)
 
 
 def spreads_by_correlation(
@@ -142,10 +134,4 @@ def spreads_by_correlation(
     judge_hits(hits, pricer.stack)
     table = np.stack(spreads, axis=-1)
     variants = {"par_spread": table, "multiple": ratio(table, ratio(*pricer.values)[..., None])}
-    return SpreadsByCorrelation._of(
-        pricer.method,
-        variants,
-        tranches=pricer.stack,
-        correlation=values,
-        _maturity=terms.maturity,
-    )
+    return pricer.result(SpreadsByCorrelation, variants, correlation=values)

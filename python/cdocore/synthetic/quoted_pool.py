@@ -17,25 +17,20 @@ BASIS_POINT = 1e-4
 _BUMP = checks.Range("a move in spread from -0.5 to 0.5 and not 0: 1 bp is 0.0001", -0.5, 0.5)
 
 
-def check_bump(bump: float) -> float:
-    size = checks.array("bump", bump, _BUMP, (0,))
-    checks.require("bump", size, abs(size) >= 1e-8, _BUMP.words)
-    return float(size)
-
-
 class QuotedPool:
     """Each name is quoted at the knots of its curve. For a bootstrapped curve, that gives the
     quotes it came from. Loans of one obligor share a swap, at their average recovery."""
 
-    def __init__(self, pool: Pool, terms: Terms) -> None:
-        self.pool, self.terms = pool, terms
+    def __init__(self, pool: Pool, terms: Terms, bump: float) -> None:
+        size = checks.array("bump", bump, _BUMP, (0,))
+        checks.require("bump", size, abs(size) >= 1e-8, _BUMP.words)
+        self.pool, self.terms, self.bump = pool, terms, float(size)
         self._pillars = Pillars.under(pool.hazard, terms.maturity, terms.curve)
         self._recovery = pool._obligor_recovery()
         self._spreads = self._pillars.spreads(pool.hazard, self._recovery)
-
-    def widened(self, bump: float) -> Pool:
-        hazard = self._pillars.refit(self.pool.hazard, self._spreads + bump, self._recovery)
-        return self.pool.replace(hazard=hazard)
+        hazard = self._pillars.refit(pool.hazard, self._spreads + self.bump, self._recovery)
+        #: The pool after every spread has risen by `bump`.
+        self.widened = pool.replace(hazard=hazard)
 
     def with_recovery(self, recovery: Floats) -> Pool:
         pool = self.pool.replace(recovery=recovery)
@@ -49,7 +44,7 @@ class QuotedPool:
         hazard = pillars.refit(self.pool.hazard, self._spreads, self._recovery)
         return self.pool.replace(hazard=hazard), replace(self.terms, curve=curve)
 
-    def swap_gains(self, widened: Pool) -> tuple[Floats, float]:
+    def swap_gains(self) -> tuple[Floats, float]:
         """What a unit of protection at par gains from the widening: on each obligor, and on all.
         Protection on a loan ends when it is repaid."""
         pool, legs = self.pool, self.terms.legs
@@ -59,7 +54,7 @@ class QuotedPool:
             values = np.column_stack(name_legs(hazard, pool.recovery, legs, pool.maturity))
             return pool._by_obligor(share * values).T
 
-        before, after = by_obligor(pool.hazard), by_obligor(widened.hazard)
+        before, after = by_obligor(pool.hazard), by_obligor(self.widened.hazard)
 
         def gain(old: Floats, new: Floats) -> Floats:
             change = new - old

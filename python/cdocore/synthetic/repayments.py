@@ -41,9 +41,8 @@ class Stages:
         stage = np.full(len(pool), count + 1)
         stage[early] = 1 + group[place]
         amounts = floats(np.bincount(place, pool.notional[early] / pool.total_notional))
-        last = ratio(
-            floats(np.bincount(group, amounts * last)), floats(np.bincount(group, amounts))
-        )
+        totals = floats(np.bincount(group, amounts))
+        last = ratio(floats(np.bincount(group, amounts * last)), totals)
 
         first, times = first[starts], np.arange(len(legs.times))
         weights = np.zeros((count + 1, len(times)))

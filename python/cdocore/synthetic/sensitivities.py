@@ -17,9 +17,9 @@ from cdocore.risk.results import TrancheResult
 from cdocore.synthetic.arbitrage import flag_arbitrage
 from cdocore.synthetic.base_correlation import BaseCorrelation
 from cdocore.synthetic.dated import Dated
-from cdocore.synthetic.legs import PREMIUM_DAYS, QUARTERLY, SAME_TIME, position
-from cdocore.synthetic.pricer import Pricer, Terms
-from cdocore.synthetic.quoted_pool import BASIS_POINT, QuotedPool, check_bump
+from cdocore.synthetic.legs import PREMIUM_DAYS, QUARTERLY, SAME_TIME
+from cdocore.synthetic.pricer import Pricer, Terms, Trade
+from cdocore.synthetic.quoted_pool import BASIS_POINT, QuotedPool
 from cdocore.synthetic.schedule import DAYS_PER_YEAR, Maturity, Schedule
 
 _POINT = 0.01
@@ -118,13 +118,12 @@ def sensitivities(
     """
     terms = Terms.of(maturity, rate, payments_per_year, write_down, lost, recovered)
     pricer = Pricer.of(pool, stack, terms, base_correlation, copula, method)
-    given, notionals = position(coupon, notional, len(pricer.stack), "tranche")
-    size = check_bump(bump)
-    quoted = QuotedPool(pool, terms)
-    coupons = pricer.coupons(given)
+    trade = Trade(pricer, coupon, notional)
+    quoted = QuotedPool(pool, terms, bump)
+    coupons = trade.coupon
     now = pricer.worth(coupons)
 
-    widened = pricer.on(quoted.widened(size))
+    widened = pricer.on(quoted.widened)
     low, high = _correlation_pair(pricer)
     # A recovery of 1 would leave no hazard that gives the spread.
     recovery = pool.recovery + np.minimum(_POINT, (1 - pool.recovery) / 2)
@@ -136,16 +135,9 @@ def sensitivities(
         "rate": replace(pricer.on(dearer), terms=dearer_terms).worth(coupons) - now,
         "theta": _theta(pricer, coupons),
     }
-    variants = {name: gain * notionals * pricer.outstanding + 0.0 for name, gain in gains.items()}
-    index_gain = np.array(quoted.swap_gains(widened.model.pool)[1])
+    variants = {name: trade.in_money(gain) for name, gain in gains.items()}
+    index_gain = np.array(quoted.swap_gains()[1])
     variants["index_hedge"] = 0.0 - ratio(variants["spread"], index_gain)
     variants["par_spread_change"] = ratio(*widened.values) - ratio(*pricer.values)
-    return Sensitivities._of(
-        pricer.method,
-        variants,
-        tranches=pricer.stack,
-        reliable=pricer.reliable(),
-        arbitrage=flag_arbitrage(pricer),
-        bump=size,
-        _maturity=terms.maturity,
-    )
+    flags = {"reliable": pricer.reliable(), "arbitrage": flag_arbitrage(pricer)}
+    return pricer.result(Sensitivities, variants, bump=quoted.bump, **flags)
