@@ -45,7 +45,8 @@ FACTOR = Range("a number of standard deviations from -15 to 15", -15, 15)
 
 
 def _require_plain(name: str, value: object) -> None:
-    """A range or a broadcast array can be huge before it is copied, and a copy loses a mask."""
+    """Refuses values that must not be copied into an array: a range or a broadcast array that would
+    be too large, and a masked array, whose mask would be lost."""
     if isinstance(value, range):
         limits.NUMBERS.check((value.stop - value.start) // value.step, f"{name} has")
     elif isinstance(value, np.ndarray):
@@ -55,8 +56,12 @@ def _require_plain(name: str, value: object) -> None:
 
 
 def as_written(singles: Any) -> Floats:
-    """The decimals of up to seven digits that single-precision numbers stand for. Otherwise 0.03
-    would lie a little below 3%, where a loss of just that is a hit."""
+    """Converts single-precision numbers to the decimals, of up to seven digits, that they stand
+    for.
+
+    A plain conversion would put an attachment point of 0.03 a little below 3%, so that a loss of
+    exactly 3% would count as a hit.
+    """
     with np.errstate(all="ignore"):
         exact: Floats = singles.astype(np.float64)
         best, size = exact, np.floor(np.log10(abs(exact)))
@@ -89,7 +94,8 @@ def array(name: str, value: object, allowed: Range, dimensions: tuple[int, ...])
 
 
 def require(name: str, values: Floats, good: Flags, words: str) -> None:
-    """Name the first value that is not good."""
+    """Raises an error that names the first value that is not `good`. `words` says what it
+    must be."""
     if not good.all():
         bad = np.argwhere(~good)
         place = f"[{', '.join(map(str, bad[0]))}]" if values.ndim else ""
@@ -103,14 +109,14 @@ def number(name: str, value: object, allowed: Range) -> float:
 
 
 def years(name: str, value: object) -> float:
-    """From a number of years, or a tenor such as 6M or 5Y."""
+    """A checked time in years, from a number or from a tenor such as 6M or 5Y."""
     if isinstance(value, str) and (length := tenor_years(value)) is not None:
         value = length
     return number(name, value, replace(YEARS, words=f"{YEARS.words}, or a tenor such as 6M or 5Y"))
 
 
 def grid(name: str, value: object, allowed: Range, dimensions: tuple[int, ...] = (0, 1)) -> Floats:
-    """Values at each of which something is computed."""
+    """Like `array`, for values that each cost a computation, so that there may only be a few."""
     values = array(name, value, allowed, dimensions)
     limits.GRID.check(values.size, f"{name} has")
     return values
@@ -133,7 +139,8 @@ def distinct_order(name: str, values: Floats) -> Integers:
 
 
 def one_each(name: str, value: object, allowed: Range, count: int, what: str) -> Floats:
-    """From one number for all of so many things, or one for each."""
+    """`count` checked numbers, from one for all or one for each. Errors call each thing a
+    `what`."""
     values = array(name, value, allowed, (0, 1))
     if values.ndim and len(values) != count:
         raise InputError(
@@ -144,6 +151,7 @@ def one_each(name: str, value: object, allowed: Range, count: int, what: str) ->
 
 
 def common_length(lengths: Mapping[str, int], what: str) -> int:
+    """The length that all the named arguments share. It raises an error if they differ."""
     first, count = next(iter(lengths.items()), ("", 1))
     for name, length in lengths.items():
         if length != count:
@@ -206,6 +214,7 @@ def labels(name: str, value: object) -> Labels:
         texts: Labels = np.concatenate([part.astype(np.str_) for part in parts])
     except ValueError:
         raise InputError(f"{name} is {reprlib.repr(value)}; each entry must be one text") from None
+    # A missing value has become one of these texts. A name that was really spelt so is fine.
     for row in np.flatnonzero(np.isin(texts, ["nan", "None", "<NA>"])):
         if not isinstance(items[row], str):
             raise InputError(f"{name}[{row}] is missing; every name needs one")
@@ -221,6 +230,7 @@ def choice(name: str, value: object, options: tuple[str, ...]) -> str:
 def keywords(
     function: str, given: Iterable[str], known: Sequence[str], noun: str = "keyword"
 ) -> None:
+    """Refuses a name that is not known, and suggests the nearest one that is."""
     for name in given:
         if name not in known:
             near = difflib.get_close_matches(name, known, 1)
@@ -229,7 +239,8 @@ def keywords(
 
 
 def distinct_spellings(name: str, texts: Labels) -> None:
-    """Labels that differ only in case or spaces are most likely meant to be one."""
+    """Refuses labels that differ only in case or spaces, as they are most likely meant to
+    be one."""
     seen: dict[str, str] = {}
     for text in np.unique(texts).tolist():
         if (other := seen.setdefault(" ".join(text.casefold().split()), text)) != text:

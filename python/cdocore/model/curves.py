@@ -55,7 +55,7 @@ class HazardCurve(ReadOnlyArrays):
         return list(zip(starts, lengths, np.atleast_2d(self.rates).T[:, :, None], strict=True))
 
     def _cumulative(self, times: Floats) -> Floats:
-        """The hazard gathered by each time; `times` broadcasts against names x dates."""
+        """The integral of the hazard up to each time; `times` broadcasts against names x dates."""
         limits.NAME_DATES.check(self.rates.size // len(self.times) * times.shape[-1])
         with np.errstate(over="ignore"):
             hazards = (
@@ -71,6 +71,7 @@ class HazardCurve(ReadOnlyArrays):
 
     def _time(self, probabilities: Floats) -> Floats:
         """The inverse of `_probability`, for probabilities that the curve reaches."""
+        # The cumulative hazard that is still to be reached is used up piece by piece.
         left = -np.log1p(-probabilities)
         time = np.zeros_like(left)
         for _, span, rates in self._pieces():

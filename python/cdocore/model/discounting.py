@@ -72,7 +72,9 @@ def par_curve(times: Floats, rates: Floats, payments_per_year: int) -> DiscountC
         growth[k] = growth[k - 1]
         # Forward rates are constant between two knots, so each date has a share of the last step.
         shares = np.interp(dates, np.append(0.0, knots)[k - 1 : k + 1], [0, 1])
-        for _ in range(100):  # Newton's method
+        # Newton's method finds the growth at which coupons and principal are worth 1. Its steps are
+        # capped to keep it stable, and it gives up at a zero rate beyond 100%.
+        for _ in range(100):
             factors = np.exp(-np.interp(dates, np.append(0.0, knots[:k]), growth[: k + 1]))
             excess = coupons @ factors + factors[-1] - 1
             if abs(excess) < 1e-14 or abs(growth[k]) > end:
@@ -89,7 +91,7 @@ def par_curve(times: Floats, rates: Floats, payments_per_year: int) -> DiscountC
 def _by_time(
     times: ArrayLike, name: str, value: ArrayLike, allowed: checks.Range
 ) -> tuple[Floats, Floats]:
-    """The times may come in any order."""
+    """The checked times in years and their values, both sorted by time."""
     kind = getattr(getattr(times, "dtype", None), "kind", "f")
     if isinstance(times, list | tuple) or kind in "OU":  # objects or text, which may be tenors
         entries = np.ravel(np.asarray(times, dtype=object))

@@ -36,6 +36,8 @@ def correlation_matrix(name: str, value: ArrayLike) -> Floats:
 def _require_semidefinite(what: str, matrix: Floats, rows: list[str], hint: str = "") -> None:
     values, vectors = np.linalg.eigh(matrix)
     if values[0] < -ROUNDING:
+        # The eigenvector of the negative eigenvalue shows which rows conflict. The message names up
+        # to four, leaving out those with less than a fifth of the largest weight.
         weight = abs(vectors[:, 0])
         culprits = np.argsort(-weight, kind="stable")[:4]
         names = ", ".join(rows[k] for k in sorted(culprits[weight[culprits] > 0.2 * weight.max()]))
@@ -47,9 +49,11 @@ def _require_semidefinite(what: str, matrix: Floats, rows: list[str], hint: str 
 
 
 def triangular_root(matrix: Floats) -> Floats:
-    """L with L L' = matrix, without its zero columns. Unlike Cholesky's it takes singular input.
+    """A matrix L with L L' = matrix, by Cholesky's method with pivoting, so that the matrix may be
+    singular. Columns of zeros are left out.
 
-    The first variable stays the first factor, and independent blocks stay apart.
+    The first variable is the first pivot, so the market stays factor 0. Variables that are
+    independent of each other share no factor.
     """
     left = matrix.copy()
     columns = [np.zeros((len(matrix), 0))]
@@ -65,7 +69,12 @@ def triangular_root(matrix: Floats) -> Floats:
 
 @interruptible(lambda matrix: 10 * matrix.size)
 def matrix_loadings(matrix: Floats) -> Floats:
-    """Principal components, largest first, after the noise has taken all the variance it can."""
+    """Factor loadings that reproduce the correlations between names exactly.
+
+    The smallest eigenvalue is the most variance that every name can keep as noise of its own. The
+    loadings are the principal components of the rest, largest first, each with the sign that makes
+    its sum positive.
+    """
     values, vectors = np.linalg.eigh(matrix)
     shared = (values - max(values[0], 0.0))[::-1]
     count = max(1, int((shared > ROUNDING).sum()))
@@ -80,7 +89,10 @@ def sector_loadings(
     within: tuple[BySector, BySector],
     between: tuple[BySector, BySector],
 ) -> Floats:
-    """From correlations within and between sectors, each as (same region, across regions)."""
+    """Factor loadings, as names x factors, from the correlations within and between sectors.
+
+    `within` and `between` are each a pair: inside one region, and across regions.
+    """
     (_, _, by_sector), (_, _, by_region) = distinct(sector), distinct(region)
     _, first, member = distinct(by_sector * len(region) + by_region)
     groups = np.column_stack([sector[first], region[first]])
@@ -91,6 +103,8 @@ def sector_loadings(
     same_region = regions[:, None] == regions
 
     def pairs(suffix: str, side: int) -> tuple[Floats, Floats]:
+        """The correlations between groups, inside a region (side 0) or across regions (side 1), and
+        the square root of each group's correlation between sectors."""
         inside = _by_sector("within_sector" + suffix, within[side], sectors)
         root = np.sqrt(_by_sector("between_sectors" + suffix, between[side], sectors))
         return np.where(same_sector, inside[:, None], np.outer(root, root)), root
@@ -100,8 +114,9 @@ def sector_loadings(
     hint = ". Correlations between sectors or across regions should not exceed those within"
     _require_semidefinite("the table of sector correlations", matrix, rows, hint)
 
-    # The market is what names of different sectors and regions share, or as much of it as leaves
-    # the rest positive semi-definite.
+    # The market is what names of different sectors and regions share. With C the matrix and m the
+    # market's loadings, the rest, C - m m', is positive semi-definite only if m is in the range of
+    # C and m' C^-1 m is at most 1. So m is dropped or scaled down until that holds.
     market = pairs("_across_regions", 1)[1]
     solution = np.linalg.lstsq(matrix, market, ROUNDING)[0]
     if not np.allclose(matrix @ solution, market, rtol=0, atol=1e-8):

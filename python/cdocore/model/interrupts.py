@@ -1,4 +1,4 @@
-"""Long calls into NumPy and LAPACK, which do not look out for Ctrl-C."""
+"""Lets Ctrl-C interrupt long calls into NumPy and LAPACK, which do not check for it themselves."""
 
 import contextvars
 import functools
@@ -7,10 +7,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
+#: Work up to about this many array elements is too short to be worth a thread. It is a heuristic.
 _QUICK = 2_000_000
 
 
 def _elsewhere(call: Callable[[], Any]) -> Any:
+    """Runs the call on another thread and waits for it, in a way that Ctrl-C can interrupt."""
     results: list[Any] = []
     errors: list[BaseException] = []
     done = threading.Event()
@@ -24,7 +26,8 @@ def _elsewhere(call: Callable[[], Any]) -> Any:
             done.set()
 
     threading.Thread(target=contextvars.copy_context().run, args=(work,), daemon=True).start()
-    while not done.wait(0.05):  # on Windows, only a wait that ends hears Ctrl-C
+    # On Windows, Ctrl-C is only noticed when a wait ends, so the waits are short.
+    while not done.wait(0.05):
         pass
     if errors:
         raise errors.pop()
@@ -32,10 +35,11 @@ def _elsewhere(call: Callable[[], Any]) -> Any:
 
 
 def interruptible(size: Callable[..., float]) -> Callable[[F], F]:
-    """For a function of array arithmetic alone, with the size of its work from its arguments.
+    """A decorator that lets Ctrl-C interrupt a function of pure array arithmetic.
 
-    If that is large, another thread does it while the caller waits. After Ctrl-C that thread runs
-    to the function's end, and its result is dropped.
+    `size` takes the function's arguments and estimates its work, in array elements. If that is
+    large, another thread does the work while the caller waits. After Ctrl-C that thread runs to the
+    function's end and its result is dropped, so the function must have no side effects.
     """
 
     def decorate(function: F) -> F:

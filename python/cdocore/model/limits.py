@@ -7,6 +7,8 @@ from cdocore.model.errors import InputError
 
 @dataclass(frozen=True)
 class Limit:
+    """The largest count of something, with the words for the error that reports a larger one."""
+
     most: int
     unit: str
     advice: str = ""
@@ -20,7 +22,7 @@ class Limit:
         return InputError(f"{start} {self.unit}, and the limit is {self.most:,}{advice}")
 
     def passed(self, subject: str) -> InputError:
-        """Where the count is not known."""
+        """The error for a count that is over the limit, where it is not known by how much."""
         return self.error(f"{subject} too many")
 
 

@@ -1,4 +1,4 @@
-"""Several pools as one list of names."""
+"""Merges several pools into one list of names, for second-layer pools and pairs of deals."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -18,7 +18,11 @@ from cdocore.model.tranche import Tranche
 
 @dataclass(frozen=True)
 class Holdings:
-    """One entry per tranche held. Its loss, times its weight, goes to one of the outputs."""
+    """The tranches that are held, with one entry each in every array.
+
+    An output is the loss of one deal. Each tranche lies on the inner pool with the index `pool`,
+    and adds its loss rate times `weight` to the deal with the index `output`.
+    """
 
     pool: Integers
     output: Integers
@@ -34,6 +38,7 @@ class Structure:
     names: Pool  # each notional is a fraction of its inner pool
     inner: Integers  # for each name, its inner pool
     holdings: Holdings
+    # Whether two deals have an obligor in common.
     outputs_overlap: bool
 
 
@@ -70,6 +75,7 @@ def merged(pools: Sequence[Pool], **changes: Any) -> Pool:
         [np.pad(pool.loadings, [(0, 0), (0, width - pool.loadings.shape[1])]) for pool in pools]
     )
     if any(pool.maturity is not None for pool in pools):
+        # Names without a maturity get 200 years, the longest time that is allowed.
         ends = [np.full(len(p), 200.0) if p.maturity is None else p.maturity for p in pools]
         arguments["maturity"] = np.concatenate(ends)
     rates = np.vstack(
@@ -85,6 +91,8 @@ def merged(pools: Sequence[Pool], **changes: Any) -> Pool:
 
 
 def _obligors(pools: Sequence[Pool], prefixes: Sequence[str]) -> Labels | None:
+    """The obligors of all the pools' names, or None if no pool has any. Obligors under different
+    prefixes stay apart, and so does each name of a pool without obligors."""
     if all(pool.obligor is None for pool in pools):
         return None
     parts = [
@@ -97,7 +105,10 @@ def _obligors(pools: Sequence[Pool], prefixes: Sequence[str]) -> Labels | None:
 
 
 def flatten(sides: Sequence[Sequence[tuple[Pool, Tranche, float]]], apart: bool) -> Structure:
-    """Each side lists (pool, tranche, notional), and becomes one output."""
+    """The structure of one or two deals, each of which is a list of (pool, tranche, notional).
+
+    Each deal becomes one output. If `apart`, the deals share no obligor, whatever their labels.
+    """
     pools: list[Pool] = []
     prefixes: list[str] = []
     rows = []
@@ -105,7 +116,8 @@ def flatten(sides: Sequence[Sequence[tuple[Pool, Tranche, float]]], apart: bool)
         prefix = f"deal {output}, " * apart
         total = sum(notional for *_, notional in side)
         for pool, tranche, notional in side:
-            # Equal pools of the same obligors are one deal, down to their recoveries.
+            # Equal pools with the same obligors are one inner pool, so they share their random
+            # recoveries as well as their defaults.
             seen = zip(pools, prefixes, strict=True) if pool.obligor is not None else ()
             place = next((k for k, old in enumerate(seen) if old == (pool, prefix)), len(pools))
             if place == len(pools):
@@ -133,6 +145,8 @@ def flatten(sides: Sequence[Sequence[tuple[Pool, Tranche, float]]], apart: bool)
 
 
 def _refuse_unclear_overlap(pools: Sequence[Pool], prefixes: Sequence[str]) -> None:
+    """Refuses an id that is in several pools, if one of them has no obligors to say whether it is
+    the same name."""
     seen: Counter[tuple[str, str]] = Counter()
     unclear: set[tuple[str, str]] = set()
     for pool, prefix in zip(pools, prefixes, strict=True):

@@ -202,6 +202,7 @@ class Pool(ReadOnlyArrays):
         return math.fsum(losses.tolist()) / self.total_notional
 
     def _names(self) -> Labels:
+        """What results call the names: their ids, or else their row numbers."""
         return np.arange(len(self)).astype(np.str_) if self.ids is None else self.ids
 
     def _obligors(self) -> tuple[Integers, Integers]:
@@ -213,7 +214,7 @@ class Pool(ReadOnlyArrays):
         return rows, obligor
 
     def _by_obligor(self, values: Floats) -> Floats:
-        """Sums over the loans on the first axis."""
+        """Sums the loans of each obligor, which are on the first axis."""
         if self.obligor is None:
             return values
         rows, obligor = self._obligors()
@@ -225,6 +226,7 @@ class Pool(ReadOnlyArrays):
         """For each loan, the average recovery of its obligor."""
         if self.obligor is None:
             return self.recovery
+        # The floor keeps the average defined for an obligor whose notional is zero.
         weights = np.maximum(self.notional / self.total_notional, 1e-100)
         average = self._by_obligor(weights * self.recovery) / self._by_obligor(weights)
         return average[self._obligors()[1]]
@@ -234,7 +236,8 @@ class Pool(ReadOnlyArrays):
         return np.full(len(self), end) if self.maturity is None else np.minimum(self.maturity, end)
 
     def _loss_probability(self, times: Floats | None) -> Floats:
-        """Names x times: the probability of default by then and before maturity."""
+        """The probability of default by each time and before maturity, as names x times. Without
+        times it is for the horizon, where it is exactly `pd` for names that have not matured."""
         if times is None and self.maturity is None:
             return self.pd[:, None]
         limits.NAME_DATES.check(len(self) * (1 if times is None else len(times)))
@@ -244,6 +247,7 @@ class Pool(ReadOnlyArrays):
         return np.where(ends == self.horizon, self.pd[:, None], self.hazard._probability(ends))
 
     def _arguments(self) -> dict[str, Any]:
+        """The arguments from which the constructor would build this pool again."""
         same = ("horizon", "notional", "recovery", "recovery_std", "recovery_correlation")
         names = [*same, "maturity", *LOAN_TERMS, "obligor", "ids"]
         names += ["pd"] if self._pd_given else ["hazard"]
@@ -266,6 +270,7 @@ class Pool(ReadOnlyArrays):
         elif "correlation" in changes and not self._correlation_given:
             target = self._one_factor(changes.pop("correlation"))
             stretch = np.sqrt(ratio(target, self.correlation))[:, None]
+            # A name without loadings has no proportions to keep, so it loads on the market alone.
             bare = (self.correlation == 0)[:, None] & (np.arange(self.loadings.shape[1]) == 0)
             changes["loadings"] = np.where(bare, np.sqrt(target)[:, None], self.loadings * stretch)
         pool = type(self)(**(arguments | changes))
@@ -274,6 +279,7 @@ class Pool(ReadOnlyArrays):
         return pool
 
     def _one_factor(self, correlation: ArrayLike) -> Floats:
+        """One correlation for each name, checked as the constructor would check it."""
         plain = Pool(horizon=1, pd=0, recovery=0, notional=self.notional, correlation=correlation)
         return plain.correlation
 

@@ -98,6 +98,7 @@ def _labels(value: object) -> dict[str, Labels]:
 
 
 def _check_recovery(mean: Floats, deviation: Floats, correlation: Floats) -> None:
+    """Checks that a beta distribution has these moments: its variance is below mean (1 - mean)."""
     possible = (deviation == 0) | (deviation**2 < mean * (1 - mean))
     if not possible.all():
         middle = mean[np.argmin(possible)]
@@ -116,6 +117,7 @@ def _check_recovery(mean: Floats, deviation: Floats, correlation: Floats) -> Non
 def _default_risk(
     columns: dict[str, Floats], curve: HazardCurve | None, horizon: float, count: int
 ) -> dict[str, Any]:
+    """The hazard curve from `pd`, or `pd` from the hazard, and which of the two was given."""
     if "pd" in columns:
         with np.errstate(divide="ignore", over="ignore"):  # a certain default comes at once
             rates = np.minimum(-np.log1p(-columns["pd"]) / horizon, AT_ONCE)
@@ -127,6 +129,8 @@ def _default_risk(
 
 @interruptible(lambda correlation, loadings, _: 0 if loadings is None else loadings.size)
 def _dependence(correlation: Floats | None, loadings: Floats | None, matrix: Any) -> dict[str, Any]:
+    """A pool's correlations and loadings, from whichever was given. The methods use
+    `_independent_loadings`, which are on uncorrelated factors with the market first."""
     if loadings is None:
         assert correlation is not None
         if matrix is not None:

@@ -116,6 +116,7 @@ TABLES: dict[str, dict[str, Any]] = {
 
 #: Moody's idealized losses are its idealized default rates times this loss given default.
 MOODYS_LGD = 0.55
+#: The long tables are continued to this many years.
 _LONGEST = 30
 _CONTINUED = "; past the table, each rating goes on at the hazard of its last year"
 _SP_2024 = _rows("""
@@ -130,8 +131,8 @@ _SP_2024 = _rows("""
 
 
 def _continued(percent: Sequence[float]) -> tuple[float, ...]:
-    """Yearly figures, and after them those at which what is left of 100% goes on shrinking by
-    the factor of their last year."""
+    """Continues yearly cumulative percentages at a constant hazard: each further year, what is left
+    of 100% shrinks by the same factor as in the table's last year."""
     left, factor = 100 - percent[-1], (100 - percent[-1]) / (100 - percent[-2])
     return (*percent, *(100 - left * factor**k for k in range(1, _LONGEST - len(percent) + 1)))
 

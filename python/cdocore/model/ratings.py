@@ -124,16 +124,17 @@ class RatingScale(ReadOnlyArrays):
         return self._names(self._notches(checked, maturity))
 
     def _bounds(self, maturity: float) -> Floats:
-        """The most that each rating allows."""
+        """The largest value that earns each rating at this maturity."""
         values = np.maximum.accumulate(self.at(maturity))
         if self.rule == "ceiling" or len(values) == 1:
             return values
-        # Past the last rating the table is taken to go on as it ended, by one step.
+        # The last rating needs a worse one for its midpoint, so the ratio of the last two repeats.
         beyond = values[-1:] * np.maximum(ratio(values[-1:], values[-2:-1]), 1)
         return floats(np.minimum(np.sqrt(values * np.append(values[1:], beyond)), 1.0))
 
     def _require_earned(self, notches: Integers, maturity: float) -> None:
-        """No tranche can be sized to a rating whose figure lies below that of a better one."""
+        """Refuses a target rating whose figure lies below that of a better one. A tranche that met
+        it would earn the better rating."""
         values = self.at(maturity)
         for notch in notches[(values < np.maximum.accumulate(values))[notches]][:1]:
             better = self.ratings[np.argmax(values[:notch])]
@@ -143,7 +144,8 @@ class RatingScale(ReadOnlyArrays):
             )
 
     def _notches(self, values: Floats, maturity: float) -> Integers:
-        """0 for the best rating. A bound that is met up to rounding is met."""
+        """The index of the rating that each value earns, from 0 for the best. A value that exceeds
+        a bound only by rounding meets it."""
         return np.searchsorted(self._bounds(maturity) * (1 + 1e-9), values)
 
     def _names(self, notches: Integers) -> Labels:
@@ -173,9 +175,12 @@ class RatingScale(ReadOnlyArrays):
         return self._places("ratings", np.atleast_1d(np.asarray(ratings, dtype=object)))
 
     def _hazard(self, ratings: ArrayLike, recovery: Floats, horizon: float) -> HazardCurve:
-        """What gives names of these ratings the scale's figures, at the horizon and at all of its
-        maturities. The recovery is one for each name. Outside a table of default probabilities,
-        its first or its last hazard holds."""
+        """The hazard curves on which names of these ratings have the scale's figures, at the
+        horizon and at all its maturities.
+
+        There is one recovery for each name. Before and after the maturities of a table of default
+        probabilities, its first and its last hazard hold.
+        """
         times, places = self.maturities, self._places("ratings", ratings)
         if self.covers(horizon):
             times = np.union1d(times, horizon)
@@ -193,8 +198,8 @@ class RatingScale(ReadOnlyArrays):
         return HazardCurve.from_default_probabilities(times, below_one)
 
     def _distortion(self, recovery: Floats) -> str | None:
-        """Says so if Moody's table of losses gives names default probabilities that are more than
-        a fifth away from Moody's own."""
+        """The text of a warning, if these recoveries turn Moody's expected losses into default
+        probabilities that are more than 20% away from Moody's own. The 20% is a heuristic."""
         factors = ratio(np.array(MOODYS_LGD), 1 - recovery)
         worst = np.argmax(abs(factors - 1))
         if not self.name.startswith("moodys-loss") or abs(factors[worst] - 1) <= 0.2:

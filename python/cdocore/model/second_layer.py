@@ -70,7 +70,7 @@ AnyPool: TypeAlias = Pool | SecondLayer
 
 
 def _all_holdings(collateral: AnyPool) -> list[Holding]:
-    """A whole pool is its 0-100% tranche."""
+    """The collateral as holdings. A plain pool is held as its own 0-100% tranche."""
     if not isinstance(collateral, SecondLayer):
         return [Holding(collateral, Tranche(0, 1), collateral.total_notional)]
     bonds = [] if collateral.bonds is None else _all_holdings(collateral.bonds)

@@ -50,7 +50,8 @@ def tranches(points: ArrayLike) -> tuple[Tranche, ...]:
 
 
 def as_stack(stack: Tranche | Iterable[Tranche]) -> tuple[Tranche, ...]:
-    """What every analysis accepts: one tranche or several, in any order, overlapping or not."""
+    """Checks the tranches given to an analysis: one or several, in any order, overlapping
+    or not."""
     words = "a Tranche; cdocore.tranches([0, 0.03, 1]) makes them from points"
     items = tuple(stack) if isinstance(stack, Iterable) else (stack,)
     if not items:

@@ -1,1 +1,1 @@
-"""Analyses of a pool and its tranches, written once on the seam in `methods`."""
+"""Analyses of a pool and its tranches. Each is written once, on `methods.interface`."""

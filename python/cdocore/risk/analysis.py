@@ -1,4 +1,4 @@
-"""The main job in one call."""
+"""`analyze`, which runs the main analyses of a pool and its tranches in one call."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace

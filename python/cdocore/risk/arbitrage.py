@@ -52,7 +52,8 @@ def _values(name: str, value: ArrayLike | None, allowed: checks.Range) -> list[f
 
 
 def _resized(pool: Pool, names: int) -> Pool:
-    """Every name split into equally many independent ones."""
+    """The pool with this many names, made by repeating its own. Each copy is another obligor, so
+    the copies are independent given the factors."""
     arguments: dict[str, Any] = pool._arguments() | {"ids": None, "labels": None}
     rows = np.resize(np.arange(len(pool)), names)
     columns = {k: v for k, v in arguments.items() if isinstance(v, np.ndarray)}
@@ -75,6 +76,7 @@ def _resized(pool: Pool, names: int) -> Pool:
 def _other_stacks(
     points: list[float], tranchelets: ArrayLike | None, super_senior: ArrayLike | None
 ) -> Iterator[tuple[str, list[float]]]:
+    """Yields the label and the tranche points of each case that cuts the tranches differently."""
     for value in _values("tranchelets", tranchelets, checks.NOT_NEGATIVE):
         count = checks.whole_number("tranchelets", value, 1, 100)
         if len(points) < 4:

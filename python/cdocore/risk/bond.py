@@ -40,7 +40,7 @@ class BondRepresentation(TrancheResult):
 
 @dataclass(frozen=True)
 class Fit:
-    """Variants x tranches."""
+    """The figures of `BondRepresentation`, each as variants x tranches."""
 
     pd: Floats
     correlation: Floats
@@ -49,12 +49,19 @@ class Fit:
 
 
 def fit_bonds(study: Study, factor: Floats, layers: Layers) -> Fit:
+    """Fits a bond to each tranche, from the pool's `layers` given each value of the factor."""
     profile = layers.expected_loss(study.focus.attachment, study.focus.detachment)
     return fit_profiles(study.bond_pd("expected_loss"), study.largest_loss, factor, profile)
 
 
 def fit_profiles(pd: Floats, lgd: Floats, factor: Floats, profile: Floats) -> Fit:
-    """To variants x factor values x tranches of expected losses."""
+    """Finds the asset correlation c of the bond that fits each loss profile by least squares.
+
+    The profile is variants x factor values x tranches of expected losses. Given the factor z, the
+    bond's expected loss is (Hamerle et al., 2009)
+
+        lgd * N((N^-1(pd) - sqrt(c) z) / sqrt(1 - c))
+    """
     implied = ratio(profile, lgd).swapaxes(1, 2)
     threshold = special.ndtri(pd)[..., None]
 
@@ -64,14 +71,16 @@ def fit_profiles(pd: Floats, lgd: Floats, factor: Floats, profile: Floats) -> Fi
         bond = special.ndtr((threshold[rows] - np.sin(angle) * factor) / np.cos(angle))
         return floats(np.square(bond - implied[rows]).mean(axis=-1))
 
-    # The residual can have several dips, so a grid finds the right one first.
+    # The residual can have several local minima, so a grid finds the lowest for the estimate. Every
+    # variant is then refined within four steps of it. Both sizes are heuristics.
     grid, step = np.linspace(0, np.pi / 2, 129, retstep=True)
     on_grid = residual(grid[:, None], slice(1))
     best = on_grid.argmin(axis=0)
     lower = np.broadcast_to(np.maximum(grid[best] - 4 * step, 0), pd.shape)
     upper = np.broadcast_to(np.minimum(grid[best] + 4 * step, np.pi / 2), pd.shape)
     angle = _golden_section(residual, lower, upper)
-    # Where an end of the range fits no worse, the search only came close to it.
+    # The search never returns an end of its range. So a correlation of exactly 0 or 1 is taken
+    # where the search came near it and it fits no worse.
     for end in (np.pi / 2, 0.0):
         at_end = (residual(np.full(pd.shape, end)) <= residual(angle)) & (abs(angle - end) < 0.1)
         angle = np.where(at_end, end, angle)
@@ -80,11 +89,16 @@ def fit_profiles(pd: Floats, lgd: Floats, factor: Floats, profile: Floats) -> Fi
 
 
 def _golden_section(function: Callable[[Floats], Floats], lower: Floats, upper: Floats) -> Floats:
-    """Minimises each element within bounds; SciPy's array minimiser needs interior brackets."""
+    """Minimises each element between its bounds, by golden-section search.
+
+    SciPy's array minimiser does not serve, as it needs the minimum to lie strictly inside.
+    """
     golden = (np.sqrt(5) - 1) / 2
     kept = lower + golden * (upper - lower)
     value = function(kept)
-    for _ in range(32):  # `kept` is always nearer to `upper`, which may be the smaller end
+    # 32 steps shrink the range to 2e-7 of its width. The ends swap so that `kept` is always the
+    # inner point nearer to `upper`, which may therefore be the smaller end.
+    for _ in range(32):
         probe = upper - golden * (upper - lower)
         probed = function(probe)
         better = probed < value

@@ -20,7 +20,9 @@ from cdocore.risk.ratings import Rated
 from cdocore.risk.study import Study, factor_values
 from cdocore.risk.unused_terms import warn_of_unused_terms
 
+#: A downgrade is sought for forecasts within this many standard deviations of zero.
 _FARTHEST = 10.0
+#: The step in the forecast of the finite difference that gives the slope at a downgrade.
 _STEP = 0.1
 _STRESS = checks.Range("a probability from 1e-6 to 0.5", 1e-6, 0.5)
 
@@ -76,7 +78,7 @@ def conditional_ratings(
     chosen = study.scale(scale)
 
     def given(markets: Floats, deviation: float) -> Floats:
-        """Variants x markets x tranches."""
+        """The rated value given each forecast, as variants x forecasts x tranches."""
         if stress is not None:
             quantile = special.ndtri(checks.number("stress", stress, _STRESS))
             markets, deviation = markets + deviation * quantile, 0.0
@@ -89,7 +91,7 @@ def conditional_ratings(
     values = given(forecasts, deviation).swapaxes(1, 2)
 
     def own(markets: Floats, tranche: Floats) -> Floats:
-        """Variants x markets, each for one tranche."""
+        """The rated value of `tranche[k]` given `markets[k]`, as variants x k."""
         return given(markets, deviation)[:, np.arange(len(markets)), tranche.astype(np.intp)]
 
     downgrade, clear = _crossings(own, limits, len(values))
@@ -109,11 +111,17 @@ def conditional_ratings(
 def _crossings(
     own: Callable[[Floats, Floats], Floats], limits: Floats, variants: int
 ) -> tuple[Floats, Flags]:
-    """Where each tranche's falling value passes its limit, and whether it is firm there."""
+    """The forecast at which each tranche's rated value passes the limit of its rating.
+
+    The value falls as the forecast rises. The results are the forecasts, as variants x tranches,
+    and whether the value is known well enough there to trust them.
+    """
     from scipy.optimize.elementwise import find_root
 
     def excess(markets: Floats, tranche: Floats) -> Floats:
-        # Values fall about exponentially, so their logarithms suit the root finder.
+        # Values fall about exponentially, so their logarithms suit the root finder. The constants
+        # keep the logarithm finite for values of zero and for limits of zero or infinity, and let a
+        # limit that is met up to rounding count as met.
         limit = np.minimum(limits[tranche.astype(np.intp)], 2.0) * (1 + 1e-9) + 1e-200
         return floats(np.log(np.maximum(own(markets, tranche)[0] / limit, 1e-6)))
 
@@ -126,12 +134,14 @@ def _crossings(
     if len(inside):
         root = found.x[inside]
         worse, at, better = (own(root + step, every[inside]) for step in (-_STEP, 0.0, _STEP))
-        # An error in the value moves the crossing by that error over the slope.
+        # An error in the value moves the crossing by that error over the slope. The slope comes
+        # from a difference of logarithms, with a floor in case the value drops to zero.
         limit = np.maximum(limits[inside], 1e-200)
         fall = np.log(np.maximum(worse[0], limit) / np.maximum(better[0], limit / 100))
         slope = limit * fall / (2 * _STEP)
         roots[0, inside] = root
         roots[1:, inside] = root + ratio(deviations(at), slope)
-        # One more path, or a coarser lattice, must not move the value by much of itself.
+        # A crossing is trusted if no variant moves the value there by more than a tenth of the
+        # limit. The tenth is a heuristic.
         clear[inside] = abs(deviations(at)).max(axis=0) <= np.maximum(limits[inside], 1e-12) / 10
     return roots, clear

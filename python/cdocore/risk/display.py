@@ -18,15 +18,19 @@ if TYPE_CHECKING:
 _ROWS_SHOWN = 40
 #: Control codes, line breaks, and what UTF-8 or XML cannot hold.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
-#: These set the direction of all that follows, until they are closed.
+#: Unicode's bidirectional controls. Each sets the direction of all text after it, until it is
+#: closed.
 _TURNS = r"\u202a-\u202e\u2066-\u2069"
 _TURN = re.compile(f"[{_TURNS}]")
+#: A bidirectional embedding or isolate that is properly closed, and so affects nothing outside.
 _CLOSED = re.compile(rf"[\u202a\u202b][^{_TURNS}]*\u202c|[\u2066-\u2068][^{_TURNS}]*\u2069")
 
 
 def printable(text: str, kept: str = "") -> str:
-    """Users' text with control characters spelt out, but for those `kept`, so that it cannot steer
-    a terminal or turn the figures beside it round. Spaces, joiners and all else stay as they are.
+    """Escapes the control characters in a user's text, except for those in `kept`.
+
+    They could otherwise send commands to a terminal, or reverse the figures beside the text.
+    Spaces, joiners and all other characters stay as they are.
     """
 
     def spelt(match: re.Match[str]) -> str:
@@ -91,6 +95,7 @@ class Tabular(ReadOnlyArrays):
         return ", ".join(np.atleast_1d(heading).tolist()).capitalize(), labels
 
     def _index(self) -> tuple[Any, Any]:
+        """The heading of the rows and their labels. With several axes, these are tuples."""
         raise TypeError(f"{type(self).__name__} has no rows")
 
     def _columns(self) -> dict[Any, Any]:
@@ -111,7 +116,8 @@ class Tabular(ReadOnlyArrays):
         return None
 
     def _given(self) -> Collection[str]:
-        """The fields that are inputs or labels. The errors repeat these as they are."""
+        """The names of the fields that are inputs or labels. They have no error, so the results
+        that hold the errors repeat them unchanged."""
         return ()
 
     def _shown(self) -> "pd.DataFrame":
@@ -128,8 +134,10 @@ class Tabular(ReadOnlyArrays):
         return [self._title(), *([", ".join(figures)] if figures else [])]
 
     def _render(self, writer: str) -> str:
+        """The table as text, where `writer` names the DataFrame method that writes it."""
         frame, noise = self._shown(), self._noise()
         formats: dict[str, Any] = {"float_format": _cell, "max_rows": _ROWS_SHOWN}
+        # A table with few rows and more columns is easier to read when transposed.
         turned = len(frame) < min(len(frame.columns), 12) and len(frame.columns) <= _ROWS_SHOWN
         if noise is not None or turned:
             values = frame.to_numpy(dtype=object)

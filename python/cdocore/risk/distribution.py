@@ -86,7 +86,11 @@ def _levels(confidence: ArrayLike) -> Floats:
 
 
 def shortfall(distribution: Distribution, quantiles: Floats, levels: Floats) -> Floats:
-    """Rockafellar and Uryasev's form: right on a lattice, and flat in the quantile's own error."""
+    """The expected shortfall at each level a, as q + E[max(L - q, 0)] / (1 - a) for the quantile q.
+
+    This is Rockafellar and Uryasev's form. It is right also where the loss L has an atom at q, and
+    a small error in q changes it only to second order.
+    """
     excess = distribution.layers(np.unique(quantiles)).excess(quantiles)
     return np.minimum(quantiles + excess / (1 - levels), distribution.loss_range[1])
 
@@ -106,6 +110,7 @@ def distribution_of(distribution: Distribution, time: float) -> LossDistribution
 
 
 def _checked(distribution: Distribution, time: float) -> LossDistribution:
+    """The result, after a warning if too few simulated paths had any loss."""
     enough_hits(distribution, [Tranche(0, 1)])
     return distribution_of(distribution, time)
 

@@ -1,4 +1,5 @@
-"""Second-layer deals by the shortcut of fitted bonds, and how far that is from looking through."""
+"""Replaces the tranches that a second-layer deal holds by fitted bonds, and measures how far that
+shortcut is from modelling the names inside them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -25,13 +26,14 @@ class LookThrough(TrancheResult):
     """A second-layer deal's tranches, looked through and by the shortcut.
 
     Attributes:
-        hit_probability: Looking through to the inner names.
-        expected_loss: Looking through to the inner names.
+        hit_probability: The true one, from looking through to the inner names.
+        expected_loss: The true one, from looking through to the inner names.
         shortcut_hit_probability: With each tranche held replaced by its fitted bond.
         shortcut_expected_loss: With each tranche held replaced by its fitted bond.
-        hit_probability_gap: The shortcut's less the true one.
-        expected_loss_gap: The shortcut's less the true one.
-        relative_gap: That gap over the true expected loss; negative where the shortcut flatters.
+        hit_probability_gap: The shortcut's hit probability less the true one.
+        expected_loss_gap: The shortcut's expected loss less the true one.
+        relative_gap: That gap over the true expected loss. It is negative where the shortcut
+            understates the risk.
     """
 
     hit_probability: Floats

@@ -57,12 +57,17 @@ class ZeroCouponPrices(TrancheResult):
 
 
 def check_pricing(market: Market, reference_correlation: float) -> float:
+    """Checks both arguments, and returns the correlation as a float."""
     check_market(market)
     return check_reference(reference_correlation)
 
 
 class Pricing:
-    """Risk-neutral losses, as variants x tranches, and the prices that follow from them."""
+    """Risk-neutral losses, as variants x tranches, and the prices that follow from them.
+
+    Under the CAPM, the risk-neutral measure lowers the mean of the market factor by the Sharpe
+    ratio times the square root of the horizon. That is `shift`.
+    """
 
     def __init__(self, study: Study, market: Market, reference: float) -> None:
         self.study, self.reference = study, reference
@@ -78,7 +83,11 @@ class Pricing:
         self.fair_loss = focus.rated_value("expected_loss", self.distribution.layers(focus.cuts()))
 
     def bond_loss(self, correlation: Floats | float) -> Floats:
-        """Of bonds with each tranche's expected loss (eq. 11)."""
+        """The risk-neutral expected loss of a bond that has each tranche's real one.
+
+        Its risk-neutral default probability is N(N^-1(pd) + sqrt(correlation) * shift), as in
+        Hamerle et al. (2009), eq. 11.
+        """
         score = special.ndtri(self.study.bond_pd("expected_loss"))
         return self.study.largest_loss * special.ndtr(score + np.sqrt(correlation) * self.shift)
 
@@ -86,7 +95,8 @@ class Pricing:
         return self.riskless * (1 - loss)
 
     def gain_and_residual(self) -> Floats:
-        """For tranches that make up the pool."""
+        """The `arranger_gain` and the `residual_equity` of `ZeroCouponPrices`, each by variant. The
+        tranches must make up the whole pool."""
         focus = self.study.focus
         equity = int(focus.attachment.argmin())
         premiums = self.riskless * focus.width * (self.fair_loss - self.bond_loss(self.reference))

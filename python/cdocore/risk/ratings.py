@@ -16,8 +16,9 @@ from cdocore.risk.states import bond_shares, state_losses
 from cdocore.risk.study import Study, check_reference
 from cdocore.risk.unused_terms import warn_of_unused_terms
 
+#: The grade looks at the losses in this share of economies, the worst ones.
 WORST_STATES = 0.01
-#: The largest excess share of grades S1 to S4.
+#: The largest excess share of grades S1 to S4. The bounds are this library's own convention.
 GRADE_BOUNDS = (0.01, 0.05, 0.2, 0.5)
 NO_ANSWER = "n/a"
 
@@ -66,6 +67,7 @@ def rating_names(study: Study, scale: RatingScale) -> Labels:
 
 
 def _near_boundary(study: Study, scale: RatingScale) -> Flags:
+    """Whether a rating changes within twice its value's standard plus numerical error."""
     if not scale.covers(study.horizon):
         return np.zeros(len(study.stack), dtype=bool)
     values = study.rated_value(scale.measure)

@@ -69,6 +69,7 @@ def _studies(
     copula: Copula | None,
     method: Method | None,
 ) -> tuple[Study, Study]:
+    """The studies before and after a shock. They share a method, and so any simulated paths."""
     old, new = PoolModel.of(pool, copula), PoolModel.of(shocked, copula, "shocked")
     before = Study(old, stack, choose([old, new], method))
     return before, Study(new, before.stack, before.method)
@@ -133,7 +134,8 @@ def required_subordination(
     ]
     focus = Focus.on(moved)
     loss = focus.rated_value("expected_loss", after.distribution.layers(focus.cuts()))
-    loss = np.where(points[0] > 0, before.expected_loss, loss)  # so that it has that one's error
+    # A tranche above zero was placed to have its old expected loss, so it has that figure's error.
+    loss = np.where(points[0] > 0, before.expected_loss, loss)
     variants = {
         "subordination": points,
         "expected_loss": loss,

@@ -24,6 +24,7 @@ _TARGET = checks.Range(
     "a fraction from 1e-12 up to, but not including, 1", 1e-12, 1, with_highest=False
 )
 _STEP = checks.Range("a fraction from 1e-9 to 0.5", 1e-9, 0.5)
+#: The smallest width of a tranche, as a fraction of the pool.
 _THINNEST = 1e-9
 
 
@@ -75,7 +76,8 @@ class SizedTranches(TrancheResult, Sequence[Tranche]):
 def _figures(
     distribution: Distribution, attachment: float, detachment: float
 ) -> tuple[Floats, Floats, Floats]:
-    """By variant: the tranche's expected loss, and the chances of exceeding its two points."""
+    """The tranche's expected loss, and the probabilities that the pool's loss exceeds its
+    attachment and its detachment point. Each has one entry per variant."""
     points = np.array([attachment, detachment])
     layers = distribution.layers(points)
     hit, lost = layers.hit_probability(points).T
@@ -111,6 +113,8 @@ def solve_attachment(
         return np.full_like(target, distribution.loss_range[1])
     found = brentq(miss, 0.0, highest, xtol=1e-14, rtol=1e-13)
     loss, hit, lost = _figures(distribution, found, detachment(found))
+    # The derivatives of the tranche's expected loss by its two points turn each variant's miss of
+    # the target into a move of the attachment point.
     thickness = detachment(found) - found
     by_attachment, by_top = (loss[0] - hit[0]) / thickness, (lost[0] - loss[0]) / thickness
     moved = deviations(loss) - deviations(target)
@@ -122,7 +126,8 @@ def solve_attachment(
 
 
 def _rounded_up(points: Floats, step: float | None) -> Floats:
-    """All variants move with the estimate."""
+    """Rounds the estimate up to a multiple of `step`, and moves the other variants by as much, so
+    that the error stays. A point that is a multiple but for rounding is not raised."""
     if step is None:
         return points
     rounded = np.round(np.ceil(points[0] * (1 - 1e-11) / step) * step, 12)
@@ -130,6 +135,8 @@ def _rounded_up(points: Floats, step: float | None) -> Floats:
 
 
 def _by_hit_probability(distribution: Distribution, targets: Floats, step: float | None) -> Floats:
+    """The attachment points, senior first, as variants x tranches. Each is the quantile of the
+    pool's loss at one less its target."""
     points = _rounded_up(checked_quantile(distribution, 1 - targets), step)
     tops = np.append(1.0, points[0, :-1])
     for k in np.flatnonzero(points[0] > tops - _THINNEST)[:1]:
@@ -143,6 +150,8 @@ def _by_hit_probability(distribution: Distribution, targets: Floats, step: float
 
 
 def _by_expected_loss(distribution: Distribution, targets: Floats, step: float | None) -> Floats:
+    """The attachment points, senior first, as variants x tranches. Each tranche ends where the one
+    above it attaches, so they are solved in turn."""
     points = [np.ones(len(distribution.layers(np.empty(0)).mean))]
     for target in targets:
         if points[-1][0] == 0:
@@ -210,8 +219,10 @@ def size_tranches(
     distribution = choose(model, method)._distributions(model, focus)[0]
     solve = _by_expected_loss if measure == "expected_loss" else _by_hit_probability
     points = solve(distribution, targets, step)
-    # A tranche that sits on its target must still meet it when it is analysed again. So there is
-    # room for the error of a lattice and, as a rating is all or nothing, for the noise in one.
+    # A tranche that sits exactly on its target must still meet it when it is analysed again. So the
+    # targets are tightened by twice the numerical error, and for ratings, which are all or nothing,
+    # by four standard errors as well. Unless those errors are mere rounding, the margin is from
+    # 0.02% to 50% of the target. All these sizes are heuristics.
     sized = Focus(points[0], np.append(1.0, points[0, :-1]))
     attained = sized.rated_value(measure, distribution.layers(sized.cuts()))
     noise, error = distribution.method._errors(attained)

@@ -34,8 +34,8 @@ class LossesByState(TrancheResult):
         amount: Tranches x states, as fractions of the pool. They add up along both axes.
         share: Tranches x states: the part of each tranche's expected loss.
         bond_share: The same for ordinary bonds with each tranche's rating.
-        pool_amount: By state, for the whole pool.
-        pool_share: By state, for the whole pool.
+        pool_amount: The whole pool's expected loss in each state.
+        pool_share: The part of the whole pool's expected loss in each state.
         reliable: False where too few simulated paths hit the tranche to trust its figures.
     """
 
@@ -62,7 +62,10 @@ class LossesByState(TrancheResult):
 
 
 def state_losses(study: Study, states: Floats) -> tuple[Floats, Floats]:
-    """Expected losses between the boundaries: variants x tranches x states, and the pool's."""
+    """The expected loss that falls in each state, whose boundaries are given as probabilities.
+
+    The tranches' is variants x tranches x states, and the pool's is variants x states.
+    """
     layers = study.method._by_state(study.model, study.focus, special.ndtri(states))
     chance = layers.probability.sum(axis=-1, keepdims=True)
     by_tranche = chance * layers.expected_loss(study.focus.attachment, study.focus.detachment)
@@ -70,7 +73,11 @@ def state_losses(study: Study, states: Floats) -> tuple[Floats, Floats]:
 
 
 def bond_shares(pd: Floats, correlation: float, states: Floats) -> Floats:
-    """The part of a bond's expected loss in each state, on a new last axis."""
+    """The part of a bond's expected loss in each state, on a new last axis.
+
+    The bond's asset return and the market are jointly normal. So the part that falls below the
+    market's quantile u is u + (their joint probability in excess of independence) / pd.
+    """
     threshold = special.ndtri(pd)[..., None]
     excess = excess_probability(threshold, special.ndtri(states), correlation**0.5)
     up_to = np.clip(states + ratio(excess, pd[..., None]), 0, 1)

@@ -25,7 +25,8 @@ ADVICE = "use more paths or importance sampling"
 
 
 def factor_values(factor: ArrayLike | None) -> Floats:
-    """By default, the grid on which the fit reproduces Hamerle et al. (2009) and Rajani (2011)."""
+    """The checked values of the market factor. The default is 201 points from -10 to 10, on which
+    fitted bonds reproduce the tables of Hamerle et al. (2009) and Rajani (2011)."""
     if factor is None:
         return np.arange(-100, 101) / 10
     return np.atleast_1d(checks.grid("factor", factor, checks.FACTOR))
@@ -36,11 +37,14 @@ def check_reference(correlation: float) -> float:
 
 
 def is_enough(paths: Floats) -> Flags:
-    """Weighted paths count in fractions; they are judged as a warning would round them."""
+    """Whether there are enough paths. Weighted paths give a fractional count, which is rounded
+    first, so that a warning never prints a number that looks sufficient."""
     return paths > ENOUGH_HITS - 0.5
 
 
 def enough_hits(distribution: Distribution, stack: Sequence[Tranche], measure: str = "") -> Flags:
+    """Which tranches are hit by enough paths, with a warning about the others. All are, if the
+    method draws none. `measure` goes before the word "paths" in the warning."""
     if not distribution.method._samples:
         return np.ones(len(stack), dtype=bool)
     return judge_hits(distribution.paths_above(Focus.on(stack).attachment), stack, measure)
@@ -65,6 +69,7 @@ def checked_quantile(distribution: Distribution, levels: Floats) -> Floats:
     variants = distribution.quantile(levels)
     if not distribution.method._samples:
         return variants
+    # Counting from just below the quantile includes the paths that lie exactly on it.
     paths = distribution.paths_above(variants[0] * (1 - 1e-9))
     if (few := ~is_enough(paths) & (distribution.loss_range[1] > 0)).any():
         worst = int(np.argmax(few))
@@ -76,7 +81,8 @@ def checked_quantile(distribution: Distribution, levels: Floats) -> Floats:
 
 
 class Study:
-    """Lives for one call of an analysis, so that nothing is computed twice within it."""
+    """A stack of tranches on a pool, with the method's answers kept for one call of an analysis, so
+    that none is computed twice."""
 
     def __init__(
         self,
@@ -133,9 +139,10 @@ class Study:
         return self.layers.excess(np.zeros(1))
 
     def scale(self, scale: Scale | None, lenient: bool = False) -> RatingScale:
-        """The one asked for, else the one the stack was sized on, else the default.
+        """The rating scale that was asked for, else the one the stack was sized on, else the
+        default.
 
-        It must cover the horizon, unless none was asked for and the caller can do without.
+        It must cover the horizon, unless none was asked for and the caller is `lenient`.
         """
         chosen = as_scale(scale if scale is not None else self.sized_on)
         if scale is not None or not lenient:
@@ -160,6 +167,7 @@ class Study:
         return tranche_loss(pool_loss[..., None], self.focus.attachment, self.focus.detachment)
 
     def given_market(self, factor: Floats) -> Layers:
+        """The pool's loss given each value of the market factor, as variants x values x layers."""
         return self.method._given_market(self.model, self.focus, factor)
 
     def result(self, kind: type[R], variants: Mapping[str, Floats | None], /, **known: Any) -> R:

@@ -45,7 +45,7 @@ class TrancheRisk(TrancheResult):
 
 
 def risk_of(study: Study) -> TrancheRisk:
-    """The study's first level is the confidence."""
+    """The risk of a study's tranches. The first of its quantile levels is the confidence."""
     attachment, detachment = study.focus.attachment, study.focus.detachment
     confidence = float(study.focus.levels[0])
     reliable = study.reliable
@@ -53,8 +53,9 @@ def risk_of(study: Study) -> TrancheRisk:
     layers = study.distribution.layers(study.focus.cuts(quantile[:1]))
     mean, std = study.expected_loss, study.moments["loss_std"]
 
-    # A tranche's loss rises with the pool's, so its quantile is its loss at the pool's. What it
-    # loses beyond that is the loss on its part above the pool's quantile.
+    # A tranche's loss rises with the pool's, so its value at risk is its loss at the pool's
+    # quantile. Its expected shortfall adds the expected loss on its part above that quantile,
+    # divided by 1 - confidence.
     rest = quantile[0] < detachment
     floor = np.where(rest, np.maximum(attachment, quantile[0]), attachment)
     beyond = layers.expected_loss(floor, detachment) * (detachment - floor) * rest

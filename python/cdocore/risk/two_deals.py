@@ -25,7 +25,7 @@ class LossCorrelation(TrancheResult):
     """Matrices of the first deal's ``tranches`` by the second's ``other_tranches``.
 
     Attributes:
-        correlation: Of the two tranches' losses; 0 if either loss is certain.
+        correlation: The correlation of the two tranches' losses; 0 if either loss is certain.
         joint_hit_probability: The probability that both are hit.
         reliable: False where too few simulated paths hit both to trust the figures.
     """
@@ -48,8 +48,8 @@ class TwinCorrelation(TrancheResult):
     """Yahalom, Levy and Kaplin's measure of systematic risk, as Rajani (2011) describes it.
 
     Attributes:
-        hit_probability: Of the tranche.
-        joint_hit_probability: Of the tranche and its twin.
+        hit_probability: The probability that the tranche is hit.
+        joint_hit_probability: The probability that both it and its twin are hit.
         correlation: The asset correlation at which two bonds with that default probability default
             together as often. It is 0 for a tranche that is hit never or always.
         reliable: False where too few simulated paths hit both to trust the figures.
@@ -68,6 +68,7 @@ def _products(
     copula: Copula | None,
     method: Method | None,
 ) -> Products:
+    """The joint moments of two deals' tranches. If `apart`, the deals share no obligor."""
     models = PoolModel.of(deals[0], copula), PoolModel.of(deals[1], copula, "other_pool")
     joint = PoolModel.of(structure_of(*deals, apart=apart), copula)
     pair = Pair(models, (Focus.on(stacks[0]), Focus.on(stacks[1])), joint)
@@ -99,9 +100,12 @@ def loss_correlation(
     moments = _products((pool, other_pool), (first, second), False, copula, method)
     rows, columns = len(first), len(second)
     variance = moments.square - moments.mean**2
+    # A variance this far below the mean square is rounding, so that loss counts as certain.
     deviation = np.sqrt(np.where(variance > 1e-13 * moments.square, variance, 0.0))
 
     def outer(values: Floats) -> Floats:
+        """The products of the first deal's figures for losses with the second's. The last axis of
+        `values` holds the first deal's losses and hits, and then the second's."""
         return values[:, :rows, None] * values[:, None, 2 * rows : 2 * rows + columns]
 
     covariance = moments.cross[:, :rows, :columns] - outer(moments.mean)
@@ -129,6 +133,7 @@ def twin_correlation(
     warn_of_unused_terms(pool)
     tranches = as_stack(stack)
     moments = _products((pool, pool), (tranches, tranches), True, copula, method)
+    # Each deal's figures are its tranches' losses and then their hits. These are the hits.
     own = len(tranches) + np.arange(len(tranches))
     hit = (moments.mean[:, own] + moments.mean[:, 2 * len(tranches) + own]) / 2
     joint = moments.cross[:, own, own]

@@ -19,7 +19,10 @@ from cdocore.risk.results import TrancheResult
 from cdocore.risk.study import Study
 from cdocore.risk.unused_terms import warn_of_unused_terms
 
+#: The grid of parameter errors ends at this many standard deviations. Beyond it lies a probability
+#: of about one in a million in two dimensions, and less in one.
 _REACH = 5.2
+#: The largest standard deviation of a parameter's error that is allowed, on the probit scale.
 _WIDEST = 1.0
 
 
@@ -45,7 +48,10 @@ class UncertainRisk(TrancheResult):
 
 @interruptible(lambda values, spread, scores: values.size * scores.size)
 def _shifted(values: Floats, spread: Floats | float, scores: Floats) -> Floats:
-    """Scores x names. Over standard normal scores each value keeps its mean."""
+    """Each value v at each score z of the error, as scores x names.
+
+    That is N(N^-1(v) sqrt(1 + spread^2) + spread z), whose mean over a standard normal z is v.
+    """
     return special.ndtr(special.ndtri(values) * np.sqrt(1 + spread**2) + spread * scores[:, None])
 
 
@@ -68,7 +74,12 @@ def _spread(name: str, wanted: float, values: Floats, notional: Floats) -> float
 
 
 def _grid(dimensions: int) -> tuple[Floats, Floats]:
-    """Scores as nodes x 2, and the weights of a trapezoid rule and of every other of its nodes."""
+    """The scores at which to run the method, as nodes x 2, and two rows of weights for them.
+
+    The first row is the trapezoid rule for standard normal scores. The second uses every other
+    node, like the black squares of a chessboard, and the difference estimates the error. The steps
+    are a heuristic, and coarser in two dimensions to save runs.
+    """
     step = 0.9 if dimensions == 2 else 0.5
     line = np.arange(-int(_REACH / step), int(_REACH / step) + 1)
     points = np.stack(np.meshgrid(line, line if dimensions == 2 else [0]), axis=-1).reshape(-1, 2)
@@ -79,7 +90,8 @@ def _grid(dimensions: int) -> tuple[Floats, Floats]:
 
 
 def _varied(pool: Pool, pd: Floats, correlation: Floats) -> Pool:
-    """Hazard curves keep their shape."""
+    """The pool with other default probabilities and correlations. Each hazard curve is multiplied
+    by one factor, so it keeps its shape."""
     with np.errstate(divide="ignore", invalid="ignore"):
         stretch = np.log1p(-np.minimum(pd, 1 - 1e-16)) / np.log1p(-pool.pd)
     stretch = np.where((pool.pd > 0) & (pool.pd < 1), stretch, 1.0)
@@ -125,6 +137,7 @@ def uncertain_tranche_risk(
         def average(values: Floats) -> Floats:
             return floats(np.einsum("n,nvt->vt", rule, values))
 
+        # The total variance is the mean of the variances plus this variance of the means.
         between = average((mean - average(mean)) ** 2)
         return {
             "hit_probability": np.minimum(average(hit), 1.0),

@@ -6,12 +6,14 @@ from cdocore.model.errors import InputWarning, warn
 from cdocore.model.pool import Pool
 from cdocore.model.second_layer import SecondLayer
 
-#: Code there runs analyses as steps of another one, which has given the warning already.
+#: An analysis that is called from these packages is a step of another one, which has already given
+#: the warning.
 _STEPS = ("cdocore.risk.", "cdocore.report.")
 
 
 def warn_of_unused_terms(*deals: object) -> None:
-    """Every analysis outside `cdocore.cashflow` calls this once, with all its pools."""
+    """Warns if any of the pools amortises. Every analysis outside `cdocore.cashflow` calls this
+    once, with all its pools. It must do so directly, as this looks at who called the analysis."""
     pools = list(deals)
     for deal in deals:
         if isinstance(deal, SecondLayer):

@@ -1,4 +1,4 @@
-"""From firms to a pool of their debt."""
+"""Builds a `Pool` from the debt of firms."""
 
 import inspect
 import math
@@ -15,6 +15,7 @@ from cdocore.structural.firm import VOLATILITY, Firm, FirmModel
 from cdocore.structural.outcome import Outcome
 
 _POINTS_PER_YEAR = 4
+#: The arguments of `Pool` that come from the firms, so that the caller may not give them.
 _OWN = ("pd", "hazard", "correlation", "loadings")
 
 
@@ -74,6 +75,7 @@ def to_pool(
 
     log_pd = np.atleast_2d(outcome.default_probability(outcome.debt))
     log_loss = np.atleast_2d(outcome.loss(0.0, outcome.debt))
+    # A hazard curve needs cumulative probabilities that stay below 1 and never fall.
     pd = np.minimum.accumulate(np.minimum(np.exp(log_pd), 1 - 2**-53)[:, ::-1], axis=1)[:, ::-1]
     own: dict[str, Any] = {
         "notional": debt,

@@ -20,10 +20,10 @@ class DebtFigures(Grid):
 
     Attributes:
         debt: Its value today.
-        yield_to_maturity: Continuously compounded; infinite if it is sure to get nothing.
-        spread: That less the risk-free rate.
-        default_probability: By maturity.
-        expected_loss: At maturity, as a fraction of its face value.
+        yield_to_maturity: Its continuously compounded yield; infinite if it is sure to get nothing.
+        spread: That yield less the risk-free rate.
+        default_probability: The probability that it defaults by maturity.
+        expected_loss: Its mean loss at maturity, as a fraction of its face value.
     """
 
     debt: Floats
@@ -43,8 +43,8 @@ class Claims(DebtFigures):
         equity: Its value today, with the payouts until default or maturity.
         default_costs: The value of what defaults at the barrier destroy. Debt, equity and these
             add up to the firm's value.
-        distance_to_default: In standard deviations, from the expected log value at maturity to
-            the debt.
+        distance_to_default: The number of standard deviations by which the expected logarithm of
+            the assets at maturity exceeds that of the debt.
         barrier_probability: The part of the default probability that comes before maturity.
     """
 
@@ -71,7 +71,8 @@ class Survival(Grid):
 def by_maturity(
     firm: Firm, market: Market, model: FirmModel | None, maturity: ArrayLike
 ) -> tuple[Outcome, dict[str, Any], Floats]:
-    """The outcome, the axes of a result, and the firms' values along those."""
+    """The firms' `Outcome` at each maturity, the axes of a result, and the firms' values in a shape
+    that broadcasts along those axes."""
     times = checks.array("maturity", maturity, checks.YEARS, (0, 1))
     outcome = Outcome.of(firm, market, model, times, times.ndim)
     axes = firm_axis(firm) | ({"maturity": times} if times.ndim else {})
@@ -79,7 +80,8 @@ def by_maturity(
 
 
 def debt_figures(real: Outcome, lower: Any, upper: Floats, value: Floats) -> dict[str, Floats]:
-    """The fields of `DebtFigures`, for face values in units of the firm's value."""
+    """The fields of `DebtFigures` for the debt between two face values, which are given as
+    multiples of the firm's value."""
     priced = real.risk_neutral
     paid = priced.paid(lower, upper)
     return {
@@ -94,9 +96,10 @@ def debt_figures(real: Outcome, lower: Any, upper: Floats, value: Floats) -> dic
 
 
 def junior_claims(real: Outcome, value: Floats) -> dict[str, Floats]:
-    """The equity and the costs of default."""
+    """The values today of the equity and of the costs of default."""
     priced, discount = real.risk_neutral, real.rate * real.maturity
-    # The assets are kept to maturity, given up at the barrier, or paid out before either.
+    # Today's assets are the value of what is kept to maturity, given up at the barrier, and paid
+    # out before either. So the payouts are what the first two leave.
     kept = np.exp(priced.surviving(0.0, np.inf, 1) - discount)
     given_up = np.exp(priced.touched(real.maturity, real.rate - real.growth) - real.headroom)
     payouts = np.maximum(1 - kept - given_up, 0) * (real.payout > 0)
@@ -142,6 +145,7 @@ def debt_slice(
     touch of the barrier counts too. A firm without ``debt`` is taken to owe ``upper``.
     """
     real, axes, value = by_maturity(firm, market, model, maturity)
+    # Each face value is checked against its own range before it is spread over the firms.
     faces = {
         "lower": checks.array("lower", lower, checks.NOT_NEGATIVE, (0, 1)),
         "upper": checks.array("upper", upper, AMOUNT, (0, 1)),
@@ -152,6 +156,8 @@ def debt_slice(
         )
         for name, v in faces.items()
     )
+    # A thinner slice would be lost in rounding. A top within rounding of the whole debt is set to
+    # it, because only the last slice defaults at every touch of the barrier.
     checks.require("upper", high, high > low * (1 + 1e-9), "above lower")
     debt = high if firm.debt is None else firm.debt
     checks.require("upper", high, high <= debt * (1 + 1e-12), "at most the firm's debt")
@@ -175,7 +181,9 @@ def survival(
     firm._debt()
 
     def curve(outcome: Outcome) -> Floats:
-        # Until maturity, it is a firm that ends at that time with the barrier it has then.
+        # To survive to a time before maturity, the assets need only avoid the barrier. That is the
+        # same model with an earlier maturity and the barrier's level at that time. The floor on the
+        # time avoids a division by zero.
         time = np.maximum(when, 1e-100)
         level = outcome.barrier * np.exp(-outcome.growth * (end - time))
         early = replace(outcome, maturity=time, barrier=level)

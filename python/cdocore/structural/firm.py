@@ -49,10 +49,10 @@ class Firm(ReadOnlyArrays):
     one entry per firm.
 
     Args:
-        value: Of the assets, in any unit of money.
-        volatility: Of the assets, per year.
-        beta: Of the assets. They are expected to return the rate plus beta times the market's
-            risk premium.
+        value: The value of the assets, in any unit of money.
+        volatility: The yearly volatility of the assets.
+        beta: The CAPM beta of the assets. They are expected to return the rate plus beta times the
+            market's risk premium.
         debt: The face value of all debt, as one zero-coupon bond.
         payout: The yearly share of the assets that goes to the shareholders.
         ids: What to call the firms in results.
@@ -104,10 +104,12 @@ class Firm(ReadOnlyArrays):
         riskless = given["debt"] * np.exp(-check_market(market).rate * time)
         ratio = given["equity"] / riskless  # so that the unit of money drops out
 
-        # Given d2, the two equations fix the volatility and the value. What is left is one
-        # equation in d2 itself, which has one root.
+        # Merton (1974) gives two equations for the assets' value V and volatility s. With E the
+        # equity, K the discounted debt, and D the derivative of E by V, they are E = V D - K N(d2)
+        # and (equity volatility) E = s V D. Given d2 they fix s and V in closed form. What is left
+        # is the definition of d2, which is one equation with one root.
         def implied(d2: Floats) -> tuple[Floats, Floats, Floats]:
-            """The assets' share of the equity's volatility, their deviation and log value."""
+            """Returns s over the equity's volatility, s sqrt(T), and log(V / K)."""
             levered = ratio + special.ndtr(d2)
             deviation = given["equity_volatility"] * ratio / levered * np.sqrt(time)
             with np.errstate(divide="ignore"):
@@ -121,6 +123,8 @@ class Firm(ReadOnlyArrays):
             past: Flags = d2 * deviation + deviation**2 / 2 > log_value - paid_out
             return past
 
+        # The bisection runs over arcsinh(d2), so that it covers d2 up to about 1e17 in size and
+        # still resolves values near zero.
         reach = np.full(ratio.shape, 40.0)
         share, _, log_value = implied(np.sinh(bisect(is_past, -reach, reach, steps=64)))
         checks.require("equity", given["equity"], ratio >= 1e-9, "at least a billionth of the debt")
@@ -139,6 +143,7 @@ class Firm(ReadOnlyArrays):
         return type(self)(**(vars(self) | changes))
 
     def _debt(self) -> Floats:
+        """The debt's face value. It raises an error if the firm was given none."""
         if self.debt is None:
             raise InputError("the firm has no debt; give its face value, as in Firm(..., debt=70)")
         return self.debt

@@ -24,11 +24,14 @@ class TranchingGains(Grid):
     """Tranches, senior first, in the collateral's money (Brennan, Hein and Poon, 2008, section 5).
 
     Attributes:
-        face_value: Of each tranche. It is 0 if the tranches above leave no room for its target.
-        cumulative_face_value: Of it and all that rank ahead.
-        default_probability: In the real world, as is ``expected_loss``.
+        face_value: The face value of each tranche. It is 0 if the tranches above leave no room for
+            its target.
+        cumulative_face_value: The face value of the tranche and all that rank ahead of it.
+        default_probability: The tranche's default probability. It is of the real world, as is
+            ``expected_loss``.
         fair_value: What the tranche is worth; ``fair_yield`` is its yield.
-        reference_face_value: Of the reference firm's bond that has the tranche's target.
+        reference_face_value: The face value of the reference firm's bond that meets the tranche's
+            target.
         reference_yield: That bond's fair yield.
         sales_price: The tranche's face value, discounted at that yield.
         gain: ``sales_price - fair_value``.
@@ -77,7 +80,8 @@ class GainSweep(Grid):
 def _targets(
     maturity: float, scale: Scale | None, **ways: ArrayLike | None
 ) -> tuple[Measure, Floats, dict[str, Any]]:
-    """The measure, its targets, and the axis of the tranches."""
+    """Reads the one kind of target that was given. It returns the measure of risk, each tranche's
+    target for it, and the labels of the result's tranche axis."""
     given = {name: value for name, value in ways.items() if value is not None}
     if len(given) != 1:
         raise InputError("give one of default_probability, expected_loss and ratings")
@@ -136,6 +140,7 @@ def tranching_gains(
     value, total = firm.value[..., None], tops[..., -1:]
     collateral = Outcome.of(firm, market, model, time, 1).with_debt(total)
     faces = np.diff(tops, prepend=0.0)
+    # A tranche without room is valued as a very thin one, so that its yield and risk are defined.
     tranches = debt_figures(collateral, tops - np.maximum(faces, THIN * tops), tops, value)
     whole = debt_figures(collateral, 0.0, total, value)
 

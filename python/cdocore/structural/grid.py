@@ -11,6 +11,7 @@ from cdocore.structural.firm import Firm
 
 
 def firm_axis(firm: Firm) -> dict[str, Any]:
+    """The labels of a result's axis of firms. A single firm has no such axis."""
     if not firm.value.ndim:
         return {}
     return {"firm": np.arange(len(firm.value)) if firm.ids is None else firm.ids}
@@ -18,7 +19,8 @@ def firm_axis(firm: Firm) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Grid(Tabular):
-    """Its frame has a row for each combination. A figure without axes is a float."""
+    """A result whose figures are arrays over named axes. Its frame has a row for each combination
+    of their labels, and a figure without axes is a float."""
 
     _axes: dict[str, Any]
 
@@ -26,7 +28,7 @@ class Grid(Tabular):
     def _of(
         cls, axes: dict[str, Any], totals: dict[str, Any] | None = None, /, **figures: Any
     ) -> Self:
-        """The `totals` lack the last axis."""
+        """Broadcasts the figures over all the axes, and the `totals` over all but the last."""
         shape = tuple(map(len, axes.values()))
         fields = {k: np.broadcast_to(v, shape) + 0.0 for k, v in figures.items()}
         fields |= {k: np.broadcast_to(v, shape[:-1]) + 0.0 for k, v in (totals or {}).items()}

@@ -17,21 +17,26 @@ from cdocore.model.errors import InputError
 from cdocore.model.market import Market, check_market
 from cdocore.structural.firm import BlackCox, Firm, FirmModel, Merton, by_firm
 
-#: Infinite logarithms stand for zeros here, and the cases that they spoil are masked.
+#: Silences NumPy's warnings. Zeros have the logarithm -inf here, and the NaNs that can follow are
+#: masked out.
 quietly = np.errstate(divide="ignore", invalid="ignore", over="ignore", under="ignore")
+#: The logarithm of a probability or an amount of zero.
 NEVER = -np.inf
 
 
 def _less(first: Floats, second: Floats) -> Floats:
-    """log(e^first - e^second), for a difference that is positive unless the first is zero.
+    """log(e^first - e^second), for a difference that is known to be positive unless e^first is
+    zero.
 
-    One that rounding has swallowed gets the size of that rounding.
+    If rounding has made it zero or negative, it gets the size of the rounding error instead.
     """
     gap = np.minimum(second - first, -1e-16 * np.maximum(1, abs(first)))
     return np.where(first > NEVER, first + np.log(-np.expm1(gap)), NEVER)
 
 
 def _normal_range(lower: Floats, upper: Floats) -> Floats:
+    """log P(lower < Z < upper) for a standard normal Z. A range in the upper tail is mirrored into
+    the lower one, where the distribution function keeps its digits."""
     mirror = lower > 0
     low, high = np.where(mirror, -upper, lower), np.where(mirror, -lower, upper)
     return np.where(upper > lower, _less(special.log_ndtr(high), special.log_ndtr(low)), NEVER)
@@ -39,7 +44,13 @@ def _normal_range(lower: Floats, upper: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The arrays broadcast against each other."""
+    """The parameters of the distribution of X, as arrays that broadcast against each other.
+
+    The assets follow a geometric Brownian motion from 1. Merton's model has a barrier of zero. In
+    that of Black and Cox (1976), the barrier at time t is
+
+        barrier * debt * exp(-growth * (maturity - t))
+    """
 
     volatility: Floats
     premium: Floats  # the expected return above the rate
@@ -55,7 +66,8 @@ class Outcome:
     def of(
         cls, firm: Firm, market: Market, model: FirmModel | None, maturity: Floats, axes: int = 0
     ) -> Self:
-        """In the real world, with so many axes after that of the firms. Without debt, it is 1."""
+        """The outcome in the real world. Each firm's parameters get `axes` more axes of length 1,
+        for maturities or tranches. A firm without debt is taken to owe its own value."""
         checks.instance("firm", firm, Firm, "a Firm")
         if model is None or isinstance(model, Merton):
             model = BlackCox(0.0)
@@ -81,11 +93,12 @@ class Outcome:
 
     @property
     def deviation(self) -> Floats:
+        """The standard deviation of the logarithm of the assets at maturity."""
         return self.volatility * np.sqrt(self.maturity)
 
     @property
     def drift(self) -> Floats:
-        """Of the logarithm of the assets."""
+        """The yearly drift of the logarithm of the assets."""
         return self.rate + self.premium - self.payout - self.volatility**2 / 2
 
     @property
@@ -119,13 +132,20 @@ class Outcome:
 
     @quietly
     def touched(self, time: Floats, discount: Any = 0.0) -> Floats:
-        """log E[exp(-discount t)] over the paths that first touch the barrier at t <= time."""
+        """log E[exp(-discount t)] over the paths that first touch the barrier at t <= time.
+
+        With h the headroom, m the drift relative to the barrier, s the volatility and T the `time`,
+        the expectation is the sum of these terms for both roots r of r^2 = m^2 + 2 discount s^2:
+
+            exp(-h (m + r) / s^2) N((r T - h) / (s sqrt(T)))
+        """
         room, variance, drift = self.headroom, self.volatility**2, self.drift - self.growth
         # A negative discount can make this root imaginary; the two terms are then conjugate.
         root = np.emath.sqrt(drift**2 + 2 * discount * variance)
         terms = []
         for signed in (root, -root):
-            # drift + signed, in a form that does not cancel.
+            # The pace is m + r. Where their signs differ, it is computed as (m^2 - r^2) / (m - r),
+            # which does not cancel.
             opposed = (drift * signed).real < 0
             pace = np.where(opposed, -2 * discount * variance / (drift - signed), drift + signed)
             score = (signed * time - room) / np.sqrt(variance * time)
@@ -137,7 +157,11 @@ class Outcome:
 
     @quietly
     def _stopped(self, lower: Any, upper: Any, power: int) -> Floats:
-        """Like `surviving`, for the other paths. There log X is linear in the time of default."""
+        """log E[X^power] over the paths that touch the barrier and leave X from `lower` to `upper`.
+
+        A default at time t recovers a share of the barrier, which then earns interest. That makes
+        log X = at_once - pace * t, so a range of X is a range of default times.
+        """
         if not self.barrier.any():
             return floats(NEVER)
         pace = self.rate - self.growth
@@ -161,7 +185,8 @@ class Outcome:
 
     @quietly
     def default_probability(self, face: Floats) -> Floats:
-        """log P(the debt up to this face value defaults). For the last of it, any breach counts."""
+        """log P(the debt up to this face value is not paid in full). If that is all the debt, every
+        touch of the barrier counts as a default, whatever is recovered."""
         stopped = np.where(
             face >= self.debt, self.touched(self.maturity), self._stopped(0.0, face, 0)
         )
@@ -169,7 +194,10 @@ class Outcome:
 
     @quietly
     def loss(self, lower: Any, upper: Floats) -> Floats:
-        """log of the expected share of a slice of face value that is not paid."""
+        """The logarithm of the expected loss rate of the debt between two face values.
+
+        That rate is P(X < lower) + E[upper - X; lower <= X < upper] / (upper - lower).
+        """
         part = _less(np.log(upper) + self.moment(lower, upper), self.moment(lower, upper, 1))
         share = np.logaddexp(self.moment(0.0, lower), part - np.log(upper - lower))
         return floats(np.minimum(share, 0.0))
@@ -181,7 +209,8 @@ class Outcome:
 
     @quietly
     def paid(self, lower: Any, upper: Floats) -> Floats:
-        """log of the expected share that is paid, accurate when that is near 1 and near 0."""
+        """The logarithm of one less the expected loss rate. It is taken from the loss where that is
+        small, and from the payments otherwise, so that it is accurate at both ends."""
         loss = np.exp(self.loss(lower, upper))
         direct = np.logaddexp(
             self.moment(upper, np.inf), self.excess(lower, upper) - np.log(upper - lower)

@@ -17,20 +17,27 @@ from cdocore.structural.outcome import Outcome
 
 #: A slice this much thinner than its attachment point stands for one of no thickness.
 THIN = 1e-8
-_REACH = 230.0  # in the logarithm of a face value
+#: Face values are sought from exp(-230) to exp(230) times the assets: about 1e-100 to 1e100.
+_REACH = 230.0
+#: How far below its upper limit `_total` tries the logarithm of the debt, in units of the assets'
+#: deviation plus their drift over the whole term. The points are a heuristic.
 _APPROACH = np.geomspace(8, 0.01, 40)
 
 
 def _largest(
     excess: Callable[..., Floats], outcome: Outcome, low: Any, high: Any, *more: Floats
 ) -> tuple[Floats, Flags]:
-    """The largest face value, between two logarithms, at which excess(outcome, face, *more) is not
-    positive, and whether it is positive at the upper end."""
+    """The largest face value at which excess(outcome, face, *more) is not positive.
+
+    The search runs between the logarithms `low` and `high`. The second result is false where the
+    excess is positive at neither end, so that the target was never reached.
+    """
     from scipy.optimize.elementwise import find_root
 
     fields = len(vars(outcome))
 
-    # On this scale the bracket is short, however narrow the distribution is.
+    # The search runs over arcsinh(log(face) / deviation), on which the bracket is short however
+    # narrow the distribution is. The excess is compressed too, as it can be infinite.
     def stretched(point: Floats, *arrays: Floats) -> Floats:
         part = Outcome(*arrays[:fields])
         found = excess(part, np.exp(part.deviation * np.sinh(point)), *arrays[fields:])
@@ -41,7 +48,7 @@ def _largest(
     tolerances = {"xatol": 1e-14, "xrtol": 1e-15, "fatol": 1e-14}
     root = find_root(stretched, ends, args=tuple(arrays), tolerances=tolerances)  # type: ignore[call-overload]
     below, above = (stretched(end, *arrays) > 0 for end in ends)
-    # At a jump, the side that keeps the target is the answer.
+    # Where the risk jumps past the target, the answer is the side of the jump that meets it.
     point = np.where(root.f_x > 1e-9, np.minimum(*root.bracket), root.x)
     point = np.where(below, ends[0], np.where(above, point, ends[1]))
     return np.exp(outcome.deviation * np.sinh(point)), below | above
@@ -50,10 +57,12 @@ def _largest(
 def _total(
     excess: Callable[..., Floats], outcome: Outcome, low: Any, *more: Floats
 ) -> tuple[Floats, Flags]:
-    """Like `_largest` for all the debt, which must leave the barrier below today's assets.
+    """Like `_largest`, for the firm's whole debt, which sets the barrier too.
 
-    An early default can recover more than a late one, so losses may fall again as the debt nears
-    that limit. The search ends at the first of a row of points that is past the target.
+    The debt is limited by the barrier having to start below today's assets. An early default can
+    recover more than a late one, so the expected loss may fall again as the debt nears that limit.
+    To find the first crossing, the search ends at the lowest of some trial points that exceeds the
+    target.
     """
     high = np.minimum(outcome.with_debt(floats(1.0)).headroom - 1e-9, _REACH)
     if outcome.barrier.any():
@@ -84,7 +93,7 @@ def _require_met(met: Flags, measure: Measure, target: Floats, whose: str) -> No
 def whole_debt(
     outcome: Outcome, measure: Measure, target: Floats, whose: str = "the firm"
 ) -> Floats:
-    """The face value of a single bond. The barrier moves with it."""
+    """The face value at which a firm's only bond meets the target. The barrier moves with it."""
 
     def excess(part: Outcome, face: Floats, wanted: Floats) -> Floats:
         return _log_risk(part.with_debt(face), measure, 0.0, face) - np.log(wanted)
@@ -95,7 +104,8 @@ def whole_debt(
 
 
 def _climb(outcome: Outcome, measure: Measure, targets: Floats) -> list[Floats]:
-    """The top of each tranche, senior first, under the barrier that the outcome has."""
+    """The top of each tranche, senior first, with the barrier held where the outcome has it. A
+    tranche that has no room for its target gets the top of the one before it."""
 
     def excess(part: Outcome, face: Floats, lower: Floats, wanted: Floats) -> Floats:
         return _log_risk(part, measure, lower, face) - np.log(wanted)

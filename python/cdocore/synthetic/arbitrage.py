@@ -11,25 +11,30 @@ from cdocore.model.tranche import tranches
 from cdocore.synthetic.base_correlation import CorrelationWarning
 from cdocore.synthetic.pricer import Pricer
 
+#: A share of a tranche that is too small to tell from rounding.
 _ROUNDING = 1e-9
 
 
 def _is_positive(pricer: Pricer, variants: Floats) -> Flags:
+    """Whether a figure is above zero by more than three standard errors plus its
+    numerical error."""
     sampling, numerical = pricer.method._errors(variants)
     beyond: Flags = variants[0] > 3 * sampling + numerical + _ROUNDING
     return beyond
 
 
 def _out_of_order(pricer: Pricer) -> Flags:
-    """Whether a tranche loses more than a layer below it, or less than one above.
+    """Whether each tranche's expected loss, per unit, is above that of a more junior layer or below
+    that of a more senior one. No loss distribution allows either.
 
-    The layers lie between the points of the curve and of the stack.
+    The layers are cut at the points of the base correlation curve and of the stack.
     """
     assert pricer.base is not None
     own = Focus.on(pricer.stack)
     points = own.cuts([*pricer.base.detachments, 1.0])
     wider = replace(pricer, stack=(*pricer.stack, *tranches(points)))
     lost, live, count = wider.lost_by_maturity(), wider.outstanding > 0, len(pricer.stack)
+    # Tranches x layers: 1 for a layer below the tranche, -1 for one above, and 0 for one inside.
     side = 1.0 * (points[1:] <= own.attachment[:, None]) - (points[:-1] >= own.detachment[:, None])
     excess = (lost[:, :count, None] - lost[:, None, count:]) * side
     found = _is_positive(pricer, excess * live[:count, None] * live[count:])
@@ -37,7 +42,10 @@ def _out_of_order(pricer: Pricer) -> Flags:
 
 
 def flag_arbitrage(pricer: Pricer) -> Flags:
-    """Which tranches' prices are an arbitrage, with a warning of those and of extrapolation."""
+    """Which tranches have a price that no loss distribution could give.
+
+    It warns of those, and of tranches that lie beyond the end of the base correlation curve.
+    """
     flagged = np.zeros(len(pricer.stack), dtype=bool)
     if pricer.base is None:
         return flagged

@@ -19,7 +19,7 @@ class CorrelationWarning(UserWarning):
 class BaseCorrelation(ReadOnlyArrays):
     """The correlation of all names for the tranche from zero to each detachment point.
 
-    Any other tranche is the difference of two such. The curve is linear between its points, and
+    Any other tranche is the difference of two of these. The curve is linear between its points, and
     flat beyond them.
     """
 

@@ -22,7 +22,8 @@ from cdocore.synthetic.legs import QUARTERLY, Quotes, position
 from cdocore.synthetic.pricer import Pricer, Terms
 from cdocore.synthetic.schedule import Maturity
 
-#: A name's clock runs this much faster, to find how often it is the one to trigger each rank.
+#: The relative step of a finite difference. A name's default is moved earlier by this share of its
+#: time, to find how often it is the one that triggers each rank.
 _NUDGE = 1e-6
 
 
@@ -32,7 +33,7 @@ class BasketPrices(Quotes, Dated, Result):
 
     Attributes:
         rank: From 1 to the number of names.
-        trigger_probability: That at least so many names default by maturity.
+        trigger_probability: The probability that at least that many names default by maturity.
         reliable: False where too few simulated paths reach the rank to trust its figures.
     """
 
@@ -59,15 +60,21 @@ def _check_basket(pool: Pool, method: Method | None) -> None:
 
 
 def _mean_payoffs(counter: Pricer, payoffs: Floats) -> tuple[Floats, Floats]:
-    """Variants x periods x ranks: the mean payoff of a trigger in that period, by a Gauss rule over
-    time and by its middle node alone.
+    """The mean payoff of each rank, given that it is triggered in each period.
 
-    Name i triggers rank k at time t as often as a slightly earlier default of i alone would raise
-    the chance of k defaults by t.
+    Names lose different amounts, so the payoff depends on which name is the k-th to default. If
+    name i alone defaults earlier by a share e of its time, the probability of at least k defaults
+    by time t rises by e t f(t), where f is the density of name i triggering rank k. So the method's
+    deltas give these densities, and the mean payoff is their integral over the period with the
+    payoffs as weights, over that without.
+
+    Both results are variants x periods x ranks. The first integrates by a three-point Gauss rule
+    and the second by the midpoint rule, so their difference estimates the error.
     """
     pool, times = counter.model.pool, counter.terms.legs.times
     ends = np.empty(0) if pool.maturity is None else pool.maturity
-    # Pieces end where a hazard jumps. Who is first changes fastest right at the start.
+    # The integral is cut wherever a hazard jumps. The first period is cut further toward time zero,
+    # where the chance of each name being first changes fastest. Those cuts are a heuristic.
     early = times[1] / np.array([2, 4, 16, 64, 256])
     breaks = np.concatenate([times, pool.hazard.times, ends, early])
     edges = np.unique(np.round(breaks[breaks <= times[-1]], 12))
@@ -79,6 +86,7 @@ def _mean_payoffs(counter: Pricer, payoffs: Floats) -> tuple[Floats, Floats]:
     versions = [counter.model, counter.model.with_pool(sooner)]
     deltas = counter.method._deltas(versions, counter.loss_slices[0].focus, when.ravel())
     both = np.array([np.ones(len(pool)), payoffs])
+    # These sums over the names are times x (count, payoff) x variants x ranks.
     sums = np.array([np.einsum("vnk,pn->pvk", np.maximum(d[:, 0], 0), both) for d in deltas])
     sums = sums.reshape(*when.shape, *sums.shape[1:])
     periods = np.searchsorted(when[:, 1], times[:-1])
@@ -86,7 +94,8 @@ def _mean_payoffs(counter: Pricer, payoffs: Floats) -> tuple[Floats, Floats]:
     def mean(rule: Floats) -> Floats:
         pieces = np.einsum("tn,tnpvk->pvtk", half * rule / when, sums)
         count, amount = np.add.reduceat(pieces, periods, axis=2)
-        # A rank that nobody triggers alone goes with the one before it: they default together.
+        # A rank with next to no density is only reached by names that default at the same moment,
+        # so it takes the payoff of the last rank before it that has one.
         seen = count > 1e-9 * count.sum(axis=-1, keepdims=True)
         last = np.maximum.accumulate(np.where(seen, np.arange(len(pool)), 0), axis=-1)
         found = np.where(seen, ratio(amount, count), payoffs.mean())

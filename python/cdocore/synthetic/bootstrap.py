@@ -21,20 +21,28 @@ from cdocore.synthetic.legs import SAME_TIME, SPREAD, UPFRONT, Legs, plausible
 from cdocore.synthetic.schedule import DAYS_PER_YEAR, Day, Maturity, Schedule, as_maturity, years_to
 from cdocore.synthetic.single_names import name_legs
 
+#: The search for a yearly hazard ends here, where default comes within hours.
 _MOST_HAZARD = 1000.0
+#: The search for a factor on the hazards of an index ends here.
 _MOST_FACTOR = 1e6
+#: A swap that misses its quote by less than this, per unit of notional, fits it.
 _ROUNDING = 1e-12
-_FAR = 30  # a factor that suggests a quote in the wrong unit
+#: A factor above this or below its inverse suggests a quote in the wrong unit. It is a heuristic: a
+#: mix-up of percent, basis points and fractions gives a factor near 100 or more.
+_FAR = 30
 
 
 @interruptible(lambda weights, *_: weights.size)
 def _solve(
     weights: Floats, known: Floats, shape: Floats, target: Floats, most: float
 ) -> tuple[Floats, Floats]:
-    """For each row, the x from 0 to `most` at which the weighted default probabilities, for
-    cumulative hazards of known + x shape, come nearest to the target; and the excess left.
+    """Solves this equation for x in each row, with x from 0 to `most`:
 
-    The sum is concave in x, so Newton's method climbs to the root from zero.
+        sum(weights * (1 - exp(-known - x * shape))) = target
+
+    Here `known + x * shape` is the cumulative hazard by each time. The left side is concave in x,
+    so Newton's method climbs to the root from zero. It returns x and the left side less the target,
+    which differs from zero if there is no root in the range.
     """
     x = np.zeros(len(target))
     for _ in range(200):
@@ -51,7 +59,10 @@ def _solve(
 
 @dataclass(frozen=True)
 class Pillars:
-    """The swaps that fix a curve, shortest first. Each ends by its knot."""
+    """The quoted swaps that fix a hazard curve, shortest first.
+
+    Swap k ends no later than knot k, so it depends only on the hazards up to that knot.
+    """
 
     knots: Floats
     legs: list[Legs]
@@ -61,7 +72,7 @@ class Pillars:
     def quoted(
         cls, tenors: Iterable[Maturity] | Maturity, rate: Rate, trade_date: Day | None
     ) -> tuple[Self, Integers]:
-        """From tenors in any order, and the order that sorts them."""
+        """The swaps for tenors in any order, and the order that sorts those tenors."""
         items = [tenors] if isinstance(tenors, str) or not isinstance(tenors, Iterable) else tenors
         maturities = [
             as_maturity(item, f"tenors[{k}]")
@@ -78,11 +89,13 @@ class Pillars:
 
     @classmethod
     def under(cls, hazard: HazardCurve, maturity: float | Schedule, curve: DiscountCurve) -> Self:
-        """The swaps at a curve's own knots, as far as a contract needs them and dated as it is."""
+        """The swaps that end at the knots of a hazard curve, up to the first that covers
+        `maturity`. If that is a `Schedule`, they are on real dates too."""
         knots = hazard.times[: np.searchsorted(hazard.times, years_to(maturity) - 1e-9) + 1]
         if not isinstance(maturity, Schedule):
             return cls._of(knots, knots.tolist(), curve)
         trade = maturity.trade_date
+        # The small amount keeps a knot that is a whole number of days from rounding down.
         days = [max(1, math.floor(knot * DAYS_PER_YEAR + 1e-6)) for knot in knots]
         ends = [trade + datetime.timedelta(count) for count in days]
         return cls._of(knots, [Schedule(trade, e, holidays=maturity.holidays) for e in ends], curve)
@@ -97,7 +110,12 @@ class Pillars:
     def equation(
         self, k: int, loss: Floats, spread: Floats, upfront: Floats, maturity: Floats | None = None
     ) -> tuple[Floats, Floats]:
-        """Names x times of weights on default probabilities, and the sums that fit quote k."""
+        """The linear equation in default probabilities that makes swap k worth its quote.
+
+        The quote is met if protection - spread * annuity = upfront * settlement discount. Both legs
+        are linear in the probabilities of default by each time. This returns their weights, as
+        names x times, and the sum that each name must reach.
+        """
         legs = self.legs[k]
         limits.NAME_DATES.check(len(loss) * len(legs.times))
         annuities = legs.annuities(maturity)
@@ -105,14 +123,15 @@ class Pillars:
         return weights, spread * annuities.sum(axis=1) + upfront * legs.settlement
 
     def exposure(self, k: int, hazard: HazardCurve, maturity: Floats | None = None) -> Floats:
-        """Names x times of swap k: the hazard gathered since the knot before."""
+        """The hazard that accumulates from knot k - 1 to each time of swap k, as names x times."""
         start = self.knots[k - 1] if k else 0.0
         gathered = hazard._cumulative(np.maximum(self.legs[k].times_for(maturity), start))
         return gathered - gathered[:, :1]
 
     @interruptible(lambda self, spreads, *_: 20 * spreads.size)
     def fit(self, spreads: Floats, upfronts: Floats, recovery: Floats) -> tuple[Floats, Floats]:
-        """Names x pillars: the hazards, and by how much each swap is worth too much."""
+        """The hazards that fit the quotes, and by how much each swap's value still exceeds its
+        quote. Both are names x pillars."""
         rates, excess = np.zeros((2, *spreads.shape))
         unit = HazardCurve([1.0], [1.0])
         for k, legs in enumerate(self.legs):
@@ -124,10 +143,15 @@ class Pillars:
         return rates, excess
 
     def spreads(self, hazard: HazardCurve, recovery: Floats) -> Floats:
+        """The par spreads on a hazard curve, as names x pillars."""
         return np.column_stack([ratio(*name_legs(hazard, recovery, legs)) for legs in self.legs])
 
     def refit(self, hazard: HazardCurve, spreads: Floats, recovery: Floats) -> HazardCurve:
-        """The curve nearest to these spreads. A name that no spread describes keeps its own."""
+        """The hazard curve that comes nearest to these par spreads.
+
+        A name keeps its old hazards if spreads say nothing about it, because it recovers everything
+        or defaults at once.
+        """
         old = np.broadcast_to(hazard._rates_at(self.knots), spreads.shape)
         rates = self.fit(spreads, 0 * spreads, recovery)[0]
         kept = (recovery == 1) | (old >= _MOST_HAZARD).any(axis=1)
@@ -142,7 +166,7 @@ def _tenor(years: float) -> str:
 def _quotes(
     spread: ArrayLike, upfront: ArrayLike, order: Integers, dimensions: tuple[int, ...]
 ) -> tuple[Floats, Floats]:
-    """Both in one shape, with a sorted last axis of tenors."""
+    """The checked spreads and upfronts in one shape, with the tenors sorted on the last axis."""
     running = plausible("spread", checks.array("spread", spread, SPREAD, dimensions))
     paid = checks.array("upfront", upfront, UPFRONT, dimensions)
     for name, values in (("spread", running), ("upfront", paid)):
@@ -160,6 +184,7 @@ def _quotes(
 def _refuse(
     what: str, tenor: str, spread: float, upfront: float, excess: float, more: str = ""
 ) -> InputError:
+    """The error for a quote that no hazard fits. A positive `excess` means that it is too low."""
     cause = (
         "needs a negative hazard: it is too low for the quotes before it"
         if excess > 0
@@ -233,6 +258,7 @@ def match_index(
     knots = np.union1d(pool.hazard.times, pillars.knots)
     piece = np.minimum(np.searchsorted(pillars.knots, knots), len(order) - 1)
     rates = np.broadcast_to(pool.hazard._rates_at(knots), (len(pool), len(knots)))
+    # The cap keeps the hazard of a name in default finite when a factor multiplies it.
     hazard = HazardCurve(knots, np.minimum(rates, 1e290))
     share, ones = pool.notional / pool.total_notional, np.ones(len(pool))
     factors, ends = np.zeros(len(order)), pool.maturity

@@ -29,10 +29,14 @@ Definition: TypeAlias = Literal["market", "hull"]
 #: From a correlation to the variants of a figure.
 _Function: TypeAlias = Callable[[float], Floats]
 
-#: A calibration takes dozens of prices, and its user will wait for longer than for one.
+#: The method is chosen as if for this many prices. A calibration takes dozens, but its user also
+#: expects it to take longer than one price.
 PRICES = 10
+#: A quote that is missed by less than this, per unit of notional, is met.
 _NEGLIGIBLE = 1e-13
+#: A value that varies by less than this share of its size does not depend on the correlation.
 _FLAT = 1e-9
+#: The step in correlation of the finite differences that carry errors over to a root.
 _STEP = 0.005
 
 
@@ -44,7 +48,7 @@ class Calibration(Dated, TrancheResult):
         spread: The quoted running premium of each tranche.
         upfront: Its quoted upfront.
         fitted: Which tranches have a base correlation. They are always the lowest ones.
-        base_correlation: At the detachment point of each fitted tranche.
+        base_correlation: The base correlation at the detachment point of each fitted tranche.
         residual: For each of those, its upfront on the curve less the quoted one.
         compound_correlations: For each tranche, all flat correlations that give its quote: often
             two for a mezzanine, and sometimes none.
@@ -100,7 +104,11 @@ class _Quoted:
         self._known: dict[float, Floats] = {}
 
     def legs(self, k: int, correlation: float, base: bool = False) -> Floats:
-        """Protection and annuity x variants, per unit of the original pool."""
+        """The legs of tranche k, or of its base tranche, with all names at one correlation.
+
+        They are (protection, annuity) x variants, per unit of the original pool. In that unit a
+        tranche's legs are the difference of those of two base tranches.
+        """
         if correlation not in self._known:
             self._known[correlation] = self._pricer.at_correlation(correlation).values * self.sizes
         return self._known[correlation][..., k + base * len(self.stack)]
@@ -116,11 +124,15 @@ class _Quoted:
         return self.miss(k, self.legs(k, correlation))
 
     def compound(self, k: int) -> Roots:
+        """The compound correlations of tranche k."""
         return self.roots(partial(self.compound_miss, k))
 
     def roots(self, function: _Function) -> Roots:
+        """The correlations at which a figure is zero. A constant figure has none."""
+
         def estimate(correlation: float) -> float:
-            """Zero once it is small next to its own error, which ends the search."""
+            """The figure, or zero once it is within 2% of its own error, which ends the search.
+            More digits would mean nothing; the 2% is a heuristic."""
             variants = function(correlation)
             error = np.add(*self._pricer.method._errors(variants))
             return float(variants[0] * (abs(variants[0]) > 0.02 * error))
@@ -129,6 +141,7 @@ class _Quoted:
         return replace(roots, correlations=np.empty(0)) if _is_flat(roots) else roots
 
     def explain(self, k: int, roots: Roots, kind: str) -> str:
+        """Tells the user why no correlation of this kind fits tranche k."""
         low, high = (100 * (self.upfront[k] + miss) for miss in (roots.lowest, roots.highest))
         quote = f"{100 * self.upfront[k]:.4g}% upfront with {1e4 * self.spread[k]:.6g} bp running"
         if _is_flat(roots):
@@ -147,17 +160,20 @@ class _Quoted:
 
 
 def _is_flat(roots: Roots) -> bool:
+    """Whether the function is constant up to rounding. Sizes below 0.001 count as 0.001."""
     return roots.highest - roots.lowest <= _FLAT * max(abs(roots.highest), abs(roots.lowest), 1e-3)
 
 
 def _slope(function: _Function, correlation: float) -> Floats:
-    """Of the estimate, with an axis of one variant at the end."""
+    """The derivative of the estimate by the correlation, by a step toward 0.5. The last axis has
+    one variant."""
     other = correlation + (_STEP if correlation < 0.5 else -_STEP)
     return (function(other) - function(correlation))[..., :1] / (other - correlation)
 
 
 def _variants(function: _Function, root: float) -> Floats:
-    """Where each variant has its root, to first order."""
+    """The root of each variant of a function, by one Newton step from the estimate's root. The
+    spread of these roots gives the error of an implied correlation."""
     values = function(root)
     return root - ratio(values - values[0], _slope(function, root))
 
@@ -171,11 +187,18 @@ def _moved(function: _Function, correlations: Floats) -> Floats:
 def _bootstrap(
     quoted: _Quoted, compound: list[Roots], definition: Definition
 ) -> tuple[list[Floats], list[Floats], str]:
-    """The variants of the base correlations and their residuals, and what stopped the climb."""
+    """Solves for the base correlations one after the other, from the equity up.
+
+    It returns the variants of each correlation and of its residual, and the reason why the next
+    tranche has none. That is empty if all tranches fit.
+    """
     found: list[Floats] = []
     residuals: list[Floats] = []
-    below: Floats = np.zeros(1)  # the legs of the last base tranche
-    protection: Floats = np.zeros(1)  # Hull's: of all tranches so far, at compound correlations
+    # The legs of the last base tranche that was fitted.
+    below: Floats = np.zeros(1)
+    # For Hull's definition: the sum of the protection legs so far, each at its tranche's compound
+    # correlation.
+    protection: Floats = np.zeros(1)
 
     def base_miss(k: int, correlation: float) -> Floats:
         """What must be zero at the base correlation of tranche k, given those below it."""
@@ -192,6 +215,7 @@ def _bootstrap(
             own = _variants(partial(quoted.compound_miss, k), compound[k].correlations[0])
             protection = protection + _moved(partial(quoted.legs, k), own)[0]
         roots = quoted.roots(miss)
+        # A base tranche up to 100% is the whole pool, whose value no correlation changes.
         if tranche.detachment == 1 or not len(roots.correlations):
             if tranche.detachment == 1 or definition == "hull":
                 own_miss = quoted.miss(k, base(0.0) - below)[0]

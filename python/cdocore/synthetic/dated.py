@@ -1,4 +1,4 @@
-"""Results that say when their swaps end, as a tenor alone does not tell."""
+"""Results that print the date on which their swaps end, which a tenor alone does not tell."""
 
 from dataclasses import dataclass
 

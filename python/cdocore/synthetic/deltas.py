@@ -1,4 +1,4 @@
-"""What each name by itself does to tranches."""
+"""How tranches change in value when one name widens or defaults."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class NameDeltas(Dated, TrancheResult):
     """Tranches x names, in money, for the protection buyer. Loans of one obligor are one name.
 
     Attributes:
-        ids: The names.
+        ids: The labels of the names.
         delta: The gain from that name's spreads alone rising by ``bump``.
         hedge_notional: The protection on that name, at par and to the same maturity, that offsets
             the delta: negative to sell. Protection on a loan ends when that is repaid.
@@ -57,20 +57,30 @@ class NameDeltas(Dated, TrancheResult):
 
 
 def _gains(pricer: Pricer, widened: Pool, coupon: Floats) -> Floats:
-    """Variants x (widening, default) x obligors x tranches. The legs are linear in expected losses,
-    so the gain is their weights on the changes in those."""
+    """The buyer's gain when one obligor widens or defaults, per unit of outstanding notional.
+
+    The result is variants x (widening, default) x obligors x tranches. Both legs are linear in the
+    expected amounts lost and retired by each date, so the gain is the sum of the legs' weights
+    times the deltas of those amounts.
+    """
     model, terms, times = pricer.model, pricer.terms, pricer.terms.legs.times
     gone = model.pool.replace(pd=1.0, maturity=None, recovery_std=0.0, recovery_correlation=0.0)
 
     def mean_deltas(pools: Sequence[Pool], matured: Flags | None, when: Floats) -> Floats:
-        """Later versions x obligors x times. The default has happened by time zero."""
+        """The change in each obligor's expected amount from the first pool to each of the other
+        two, as pools x obligors x times. In the last pool the default has already happened, so its
+        whole amount counts at every time."""
         at = when, when, np.full(len(when), times[-1])
         pairs = zip(pools, at, strict=True)
         means = np.array([model.with_pool(p, matured).obligor_means(t) for p, t in pairs])
         return floats(means[1:] - means[0])
 
     def from_layers(part: Slices, pools: Sequence[Pool], weights: Floats, rows: Integers) -> Floats:
-        """For times x tranches of weights, of which these rows count besides that of time zero."""
+        """The gains that come from one set of slices, for weights that are times x tranches.
+
+        The method gives the deltas at the times in `rows`. At time zero no other name has
+        defaulted, so the deltas there follow from the obligor's own amount.
+        """
         focus, matured = part.focus, part.model.matured
         later = [model.with_pool(with_correlation(p, part.correlation), matured) for p in pools[1:]]
         weights = weights[:, None, :] * part.shares
@@ -83,9 +93,11 @@ def _gains(pricer: Pricer, widened: Pool, coupon: Floats) -> Floats:
         return floats(gains)
 
     pools = [model.pool, widened, gone]
+    # A loss brings the buyer a payment, and also saves the premium on what was lost.
     on_loss = terms.legs.protection[:, None] + pricer.stages.annuity[:, None] * coupon
     dates = np.arange(1, len(times))
     gains = sum(from_layers(s, pools, on_loss, dates) for s in pricer.loss_slices)
+    # Recoveries and repayments bring no payment, but they save premium too.
     pools = [terms.retiring(pool) for pool in pools]
     for stage in pricer.retirements():
         weights, rows = stage.weights[:, None] * coupon, np.flatnonzero(stage.weights)

@@ -23,7 +23,7 @@ SAME_TIME = 1e-9
 
 @dataclass(frozen=True)
 class Premiums:
-    """The periods of a premium of 1 a year."""
+    """The periods of a premium leg that pays 1 a year. `ends` is in years from today."""
 
     ends: Floats
     amounts: Floats  # the premium of each whole period
@@ -32,7 +32,8 @@ class Premiums:
     curve: DiscountCurve
 
     def until(self, times: Floats) -> Floats:
-        """The present value of all premium up to each time, at which what has accrued is paid."""
+        """The present value of the premium on a swap that ends at each time. What has accrued in
+        the last period is paid at that time."""
         period = np.searchsorted(self.ends, times - SAME_TIME)
         accrued = self.amounts[period] - self.speed * (self.ends[period] - times)
         earlier = np.cumsum(self.values) - self.values
@@ -41,7 +42,11 @@ class Premiums:
 
 @dataclass(frozen=True)
 class Legs:
-    """The first time is zero, and what is lost by then is paid at once."""
+    """The weights that value both legs from L, the expected share lost by each of `times`.
+
+    The protection leg is sum(protection * L), and the risky annuity is sum(annuity * (1 - L)). The
+    first time is zero, and what is lost by then is paid at once.
+    """
 
     times: Floats
     protection: Floats  # weights on the cumulative loss
@@ -63,12 +68,14 @@ class Legs:
 
     @classmethod
     def _in_years(cls, maturity: float, curve: DiscountCurve, payments: int) -> Self:
-        """Defaults fall in the middle of their period (Hull). The first period may be short."""
+        """The textbook legs (Hull), in which defaults fall in the middle of their period and pay
+        half of its premium. Periods count back from the maturity, so the first may be short."""
         periods = max(1, math.ceil(maturity * payments - 1e-9))
         limits.DATES.check(periods, "the swap has")
         times = np.append(0.0, maturity - np.arange(periods)[::-1] / payments)
         lengths = np.diff(times)
         middle = curve.discount(times[1:] - lengths / 2)
+        # Summation by parts turns weights on each period's loss into weights on cumulative losses.
         protection = -np.diff(middle, prepend=1.0, append=0.0)
         on_default = np.diff(middle * lengths / 2, prepend=0.0, append=0.0)
         premiums = Premiums(times[1:], lengths, lengths * curve.discount(times[1:]), 1.0, curve)
@@ -77,8 +84,12 @@ class Legs:
 
     @classmethod
     def _on_dates(cls, schedule: Schedule, curve: DiscountCurve) -> Self:
-        """Defaults fall on any day, as in the ISDA standard model. Within a period, the loss
-        follows the parabola through its start, middle and end."""
+        """The legs of a standard contract, in which defaults fall on any day, as in the ISDA
+        standard model.
+
+        The cumulative loss is only computed at the start, middle and end of each period. In
+        between, it follows the parabola through those three values.
+        """
         trade = schedule.trade_date
         starts = np.array([(day - trade).days for day in schedule.accrual_starts])
         paid = np.array([(day - trade).days for day in schedule.payment_dates])
@@ -88,11 +99,13 @@ class Legs:
         period = np.searchsorted(ends, days)
         length = np.diff(edges)[period]
         place = (days - 0.5 - edges[period]) / length
-        # What a unit of loss by each of the period's three times adds to that day's loss.
+        # A day's loss is the parabola's slope there. These are the derivatives of the three
+        # Lagrange polynomials, at the day's `place` from 0 to 1 in its period.
         slopes = np.array([4 * place - 3, 4 - 8 * place, 4 * place - 1]) / length
         nodes = 2 * period + np.arange(3)[:, None]
 
         def weights(by_day: Floats) -> Floats:
+            """Turns the value of a unit loss on each day into weights on cumulative losses."""
             return floats(np.bincount(nodes.ravel(), (slopes * by_day).ravel()))
 
         discount = curve.discount((days - 0.5) / DAYS_PER_YEAR)
@@ -115,16 +128,19 @@ class Legs:
         return maturity < float(self.times[-1]) - SAME_TIME
 
     def last_weights(self, maturity: Floats) -> tuple[Integers, Floats]:
-        """For loans that mature before the swap ends: the first of the times by which each has,
-        and the weight on what it repays. That weight takes the place of all of `annuity` from
-        that time on, so that a loan pays premium up to the very day of its maturity."""
+        """How the premium ends on loans that mature before the swap does.
+
+        For each maturity it returns the index of the first of `times` by which the loan has
+        matured, and a weight on its surviving notional. That one weight replaces all of `annuity`
+        from that index on, so that the loan pays premium up to the day of its maturity.
+        """
         first = np.maximum(np.searchsorted(self.times, maturity - SAME_TIME), 1)
         whole = self.premiums.until(maturity) - self.accrued * self.settlement
         return first, whole - np.cumsum(self.annuity)[first - 1]
 
     def annuities(self, maturity: Floats | None) -> Floats:
-        """Loans x times: the weights on each loan's chance of having had no default by then, or by
-        its maturity. One row serves all if none is repaid."""
+        """The annuity's weights on each loan's survival probability at `times_for`, as loans x
+        times. If no loan matures early, there is one row for all."""
         if maturity is None or not (early := self.repays(maturity)).any():
             return self.annuity[None]
         limits.NAME_DATES.check(len(maturity) * len(self.times))
@@ -135,13 +151,15 @@ class Legs:
         return weights
 
     def times_for(self, maturity: Floats | None) -> Floats:
-        """Loans x times: the times, but none past a loan's maturity. One row may serve all."""
+        """The times, capped at each loan's maturity, as loans x times. If no loan matures early,
+        there is one row for all."""
         if maturity is None or not self.repays(maturity).any():
             return self.times[None]
         limits.NAME_DATES.check(len(maturity) * len(self.times))
         return np.minimum(self.times, maturity[:, None])
 
     def upfront(self, protection: Floats, annuity: Floats, coupon: Floats) -> Floats:
+        """The clean amount, paid on the settlement date, that makes the swap worth nothing."""
         return (protection - coupon * annuity) / self.settlement
 
     def quotes(
@@ -198,7 +216,8 @@ _NOTIONAL = checks.Range("an amount from -1e250 to 1e250", -1e250, 1e250)
 
 
 def plausible(name: str, premiums: Floats) -> Floats:
-    """Premiums above 100% a year exist, but a whole one is most likely in percent or bp."""
+    """Returns the premiums, with a warning if one looks as if it were in percent or basis points.
+    Premiums of 100% a year and more exist, but they are rarely whole numbers."""
     for value in premiums[(premiums >= 1) & (premiums % 1 == 0)][:1]:
         warn(f"{name} is {value:g}, which is {1e4 * value:,.0f} bp; 100 bp is 0.01", InputWarning)
     return premiums
@@ -207,7 +226,7 @@ def plausible(name: str, premiums: Floats) -> Floats:
 def position(
     coupon: object, notional: object, count: int, what: str
 ) -> tuple[Floats | None, Floats]:
-    """The checked coupon and notional of each of so many contracts."""
+    """The checked coupon and notional of each of `count` contracts. Errors call one a `what`."""
     coupons = None
     if coupon is not None:
         coupons = plausible("coupon", checks.one_each("coupon", coupon, SPREAD, count, what))

@@ -1,4 +1,4 @@
-"""From the base correlations of an index to those of another pool."""
+"""Maps the base correlations of an index to a bespoke pool."""
 
 from typing import Literal, TypeAlias, get_args
 
@@ -59,6 +59,8 @@ def map_base_correlation(
             return chosen._distributions(flat, focus, time)[0]
 
         def equivalent(point: float, correlation: float, guess: float) -> float:
+            """The bespoke point that has the same share of expected loss below it as the index
+            point, with both pools at the point's correlation."""
             share = _loss_share(distribution(models[0], correlation, point), np.array([point]))
             other = distribution(models[1], correlation, guess)
             ends = np.zeros(1), np.array([other.loss_range[1]])

@@ -25,6 +25,8 @@ from cdocore.synthetic.legs import Legs, position
 from cdocore.synthetic.repayments import Stages
 from cdocore.synthetic.schedule import Maturity, Schedule, as_maturity
 
+#: A correlation (None for the pool's own), the start and the end of each layer, and the sign with
+#: which each layer counts in each tranche, as layers x tranches.
 _Layers: TypeAlias = tuple[float | None, Floats, Floats, Floats]
 
 
@@ -35,7 +37,7 @@ def with_correlation(pool: Pool, correlation: float | None) -> Pool:
 
 @dataclass(frozen=True)
 class Terms:
-    """What a deal's tranches have in common."""
+    """The checked terms that all tranches of a swap share. They are described in `price`."""
 
     maturity: float | Schedule
     curve: DiscountCurve
@@ -71,15 +73,21 @@ class Terms:
 
     @property
     def surviving(self) -> float:
+        """The share of the original pool that has not defaulted."""
         return 1 - self.lost - self.recovered
 
     def on_survivors(self, points: Floats) -> Floats:
-        """Points of the original pool, as fractions of what is left of it."""
+        """Converts tranche points on the original pool into points on the surviving names.
+
+        A point within rounding of the loss so far becomes 0. With write-downs, one at or above the
+        top of the surviving pool becomes 1.
+        """
         left = np.where(points > self.lost * (1 + 1e-10), points - self.lost, 0.0) / self.surviving
         return np.where(left > 1 - 1e-12, 1.0, left) if self.write_down else left
 
     def retiring(self, pool: Pool) -> Pool:
-        """The pool with those recoveries that shrink the top of the structure."""
+        """The pool whose recoveries shrink the top of the structure. Without write-downs it has
+        none, so that only repayments do."""
         if self.write_down:
             return pool
         return pool.replace(recovery=0.0, recovery_std=0.0, recovery_correlation=0.0)
@@ -92,10 +100,11 @@ class Slices:
     model: PoolModel
     focus: Focus
     shares: Floats  # layers x tranches: what a tranche loses when a layer is used up
-    correlation: float | None  # that the pool was given
+    # The correlation that replaced the pool's own, if any did.
+    correlation: float | None
 
     def amounts(self, layers: Layers) -> Floats:
-        """Variants x times x tranches."""
+        """What these layers take from each tranche on average, as variants x times x tranches."""
         used = layers.expected_loss(self.focus.attachment, self.focus.detachment)
         return floats(np.einsum("vtl,lc->vtc", used, self.shares))
 
@@ -107,17 +116,25 @@ class Retirement:
     model: PoolModel
     weights: Floats  # by time
     slices: list[Slices]
-    shares: Floats  # what each tranche gives up per unit retired, besides that from the slices
+    # Some tranches take all that can be retired, and need no slice. This is what each tranche gives
+    # up in that way, per unit of the pool that is retired.
+    shares: Floats
 
     @property
     def later(self) -> Integers:
-        """The times after zero that count, or else the first of them."""
+        """The indices of the times after zero that have a weight. If none has, it is just the first
+        of them, as a method must be asked about at least one date."""
         return 1 + np.flatnonzero(self.weights[1:]) if self.weights[1:].any() else np.array([1])
 
 
 @dataclass(frozen=True)
 class Pricer:
-    """Lives for one call. Amounts are fractions of each tranche's outstanding notional."""
+    """Values the legs of a stack of tranches, and keeps what it computes for one call.
+
+    Amounts are fractions of each tranche's outstanding notional. Losses eat into the structure from
+    the bottom, while recoveries and repayments retire it from the top. Both are computed as the
+    expected amounts in a few layers, which `Slices` holds.
+    """
 
     model: PoolModel
     stack: tuple[Tranche, ...]
@@ -136,7 +153,8 @@ class Pricer:
         method: Method | None,
         prices: int = 1,
     ) -> Self:
-        """With a method that is quick enough for so many prices."""
+        """Checks the arguments. If no method is given, it chooses one that is quick enough to price
+        the stack `prices` times."""
         model, times = PoolModel.of(as_pool(pool), copula), terms.legs.times
         if base is not None:
             words = "a BaseCorrelation, such as the .curve of a calibration"
@@ -148,15 +166,18 @@ class Pricer:
         pricer = cls(model, as_stack(stack), terms, base, chosen)
         if pricer.method._is_settled:
             return pricer
-        # A tolerance is met at maturity. Losses in the first months are too rare to judge it by.
+        # A simulation to a tolerance must fix its number of paths, so that all prices share them.
+        # It does so at maturity, as losses in the first months are too rare to judge it by.
         runs = [chosen._distributions(s.model, s.focus, times[-1:])[0] for s in pricer.loss_slices]
         settled = max((run.method for run in runs), key=lambda m: getattr(m, "paths", 0))
         return replace(pricer, method=settled)
 
     def on(self, pool: Pool) -> Self:
+        """The same swaps on another pool."""
         return replace(self, model=self.model.with_pool(pool))
 
     def at_correlation(self, correlation: float) -> Self:
+        """The same swaps with all names at one correlation, and no base correlations."""
         return replace(self.on(self.model.pool.replace(correlation=correlation)), base=None)
 
     @cached_property
@@ -166,6 +187,7 @@ class Pricer:
 
     @cached_property
     def _widths(self) -> Floats:
+        """The size of each tranche, as a fraction of the surviving pool."""
         start, end = self.terms.on_survivors(self._points)
         return floats(end - start)
 
@@ -176,7 +198,12 @@ class Pricer:
 
     @cached_property
     def _layers(self) -> list[_Layers]:
-        """For each correlation: where layers start and end, and layers x tranches of signs."""
+        """The layers that make up the tranches, grouped by the correlation at which they are
+        priced.
+
+        With base correlations, the tranche from A to D is the layer from 0 to D at the correlation
+        of D, less the layer from 0 to A at that of A.
+        """
         start, end = self.terms.on_survivors(self._points)
         if self.base is None:
             return [(None, start, end, np.eye(len(start)))]
@@ -192,7 +219,8 @@ class Pricer:
     def _slices(
         self, model: PoolModel, correlation: float | None, start: Floats, end: Floats, signs: Floats
     ) -> Iterator[Slices]:
-        """Of those layers that count for any tranche."""
+        """Yields one `Slices` of the layers that are not empty and count for some tranche, or
+        nothing if there are none."""
         start, end = np.minimum([start, end], 1.0)
         if (used := (end > start) & signs.any(axis=1)).any():
             pool = with_correlation(model.pool, correlation)
@@ -205,8 +233,10 @@ class Pricer:
 
     @cached_property
     def loss_slices(self) -> list[Slices]:
+        """The slices of the pool's loss, one for each correlation."""
         slices = [part for layers in self._layers for part in self._slices(self.model, *layers)]
-        whole = Focus(np.zeros(1), np.ones(1), only_means=True)  # so that there are variants
+        # If every tranche is used up, a slice without weight still gives the axis of variants.
+        whole = Focus(np.zeros(1), np.ones(1), only_means=True)
         return slices or [Slices(self.model, whole, np.zeros((1, len(self.stack))), None)]
 
     @cached_property
@@ -214,7 +244,8 @@ class Pricer:
         return Stages.of(self.model.pool, self.terms.legs, self.terms.write_down)
 
     def retirements(self) -> Iterator[Retirement]:
-        """One at a time, as each holds its own arrays for every loan."""
+        """What is retired in each stage. They come one at a time, as each holds arrays for every
+        loan."""
         pool, top = self.terms.retiring(self.model.pool), self.terms.on_survivors(np.ones(1))
         recoverable = np.where(pool.recovery_std > 0, 1.0, pool.recovery)
         for matured, weights in self.stages:
@@ -223,7 +254,9 @@ class Pricer:
             slices: list[Slices] = []
             whole = np.zeros(len(self.stack))
             for correlation, low, high, signs in self._layers:
-                # Nothing reaches most layers, and the top one often takes all that is retired.
+                # Retirement counts from the top, so the layers are mirrored. No slice is needed for
+                # a layer beyond `most`, the most that can be retired, or for one that takes all of
+                # it.
                 start, end = top - high, top - low
                 takes_all = (start == 0) & (end >= min(most, 1.0))
                 whole = whole + takes_all @ signs
@@ -239,7 +272,7 @@ class Pricer:
 
     @cached_property
     def lost(self) -> Floats:
-        """Variants x times x tranches."""
+        """Each tranche's expected loss by each time, as variants x times x tranches."""
         parts = zip(self.loss_slices, self._by_date, strict=True)
         amounts = floats(sum(part.amounts(layers) for part, (layers, _) in parts))
         return np.concatenate([0 * amounts[:, :1], amounts], axis=1)
@@ -257,7 +290,7 @@ class Pricer:
         return saved
 
     def lost_by_maturity(self) -> Floats:
-        """Variants x tranches, without the work for earlier dates."""
+        """The last time of `lost`, as variants x tranches, without the work for earlier dates."""
         last = self.terms.legs.times[-1:]
         parts = (
             s.amounts(self.method._by_date(s.model, s.focus, last)[0]) for s in self.loss_slices
@@ -276,7 +309,7 @@ class Pricer:
         return self.values[0] - coupon * self.values[1]
 
     def hits(self) -> Floats:
-        """How many paths each tranche's loss at maturity rests on."""
+        """How many simulated paths hit each tranche by maturity; infinite if none are drawn."""
         start = np.minimum(self.terms.on_survivors(self._points[0]), 1.0)
         hits = np.full(len(start), np.inf)
         if not self.method._samples:
@@ -287,7 +320,8 @@ class Pricer:
         return hits
 
     def reliable(self, share: float = 1.0) -> Flags:
-        """For figures from this share of the paths."""
+        """Which tranches are hit by enough paths, for figures that use only this share of them. It
+        warns of the others."""
         return judge_hits(share * self.hits(), self.stack)
 
     def result(self, kind: type[R], variants: dict[str, Floats], /, **known: Any) -> R:

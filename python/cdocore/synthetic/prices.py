@@ -29,7 +29,8 @@ class TranchePrices(Quotes, Dated, TrancheResult):
     """The fields of `Quotes` for each tranche, and these.
 
     Attributes:
-        expected_loss: By maturity and undiscounted, as a fraction of the outstanding notional.
+        expected_loss: The undiscounted mean loss by maturity, as a fraction of the outstanding
+            notional.
         outstanding: The part of the original notional that defaults so far have left. If it is 0,
             so are all values.
         arbitrage: True where base correlations give a price that no loss distribution has.
@@ -49,7 +50,7 @@ class SpreadsByCorrelation(Dated, TrancheResult):
     Attributes:
         correlation: The correlations.
         par_spread: Tranches x correlations.
-        multiple: The same over the spread at the pool's own correlations.
+        multiple: Each of those spreads divided by the one at the pool's own correlations.
     """
 
     correlation: Floats

@@ -18,16 +18,21 @@ MOST_DATES = 64
 
 @dataclass(frozen=True)
 class Stages:
-    """A swap's life, cut wherever loans mature. In stage 0 none has.
+    """The life of a swap, cut into stages at the dates on which loans mature.
 
-    A tranche's annuity is `annuity` on what losses leave of it, less each stage's `weights` on
-    what is retired of it, counting as matured the loans of that stage and of those before.
+    In stage 0 no loan has matured, and in stage k those of the first k dates have. With L(t) the
+    share of a tranche that is lost by time t, and R(k, t) the share that is retired by then if the
+    loans of stage k have matured, the tranche's risky annuity is
+
+        sum(annuity[t] * (1 - L(t))) - sum(weights[k, t] * R(k, t))
     """
 
-    stage: Integers  # by loan: from which on it has matured; past the last if it never does
+    # For each loan, the first stage in which it has matured; past the last if it never does.
+    stage: Integers
     annuity: Floats  # by time
     weights: Floats  # stages x times
-    spread: float  # in years: the most by which maturities differ that share a stage
+    # The largest gap, in years, between maturities that were merged into one stage.
+    spread: float
 
     @classmethod
     def of(cls, pool: Pool, legs: Legs, write_down: bool) -> Self:
@@ -40,17 +45,21 @@ class Stages:
         count = len(starts)
         stage = np.full(len(pool), count + 1)
         stage[early] = 1 + group[place]
+        # Dates that share a stage get the average of their last weights, by notional.
         amounts = floats(np.bincount(place, pool.notional[early] / pool.total_notional))
         totals = floats(np.bincount(group, amounts))
         last = ratio(floats(np.bincount(group, amounts * last)), totals)
 
         first, times = first[starts], np.arange(len(legs.times))
         weights = np.zeros((count + 1, len(times)))
+        # The annuity's weight at each time goes to the stage that holds then.
         weights[np.searchsorted(first, times, side="right"), times] = legs.annuity
-        # What a stage retires beyond the one before it has still paid premium up to its date.
+        # Loans pay premium up to their maturity, within a period. So the weight for that part of
+        # the period moves from the stage in which they have matured to the one before it.
         weights[np.arange(count), first] += last
         weights[np.arange(count) + 1, first] -= last
         annuity = legs.annuity
+        # Without write-downs, nothing is retired before the first loan matures.
         if not write_down:
             weights[0] = 0.0
         elif early[pool.notional > 0].all():  # in the end, all that is not lost has been retired
@@ -58,7 +67,7 @@ class Stages:
         return cls(stage, annuity, weights, float((dates - dates[starts][group]).max(initial=0.0)))
 
     def __iter__(self) -> Iterator[tuple[Flags, Floats]]:
-        """For each stage that counts: the loans that have matured, and its weights."""
+        """Yields, for each stage that has any weight, which loans have matured and the weights."""
         return ((self.stage <= k, row) for k, row in enumerate(self.weights) if row.any())
 
     @property
@@ -77,7 +86,11 @@ class Stages:
 
 
 def _openings(dates: Floats, first: Integers) -> Flags:
-    """Which of the rising dates start a stage. No stage gathers dates across a time of the legs."""
+    """Which of the rising maturity dates start a new stage.
+
+    If there are too many, those in the same one of `MOST_DATES` equal intervals share a stage,
+    unless one of the legs' times lies between them.
+    """
     if len(dates) <= MOST_DATES:
         return np.ones(len(dates), dtype=bool)
     slot = np.floor((dates - dates[0]) / (dates[-1] - dates[0]) * (MOST_DATES - 0.5))

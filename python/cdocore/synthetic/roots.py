@@ -8,7 +8,8 @@ import numpy as np
 
 from cdocore.model.arrays import Floats
 
-#: Prices are smooth in the angle whose sine is the loading, also at correlations of 0 and 1.
+#: The search runs over the angle whose sine is the factor loading, because prices are smooth in it
+#: even at correlations of 0 and 1. The number of points is a heuristic.
 _ANGLES = np.linspace(0, np.pi / 2, 13)
 
 
@@ -18,14 +19,21 @@ def _correlation(angle: float) -> float:
 
 @dataclass(frozen=True)
 class Roots:
+    """The correlations at which a function is zero, and the range of the values that were seen. If
+    there is no root, that range tells the user what the model can reach."""
+
     correlations: Floats  # rising
-    lowest: float  # of the function, if it has no root
+    lowest: float
     highest: float
 
 
 def all_roots(function: Callable[[float], float], negligible: float) -> Roots:
-    """A grid finds the changes of sign. Two roots can hide between its points only beside a turn
-    toward zero, so each such turn is followed to its tip."""
+    """The roots of a function of the correlation, where values up to `negligible` count as zero.
+
+    A grid finds the changes of sign, and Brent's method refines each. Two roots can also hide
+    between grid points, where the function turns toward zero and back. So the extremum of each such
+    turn is found and added to the grid.
+    """
     from scipy import optimize
 
     def at(angle: float) -> float:
@@ -38,7 +46,8 @@ def all_roots(function: Callable[[float], float], negligible: float) -> Roots:
     for k, value in enumerate(values):
         near = slice(max(k - 1, 0), k + 2)
         sign = np.sign(value)
-        # A smooth turn passes its nearest point by less than the rise to the next ones.
+        # A smooth function overshoots the grid point nearest to its extremum by less than it
+        # differs from the neighbours. A turn that is further from zero than that hides no root.
         turns = (sign * values[near] >= abs(value)).all()
         if turns and negligible < abs(value) < np.ptp(values[near]):
             tip = optimize.minimize_scalar(

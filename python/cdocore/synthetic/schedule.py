@@ -15,7 +15,9 @@ from cdocore.model.errors import InputError
 Day: TypeAlias = datetime.date | np.datetime64 | str
 Roll: TypeAlias = Literal["semiannual", "quarterly"]
 
-DAYS_PER_YEAR = 365  # of curves; premiums count 360
+#: Curves count time as ACT/365, whereas premiums accrue ACT/360.
+DAYS_PER_YEAR = 365
+#: From this day, standard maturities roll twice a year and no longer every quarter.
 _FIRST_SEMIANNUAL_TRADE = datetime.date(2015, 12, 20)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
@@ -42,12 +44,13 @@ def as_years(name: str, value: object) -> float:
 
 
 def _twentieth(month: int) -> datetime.date:
-    """Of a month counted from January of year 0."""
+    """The 20th day of a month, where months are counted from January of year 0."""
     return datetime.date(month // 12, month % 12 + 1, 20)
 
 
 def _last_roll(day: datetime.date, months: int) -> int:
-    """The month of the last roll on or before a day. Rolls are so many months apart, from March."""
+    """The month of the last roll date on or before a day, counted as in `_twentieth`. Roll dates
+    are the 20th of March and of every `months` months from there."""
     month = 12 * day.year + day.month - 1 - (day.day < 20)
     return month - (month - 2) % months
 
@@ -108,6 +111,7 @@ class Schedule:
             object.__setattr__(self, name, value)
 
     def _adjusted(self, days: list[datetime.date]) -> list[datetime.date]:
+        """Moves each day that is no business day to the next one that is."""
         return list(np.busday_offset(days, 0, "following", holidays=self.holidays).tolist())
 
     @property
@@ -116,6 +120,7 @@ class Schedule:
         months = range(_last_roll(self.trade_date, 3) - 3, _last_roll(self.maturity, 3) + 1, 3)
         rolls = [day for day in map(_twentieth, months) if day < self.maturity]
         starts = [day for day in self._adjusted(rolls) if day <= self.maturity]
+        # The first period is the one that holds the day after the trade, when protection starts.
         begun = sum((day - self.trade_date).days <= 1 for day in starts)
         return tuple(starts[max(begun - 1, 0) :])
 

@@ -1,4 +1,4 @@
-"""What moves of the whole market do to tranches."""
+"""How tranches change in value when the whole market moves."""
 
 import datetime
 from collections.abc import Iterable
@@ -22,6 +22,7 @@ from cdocore.synthetic.pricer import Pricer, Terms, Trade
 from cdocore.synthetic.quoted_pool import BASIS_POINT, QuotedPool
 from cdocore.synthetic.schedule import DAYS_PER_YEAR, Maturity, Schedule
 
+#: The step in correlation and in recovery: one percentage point.
 _POINT = 0.01
 
 
@@ -31,8 +32,8 @@ class Sensitivities(Dated, TrancheResult):
 
     Attributes:
         spread: From every name's spreads rising by ``bump``.
-        index_hedge: The notional of protection on the whole pool that offsets that: negative to
-            sell. Over the tranche's notional, its size is the market's "delta".
+        index_hedge: The notional of protection on the whole pool that offsets that gain: negative
+            to sell. Its size divided by the tranche's notional is the market's "delta".
         par_spread_change: The rise in the tranche's own par spread from the same move.
         correlation: From all correlations, or the base correlations, rising by 0.01.
         recovery: From all recoveries rising by 0.01, with spreads held.
@@ -56,7 +57,8 @@ class Sensitivities(Dated, TrancheResult):
 
 
 def _correlation_pair(pricer: Pricer) -> tuple[Pricer, Pricer]:
-    """A point apart. Where there is no room above, the step is the one that ends at 1."""
+    """Two pricers whose correlations are 0.01 apart, the lower one first. The step goes up from
+    today's correlations, unless that would pass 1; then it ends at 1."""
     base, pool = pricer.base, pricer.model.pool
     now = pool.correlation if base is None else base.correlations
 
@@ -82,6 +84,7 @@ def _theta(pricer: Pricer, coupon: Floats) -> Floats:
         tomorrow = today - day if today > day else None
 
     def with_accrued_at_par(deal: Pricer) -> Floats:
+        """The buyer's value, with the accrued premium not discounted from the settlement date."""
         legs = deal.terms.legs
         return deal.worth(coupon) + coupon * legs.accrued * (1 - legs.settlement)
 
@@ -125,7 +128,7 @@ def sensitivities(
 
     widened = pricer.on(quoted.widened)
     low, high = _correlation_pair(pricer)
-    # A recovery of 1 would leave no hazard that gives the spread.
+    # The step goes at most half way to a recovery of 1, at which no hazard would give the spread.
     recovery = pool.recovery + np.minimum(_POINT, (1 - pool.recovery) / 2)
     dearer, dearer_terms = quoted.with_rates(BASIS_POINT)
     gains = {

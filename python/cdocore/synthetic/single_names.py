@@ -29,11 +29,12 @@ class NamePrices(Quotes, Dated):
 def name_legs(
     hazard: HazardCurve, recovery: Floats, legs: Legs, maturity: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """Each name's protection leg and annuity, up to any maturity of its own. Nothing is lost at
-    time zero."""
+    """Each name's protection leg and risky annuity, up to its own maturity if that comes first.
+    Nothing is lost at time zero."""
     defaulted = hazard._probability(legs.times_for(maturity)).T
     protection = np.einsum("tc,t->c", defaulted, legs.protection)
     annuity = np.einsum("tc,ct->c", 1 - defaulted, legs.annuities(maturity))
+    # Adding zeros gives every name an annuity, also where all share one hazard curve.
     return protection * (1 - recovery), annuity + 0 * recovery
 
 
