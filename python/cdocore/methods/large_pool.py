@@ -40,6 +40,7 @@ class LargePool(Integrating):
     """
 
     threads: int | None = None
+    _has_single_defaults = False
 
     def _distribution(self, model: PoolModel, time: Floats | None) -> "_LimitDistribution":
         if model.factors > 1:

@@ -88,7 +88,11 @@ def _levels(confidence: ArrayLike) -> Floats:
 
 
 def shortfall(distribution: Distribution, quantiles: Floats, levels: Floats) -> Floats:
-    """Rockafellar and Uryasev's form: right on a lattice, and flat in the quantile's own error."""
+    """The expected shortfall at each level a, as q + E[max(L - q, 0)] / (1 - a) for the quantile q.
+
+    This is Rockafellar and Uryasev's form. It is right also where the loss L has an atom at q, and
+    a small error in q changes it only to second order.
+    """
     excess = distribution.layers(np.unique(quantiles)).excess(quantiles)
     return np.minimum(quantiles + excess / (1 - levels), distribution.loss_range[1])
 
@@ -108,6 +112,7 @@ def distribution_of(distribution: Distribution, time: float) -> LossDistribution
 
 
 def _checked(distribution: Distribution, time: float) -> LossDistribution:
+    """The result, after a warning if too few simulated paths had any loss."""
     enough_hits(distribution, [Tranche(0, 1)])
     return distribution_of(distribution, time)
 
@@ -126,10 +131,8 @@ def loss_distribution(
     """
     warn_of_unused_terms(pool)
     model = PoolModel.of(pool, copula)
-    distribution = choose(model, method)._distributions(
-        model, Focus.on((), _levels(confidence).ravel())
-    )[0]
-    return _checked(distribution, pool.horizon)
+    chosen, focus = choose(model, method), Focus.on((), _levels(confidence).ravel())
+    return _checked(chosen._distributions(model, focus)[0], pool.horizon)
 
 
 def loss_distributions(
@@ -148,7 +151,6 @@ def loss_distributions(
     model = PoolModel.of(pool, copula)
     dates, place = np.unique(checks.array("times", times, checks.YEARS, (1,)), return_inverse=True)
     limits.DISTRIBUTIONS.check(len(place))
-    distributions = choose(model, method)._distributions(
-        model, Focus.on((), _levels(confidence).ravel()), dates
-    )
+    chosen, focus = choose(model, method), Focus.on((), _levels(confidence).ravel())
+    distributions = chosen._distributions(model, focus, dates)
     return tuple(_checked(distributions[k], float(dates[k])) for k in place)

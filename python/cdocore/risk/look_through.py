@@ -1,4 +1,5 @@
-"""Second-layer deals by the shortcut of fitted bonds, and how far that is from looking through."""
+"""Replaces the tranches that a second-layer deal holds by fitted bonds, and measures how far that
+shortcut is from modelling the names inside them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -26,13 +27,14 @@ class LookThrough(TrancheResult):
     """A second-layer deal's tranches, looked through and by the shortcut.
 
     Attributes:
-        hit_probability: Looking through to the inner names.
-        expected_loss: Looking through to the inner names.
+        hit_probability: The true one, from looking through to the inner names.
+        expected_loss: The true one, from looking through to the inner names.
         shortcut_hit_probability: With each tranche held replaced by its fitted bond.
         shortcut_expected_loss: With each tranche held replaced by its fitted bond.
-        hit_probability_gap: The shortcut's less the true one.
-        expected_loss_gap: The shortcut's less the true one.
-        relative_gap: That gap over the true expected loss; negative where the shortcut flatters.
+        hit_probability_gap: The shortcut's hit probability less the true one.
+        expected_loss_gap: The shortcut's expected loss less the true one.
+        relative_gap: That gap over the true expected loss. It is negative where the shortcut
+            understates the risk.
     """
 
     hit_probability: Floats
@@ -63,19 +65,18 @@ def as_bonds(
     check_measure(rated_by, "rated_by")
     factor = factor_values(None)
     pd, lgd, correlation = bonds = np.empty((3, len(pool.holdings)))
-    pending = list(range(len(pool.holdings)))
-    while pending:  # one study for all tranches held of equal pools
-        inner = pool.holdings[pending[0]].pool
-        rows = [
-            k for k in pending if pool.holdings[k].pool is inner or pool.holdings[k].pool == inner
-        ]
+    pools = [holding.pool for holding in pool.holdings]
+    left = list(range(len(pools)))
+    while left:  # one study serves all the tranches that are held of equal pools
+        inner = pools[left[0]]
+        rows = [k for k in left if pools[k] is inner or pools[k] == inner]
         stack = list(dict.fromkeys(pool.holdings[k].tranche for k in rows))
         study = Study(PoolModel.of(inner, copula), stack, method)
         fit = fit_bonds(study, factor, study.given_market(factor))
         table = np.array([study.bond_pd(rated_by)[0], study.largest_loss, fit.correlation[0]])
         study.reliable  # noqa: B018 - it warns of too few hits
         bonds[:, rows] = table[:, [stack.index(pool.holdings[k].tranche) for k in rows]]
-        pending = [k for k in pending if k not in rows]
+        left = [k for k in left if k not in rows]
     notional = [holding.notional for holding in pool.holdings]
     fitted = Pool(
         pd=pd, recovery=1 - lgd, correlation=correlation, notional=notional, horizon=pool.horizon

@@ -58,30 +58,37 @@ class ZeroCouponPrices(TrancheResult):
 
 
 def check_pricing(market: Market, reference_correlation: float) -> float:
+    """Checks both arguments, and returns the correlation as a float."""
     check_market(market)
     return check_reference(reference_correlation)
 
 
 class Pricing:
-    """Risk-neutral losses, as variants x tranches, and the prices that follow from them."""
+    """Risk-neutral losses, as variants x tranches, and the prices that follow from them.
+
+    Under the CAPM, the risk-neutral measure lowers the mean of the market factor by the Sharpe
+    ratio times the square root of the horizon. That is `shift`.
+    """
 
     def __init__(self, study: Study, market: Market, reference: float) -> None:
         self.study, self.reference = study, reference
         self.shift = market.sharpe_ratio * math.sqrt(study.horizon)
         self.riskless = 100 * math.exp(-market.rate * study.horizon)
+        focus = study.focus
         self.distribution, self.reliable = study.distribution, study.reliable
         if self.shift != 0:
-            self.distribution = study.method._distributions(
-                study.model, study.focus, market_mean=-self.shift
-            )[0]
+            shifted = study.method._distributions(study.model, focus, market_mean=-self.shift)
+            self.distribution = shifted[0]
             if self.reliable.all():
                 self.reliable = enough_hits(self.distribution, study.stack, "risk-neutral ")
-        self.fair_loss = study.focus.rated_value(
-            "expected_loss", self.distribution.layers(study.focus.cuts())
-        )
+        self.fair_loss = focus.rated_value("expected_loss", self.distribution.layers(focus.cuts()))
 
     def bond_loss(self, correlation: Floats | float) -> Floats:
-        """Of bonds with each tranche's expected loss (eq. 11)."""
+        """The risk-neutral expected loss of a bond that has each tranche's real one.
+
+        Its risk-neutral default probability is N(N^-1(pd) + sqrt(correlation) * shift), as in
+        Hamerle et al. (2009), eq. 11.
+        """
         score = special.ndtri(self.study.bond_pd("expected_loss"))
         return self.study.largest_loss * special.ndtr(score + np.sqrt(correlation) * self.shift)
 
@@ -89,7 +96,8 @@ class Pricing:
         return self.riskless * (1 - loss)
 
     def gain_and_residual(self) -> Floats:
-        """For tranches that make up the pool."""
+        """The `arranger_gain` and the `residual_equity` of `ZeroCouponPrices`, each by variant. The
+        tranches must make up the whole pool."""
         focus = self.study.focus
         equity = int(focus.attachment.argmin())
         premiums = self.riskless * focus.width * (self.fair_loss - self.bond_loss(self.reference))
@@ -114,9 +122,7 @@ def prices_of(study: Study, fit: Fit, market: Market, reference: float) -> ZeroC
         "arranger_gain": gain,
         "residual_equity": residual,
     }
-    return ZeroCouponPrices._of(
-        study.method, prices | spreads | whole, tranches=study.stack, reliable=pricing.reliable
-    )
+    return study.result(ZeroCouponPrices, prices | spreads | whole, reliable=pricing.reliable)
 
 
 def zero_coupon_prices(

@@ -71,6 +71,7 @@ def _studies(
     copula: Copula | None,
     method: Method | None,
 ) -> tuple[Study, Study]:
+    """The studies before and after a shock. They share a method, and so any simulated paths."""
     old, new = PoolModel.of(pool, copula), PoolModel.of(shocked, copula, "shocked")
     before = Study(old, stack, choose([old, new], method))
     return before, Study(new, before.stack, before.method)
@@ -104,10 +105,9 @@ def shock(
         "expected_loss_before": before.expected_loss,
         "expected_loss_change": after.expected_loss - before.expected_loss,
     }
-    return Shock._of(
-        before.method,
+    return before.result(
+        Shock,
         variants,
-        tranches=before.stack,
         scale=chosen,
         rating_before=rating_names(before, chosen),
         rating=rating_names(after, chosen),
@@ -136,7 +136,8 @@ def required_subordination(
     ]
     focus = Focus.on(moved)
     loss = focus.rated_value("expected_loss", after.distribution.layers(focus.cuts()))
-    loss = np.where(points[0] > 0, before.expected_loss, loss)  # so that it has that one's error
+    # A tranche above zero was placed to have its old expected loss, so it has that figure's error.
+    loss = np.where(points[0] > 0, before.expected_loss, loss)
     variants = {
         "subordination": points,
         "expected_loss": loss,
@@ -144,6 +145,4 @@ def required_subordination(
         "leverage": ratio(loss, after.pool_loss),
     }
     reliable = before.reliable & enough_hits(after.distribution, moved)
-    return RequiredSubordination._of(
-        before.method, variants, tranches=before.stack, reliable=reliable
-    )
+    return before.result(RequiredSubordination, variants, reliable=reliable)

@@ -27,6 +27,7 @@ _TARGET = checks.Range(
     "a fraction from 1e-12 up to, but not including, 1", 1e-12, 1, with_highest=False
 )
 _STEP = checks.Range("a fraction from 1e-9 to 0.5", 1e-9, 0.5)
+#: The smallest width of a tranche, as a fraction of the pool.
 _THINNEST = 1e-9
 
 
@@ -78,7 +79,8 @@ class SizedTranches(TrancheResult, Sequence[Tranche]):
 def _figures(
     distribution: Distribution, attachment: float, detachment: float
 ) -> tuple[Floats, Floats, Floats]:
-    """By variant: the tranche's expected loss, and the chances of exceeding its two points."""
+    """The tranche's expected loss, and the probabilities that the pool's loss exceeds its
+    attachment and its detachment point. Each has one entry per variant."""
     points = np.array([attachment, detachment])
     layers = distribution.layers(points)
     hit, lost = layers.hit_probability(points).T
@@ -114,6 +116,8 @@ def solve_attachment(
         return np.full_like(target, distribution.loss_range[1])
     found = brentq(miss, 0.0, highest, xtol=1e-14, rtol=1e-13)
     loss, hit, lost = _figures(distribution, found, detachment(found))
+    # The derivatives of the tranche's expected loss by its two points turn each variant's miss of
+    # the target into a move of the attachment point.
     thickness = detachment(found) - found
     by_attachment, by_top = (loss[0] - hit[0]) / thickness, (lost[0] - loss[0]) / thickness
     moved = deviations(loss) - deviations(target)
@@ -125,7 +129,8 @@ def solve_attachment(
 
 
 def _rounded_up(points: Floats, step: float | None) -> Floats:
-    """All variants move with the estimate."""
+    """Rounds the estimate up to a multiple of `step`, and moves the other variants by as much, so
+    that the error stays. A point that is a multiple but for rounding is not raised."""
     if step is None:
         return points
     rounded = np.round(np.ceil(points[0] * (1 - 1e-11) / step) * step, 12)
@@ -133,6 +138,8 @@ def _rounded_up(points: Floats, step: float | None) -> Floats:
 
 
 def _by_hit_probability(distribution: Distribution, targets: Floats, step: float | None) -> Floats:
+    """The attachment points, senior first, as variants x tranches. Each is the quantile of the
+    pool's loss at one less its target."""
     points = _rounded_up(checked_quantile(distribution, 1 - targets), step)
     tops = np.append(1.0, points[0, :-1])
     for k in np.flatnonzero(points[0] > tops - _THINNEST)[:1]:
@@ -146,6 +153,8 @@ def _by_hit_probability(distribution: Distribution, targets: Floats, step: float
 
 
 def _by_expected_loss(distribution: Distribution, targets: Floats, step: float | None) -> Floats:
+    """The attachment points, senior first, as variants x tranches. Each tranche ends where the one
+    above it attaches, so they are solved in turn."""
     points = [np.ones(len(distribution.layers(np.empty(0)).mean))]
     for target in targets:
         if points[-1][0] == 0:
@@ -154,9 +163,8 @@ def _by_expected_loss(distribution: Distribution, targets: Floats, step: float |
                 "take up the whole pool"
             )
         top = points[-1]
-        points.append(
-            _rounded_up(solve_attachment(distribution, np.full_like(top, target), top), step)
-        )
+        lowest = solve_attachment(distribution, np.full_like(top, target), top)
+        points.append(_rounded_up(lowest, step))
         if points[-1][0] >= top[0]:
             raise InputError(
                 f"an expected loss of {target:.6g} is out of reach: only a tranche thinner than "
@@ -197,9 +205,7 @@ def size_tranches(
         targets = np.sort(np.atleast_1d(checks.array(name, given, _TARGET, (0, 1))))
     else:
         chosen = as_scale(scale)
-        notches = np.sort(
-            chosen._places("ratings", np.atleast_1d(np.asarray(ratings, dtype=object)))
-        )
+        notches = np.sort(chosen._target_places(ratings))
         chosen._require_earned(notches, pool.horizon)
         measure, names = chosen.measure, chosen._names(notches)
         targets = chosen._bounds(pool.horizon)[notches]
@@ -216,12 +222,13 @@ def size_tranches(
     distribution = choose(model, method)._distributions(model, focus)[0]
     solve = _by_expected_loss if measure == "expected_loss" else _by_hit_probability
     points = solve(distribution, targets, step)
-    # A tranche that sits on its target must still meet it when it is analysed again. So there is
-    # room for the error of a lattice and, as a rating is all or nothing, for the noise in one.
+    # A tranche that sits exactly on its target must still meet it when it is analysed again. So the
+    # targets are tightened by twice the numerical error, and for ratings, which are all or nothing,
+    # by four standard errors as well. Unless those errors are mere rounding, the margin is from
+    # 0.02% to 50% of the target. All these sizes are heuristics.
     sized = Focus(points[0], np.append(1.0, points[0, :-1]))
-    noise, error = distribution.method._errors(
-        sized.rated_value(measure, distribution.layers(sized.cuts()))
-    )
+    attained = sized.rated_value(measure, distribution.layers(sized.cuts()))
+    noise, error = distribution.method._errors(attained)
     room = (2 * error + (0 if ratings is None else 4 * noise)) / targets
     if room.max() > 1e-8:
         points = solve(distribution, targets * (1 - np.clip(room, 2e-4, 0.5)), step)
@@ -232,12 +239,10 @@ def size_tranches(
         names = None if names is None else np.append("equity", names)
     stack = tranches(np.append(points[0], 1.0))
     focus = Focus.on(stack)
+    attained = focus.rated_value(measure, distribution.layers(focus.cuts()))
     return SizedTranches._of(
         distribution.method,
-        {
-            "subordination": points,
-            "attained": focus.rated_value(measure, distribution.layers(focus.cuts())),
-        },
+        {"subordination": points, "attained": attained},
         tranches=stack,
         measure=measure,
         target=targets,

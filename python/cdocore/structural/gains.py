@@ -24,11 +24,14 @@ class TranchingGains(Grid):
     """Tranches, senior first, in the collateral's money (Brennan, Hein and Poon, 2008, section 5).
 
     Attributes:
-        face_value: Of each tranche. It is 0 if the tranches above leave no room for its target.
-        cumulative_face_value: Of it and all that rank ahead.
-        default_probability: In the real world, as is ``expected_loss``.
+        face_value: The face value of each tranche. It is 0 if the tranches above leave no room for
+            its target.
+        cumulative_face_value: The face value of the tranche and all that rank ahead of it.
+        default_probability: The tranche's default probability. It is of the real world, as is
+            ``expected_loss``.
         fair_value: What the tranche is worth; ``fair_yield`` is its yield.
-        reference_face_value: Of the reference firm's bond that has the tranche's target.
+        reference_face_value: The face value of the reference firm's bond that meets the tranche's
+            target.
         reference_yield: That bond's fair yield.
         sales_price: The tranche's face value, discounted at that yield.
         gain: ``sales_price - fair_value``.
@@ -77,7 +80,8 @@ class GainSweep(Grid):
 def _targets(
     maturity: float, scale: Scale | None, **ways: ArrayLike | None
 ) -> tuple[Measure, Floats, dict[str, Any]]:
-    """The measure, its targets, and the axis of the tranches."""
+    """Reads the one kind of target that was given. It returns the measure of risk, each tranche's
+    target for it, and the labels of the result's tranche axis."""
     given = {name: value for name, value in ways.items() if value is not None}
     if len(given) != 1:
         raise InputError("give one of default_probability, expected_loss and ratings")
@@ -86,14 +90,11 @@ def _targets(
         if scale is not None:
             raise InputError(f"scale goes with ratings, not with {name}")
         measure: Any = name
-        targets = checks.rising(
-            name,
-            np.atleast_1d(checks.grid(name, value, checks.OPEN_FRACTION)),
-            checks.OPEN_FRACTION,
-        )
+        values = np.atleast_1d(checks.grid(name, value, checks.OPEN_FRACTION))
+        targets = checks.rising(name, values, checks.OPEN_FRACTION)
         return measure, targets, {"tranche": np.arange(1, len(targets) + 1)}
     chosen = as_scale(scale)
-    places = chosen._places("ratings", np.atleast_1d(np.asarray(value, dtype=object)))
+    places = chosen._target_places(value)
     targets = chosen.at(maturity)[places]
     if not len(targets) or (np.diff(targets, prepend=0.0, append=1.0) <= 0).any():
         listed = ", ".join(
@@ -131,16 +132,15 @@ def tranching_gains(
     unsized = Outcome.of(firm, market, model, time)
     limits.FIRM_CASES.check(firm.value.size * len(targets))
     tops = stack_of(unsized, measure, targets)
-    if checks.instance("reference_firm", reference_firm, Firm, "a Firm").value.shape not in (
-        (),
-        firm.value.shape,
-    ):
+    checks.instance("reference_firm", reference_firm, Firm, "a Firm")
+    if reference_firm.value.shape not in ((), firm.value.shape):
         raise InputError(
             "reference_firm must be a single firm, or one for each firm of the collateral"
         )
     value, total = firm.value[..., None], tops[..., -1:]
     collateral = Outcome.of(firm, market, model, time, 1).with_debt(total)
     faces = np.diff(tops, prepend=0.0)
+    # A tranche without room is valued as a very thin one, so that its yield and risk are defined.
     tranches = debt_figures(collateral, tops - np.maximum(faces, THIN * tops), tops, value)
     whole = debt_figures(collateral, 0.0, total, value)
 

@@ -1,4 +1,4 @@
-"""What moves of the whole market do to tranches."""
+"""How tranches change in value when the whole market moves."""
 
 import datetime
 from collections.abc import Iterable
@@ -17,11 +17,12 @@ from cdocore.risk.results import TrancheResult
 from cdocore.synthetic.arbitrage import flag_arbitrage
 from cdocore.synthetic.base_correlation import BaseCorrelation
 from cdocore.synthetic.dated import Dated
-from cdocore.synthetic.legs import PREMIUM_DAYS, QUARTERLY, SAME_TIME, position
-from cdocore.synthetic.pricer import Pricer, Terms
-from cdocore.synthetic.quoted_pool import BASIS_POINT, QuotedPool, check_bump
+from cdocore.synthetic.legs import PREMIUM_DAYS, QUARTERLY, SAME_TIME
+from cdocore.synthetic.pricer import Pricer, Terms, Trade
+from cdocore.synthetic.quoted_pool import BASIS_POINT, QuotedPool
 from cdocore.synthetic.schedule import DAYS_PER_YEAR, Maturity, Schedule
 
+#: The step in correlation and in recovery: one percentage point.
 _POINT = 0.01
 
 
@@ -31,8 +32,8 @@ class Sensitivities(Dated, TrancheResult):
 
     Attributes:
         spread: From every name's spreads rising by ``bump``.
-        index_hedge: The notional of protection on the whole pool that offsets that: negative to
-            sell. Over the tranche's notional, its size is the market's "delta".
+        index_hedge: The notional of protection on the whole pool that offsets that gain: negative
+            to sell. Its size divided by the tranche's notional is the market's "delta".
         par_spread_change: The rise in the tranche's own par spread from the same move.
         correlation: From all correlations, or the base correlations, rising by 0.01.
         recovery: From all recoveries rising by 0.01, with spreads held.
@@ -56,7 +57,8 @@ class Sensitivities(Dated, TrancheResult):
 
 
 def _correlation_pair(pricer: Pricer) -> tuple[Pricer, Pricer]:
-    """A point apart. Where there is no room above, the step is the one that ends at 1."""
+    """Two pricers whose correlations are 0.01 apart, the lower one first. The step goes up from
+    today's correlations, unless that would pass 1; then it ends at 1."""
     base, pool = pricer.base, pricer.model.pool
     now = pool.correlation if base is None else base.correlations
 
@@ -82,6 +84,7 @@ def _theta(pricer: Pricer, coupon: Floats) -> Floats:
         tomorrow = today - day if today > day else None
 
     def with_accrued_at_par(deal: Pricer) -> Floats:
+        """The buyer's value, with the accrued premium not discounted from the settlement date."""
         legs = deal.terms.legs
         return deal.worth(coupon) + coupon * legs.accrued * (1 - legs.settlement)
 
@@ -118,15 +121,14 @@ def sensitivities(
     """
     terms = Terms.of(maturity, rate, payments_per_year, write_down, lost, recovered)
     pricer = Pricer.of(pool, stack, terms, base_correlation, copula, method)
-    given, notionals = position(coupon, notional, len(pricer.stack), "tranche")
-    size = check_bump(bump)
-    quoted = QuotedPool(pool, terms)
-    coupons = pricer.coupons(given)
+    trade = Trade(pricer, coupon, notional)
+    quoted = QuotedPool(pool, terms, bump)
+    coupons = trade.coupon
     now = pricer.worth(coupons)
 
-    widened = pricer.on(quoted.widened(size))
+    widened = pricer.on(quoted.widened)
     low, high = _correlation_pair(pricer)
-    # A recovery of 1 would leave no hazard that gives the spread.
+    # The step goes at most half way to a recovery of 1, at which no hazard would give the spread.
     recovery = pool.recovery + np.minimum(_POINT, (1 - pool.recovery) / 2)
     dearer, dearer_terms = quoted.with_rates(BASIS_POINT)
     gains = {
@@ -136,16 +138,9 @@ def sensitivities(
         "rate": replace(pricer.on(dearer), terms=dearer_terms).worth(coupons) - now,
         "theta": _theta(pricer, coupons),
     }
-    variants = {name: gain * notionals * pricer.outstanding + 0.0 for name, gain in gains.items()}
-    index_gain = np.array(quoted.swap_gains(widened.model.pool)[1])
+    variants = {name: trade.in_money(gain) for name, gain in gains.items()}
+    index_gain = np.array(quoted.swap_gains()[1])
     variants["index_hedge"] = 0.0 - ratio(variants["spread"], index_gain)
     variants["par_spread_change"] = ratio(*widened.values) - ratio(*pricer.values)
-    return Sensitivities._of(
-        pricer.method,
-        variants,
-        tranches=pricer.stack,
-        reliable=pricer.reliable(),
-        arbitrage=flag_arbitrage(pricer),
-        bump=size,
-        _maturity=terms.maturity,
-    )
+    flags = {"reliable": pricer.reliable(), "arbitrage": flag_arbitrage(pricer)}
+    return pricer.result(Sensitivities, variants, bump=quoted.bump, **flags)
