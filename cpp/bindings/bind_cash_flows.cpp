@@ -6,12 +6,15 @@ namespace cdocore::bindings {
 namespace {
 
 Collateral make_collateral(const Array<LoanTerms>& terms, const Array<LoanPeriod>& periods) {
-    return {to_vector(terms), to_vector(periods)};
+    return run_released(
+        1, [&](Execution&) { return Collateral(to_vector(terms), to_vector(periods)); });
 }
 
 Doubles scenario_flows(const Collateral& collateral, const Array<LoanScenario>& loans,
                        const Doubles& rates) {
-    return to_array(collateral.scenario_flows(to_vector(loans), to_vector(rates)));
+    return to_array(run_released(1, [&](Execution&) {
+        return collateral.scenario_flows(to_vector(loans), to_vector(rates));
+    }));
 }
 
 Doubles first_path_flows(const Collateral& collateral, const PathRun& run) {

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "cdocore/numerics/parallel.hpp"
+
 namespace cdocore {
 
 Collateral::Collateral(std::vector<LoanTerms> loans, std::vector<LoanPeriod> promised)
@@ -16,6 +18,7 @@ Collateral::Collateral(std::vector<LoanTerms> loans, std::vector<LoanPeriod> pro
     const std::size_t entries = 2 * (periods_ + 1);
     parts_.fill({std::vector<double>(entries)});
     for (std::size_t j = 0; j < loans_.size(); ++j) {
+        checkpoint();
         require(loans_[j].last_period <= periods_, "a loan outlasts the deal");
         double* row = numbers(&packed_[j * width_]);
         for (std::size_t t = 0; t <= periods_; ++t) {
@@ -33,7 +36,8 @@ Collateral::Collateral(std::vector<LoanTerms> loans, std::vector<LoanPeriod> pro
 // pays, S(t - 1) of the dated defaults still happens, and S(t - 1) - S(t) of the rest defaults.
 std::vector<double> Collateral::scenario_flows(const std::vector<LoanScenario>& loans,
                                                const std::vector<double>& default_rates) const {
-    require(loans.size() == loans_.size() && default_rates.size() % periods_ == 0,
+    const std::size_t scenarios = default_rates.size() / periods_;
+    require(loans.size() == loans_.size() && default_rates.size() == scenarios * periods_,
             "malformed scenario");
     struct Sums {
         double performing, interest;
@@ -44,6 +48,7 @@ std::vector<double> Collateral::scenario_flows(const std::vector<LoanScenario>& 
     std::vector<Sums> spared(periods_ + 1);
     const LoanScenario& bought = loans.back(); // it has no effect if nothing is bought
     for (std::size_t j = 0; j < loans.size() && !loans_[j].bought; ++j) {
+        checkpoint();
         std::vector<Sums>& sums = loans[j].exposed ? exposed : spared;
         const std::size_t end = loans_[j].in_default ? 0 : loans[j].default_period;
         for (std::size_t t = 0; t < end && t <= periods_; ++t) {
@@ -57,7 +62,7 @@ std::vector<double> Collateral::scenario_flows(const std::vector<LoanScenario>& 
             sums[end].recovered += opening(j, end) * loans[j].recovery;
         }
     }
-    std::vector<double> flows(default_rates.size() / periods_ * (periods_ + 1) * flow::count);
+    std::vector<double> flows(scenarios * (periods_ + 1) * flow::count);
     double* row = flows.data();
     for (std::size_t first = 0; first < default_rates.size(); first += periods_) {
         double left = 1.0;

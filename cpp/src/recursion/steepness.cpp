@@ -35,6 +35,7 @@ std::vector<double> solve(const Portfolio& portfolio, const Line& line,
     };
     const States ends = line({-reach, reach});
     std::vector<double> directions;
+    directions.reserve(posts.size());
     for (const Post& post : posts) {
         directions.push_back(distance(post, ends, 1) > distance(post, ends, 0) ? 1.0 : -1.0);
     }
