@@ -86,7 +86,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_diagram_of_a_call_can_be_followed_in_the_tree():
-    steps = re.findall(r"^  │  (\S+) +(\w+)", TEXT, re.MULTILINE)
+    steps = re.findall(r"^  │ +(\S+) +(\w+)", TEXT, re.MULTILINE)
     assert len(steps) > 15
     for path, name in steps:
         file = ROOT / path if path.startswith("cpp/") else ROOT / "python/cdocore" / path

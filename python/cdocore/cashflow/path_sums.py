@@ -14,7 +14,8 @@ from cdocore.model.arrays import Floats
 #: A note's loss is a fraction of its balance, so the one tranche of interest is the whole of it.
 WHOLE = Focus(np.zeros(1), np.ones(1))
 #: Bins for 1 + return: steps of 0.1 points from -100% to 100% a year, and then steps of 1% up to
-#: nearly RETURN_SCALE. The offset of 0.318 keeps round returns off the edges.
+#: RETURN_SCALE, as 2 * 1.01^625 is just below 1024. The offset of 0.318 keeps round returns below
+#: 100% off the edges.
 _RETURN_BINS = np.append(np.arange(2000) + 0.318, 2000 * 1.01 ** np.arange(626)) / 1000
 _RETURN_EDGES = np.append(0.0, _RETURN_BINS / _core.RETURN_SCALE)
 #: The pool's loss rate can exceed 1, since lost par is grown to maturity. So the usual bins, of
@@ -46,7 +47,8 @@ def sum_paths(
 ) -> PathSums:
     """Sums the paths from `first` up to `end`, for `Collateral.loans` and `Waterfall.terms`.
 
-    The returns and the pool's loss rate take more work, and are tallied only if `in_full`.
+    The returns and the pool's loss rate take more work, and are tallied only if `in_full`. A
+    `market` replaces the mean of the market's score.
     """
     notes = len(terms["notes"])
     tallies = {name: path_set.tally(WHOLE.cuts(), notes) for name in ("losses", "misses")}

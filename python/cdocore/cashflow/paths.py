@@ -121,7 +121,7 @@ class Simulator:
             return SimulatedDistribution.of(method, (0.0, most), series)
 
         def observed(series: TallySums) -> SimulatedDistribution:
-            """For a figure whose range is known only from the paths."""
+            """The distribution of a figure whose range is known only from the paths."""
             ends = float(series.lowest[0]), float(series.highest[-1])
             return SimulatedDistribution.of(method, ends, series)
 

@@ -1,4 +1,4 @@
-"""News of long work."""
+"""Reports the progress of long computations."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

@@ -210,7 +210,7 @@ def _contributors(analysis: Analysis, pool: Pool) -> Blocks:
 
 
 def analysis_page(analysis: Analysis) -> Blocks:
-    """It also computes the losses by state, three shocks and the contributions."""
+    """An analysis's page, for which this adds losses by state, three shocks and contributions."""
     labels, pool = risk.tranche_labels(analysis), analysis.pool
     left_out: list[str] = []
     shocks = dict(_shocks(analysis, pool, left_out)) if isinstance(pool, Pool) else {}

@@ -95,7 +95,7 @@ class Table:
     columns: Sequence[Column]
 
     def parts(self, letters: int) -> Iterator[Self]:
-        """With as many columns each as fit so many letters, beside labels that may wrap."""
+        """Splits the table by columns into parts that are at most so many letters wide."""
         room = letters - min(max(map(len, [self.first, *self.labels])), 16)
         start, used = 0, 0
         for k, width in enumerate(column.width + 2 for column in self.columns):

@@ -49,7 +49,10 @@ def check_target(path: Path) -> Path:
 
 
 def _stream(target: Path) -> BinaryIO:
-    """Opening one of this process's logs afresh would empty it, so its descriptor is shared."""
+    """Opens a device or a pipe for writing.
+
+    Opening one of this process's logs afresh would empty it, so its descriptor is shared.
+    """
     ours = ("/dev/fd", os.path.realpath("/proc/self") + "/")
     if _is_descriptor(target) and os.path.realpath(target.parent).startswith(ours):
         import fcntl

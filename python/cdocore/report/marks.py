@@ -129,7 +129,7 @@ def rows(ax: Axes, heading: str, labels: Sequence[Any], series: Series, unit: st
 def heat_map(
     ax: Axes, shares: Floats, labels: Sequence[Any], columns: Sequence[Any], units: tuple[str, str]
 ) -> None:
-    """Of fractions, each written in its cell as a percentage if there is room."""
+    """Draws a heat map of fractions, each written in its cell as a percentage if there is room."""
     edges = [np.arange(count + 1) - 0.5 for count in shares.shape[::-1]]
     ax.pcolormesh(*edges, shares, cmap="Blues", vmin=0, vmax=1, edgecolors="white", linewidth=0.5)
     for (row, column), share in np.ndenumerate(shares) if len(columns) <= 12 else ():

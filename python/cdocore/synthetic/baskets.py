@@ -66,7 +66,7 @@ def _mean_payoffs(counter: Pricer, payoffs: Floats) -> tuple[Floats, Floats]:
     name i alone defaults earlier by a share e of its time, the probability of at least k defaults
     by time t rises by e t f(t), where f is the density of name i triggering rank k. So the method's
     deltas give these densities, and the mean payoff is their integral over the period with the
-    payoffs as weights, over that without.
+    payoffs as weights, divided by the unweighted integral.
 
     Both results are variants x periods x ranks. The first integrates by a three-point Gauss rule
     and the second by the midpoint rule, so their difference estimates the error.
@@ -86,7 +86,8 @@ def _mean_payoffs(counter: Pricer, payoffs: Floats) -> tuple[Floats, Floats]:
     versions = [counter.model, counter.model.with_pool(sooner)]
     deltas = counter.method._deltas(versions, counter.loss_slices[0].focus, when.ravel())
     both = np.array([np.ones(len(pool)), payoffs])
-    # These sums over the names are times x (count, payoff) x variants x ranks.
+    # These sums over the names are times x (count, payoff) x variants x ranks. A density is
+    # negative only by rounding or sampling, and then counts as zero.
     sums = np.array([np.einsum("vnk,pn->pvk", np.maximum(d[:, 0], 0), both) for d in deltas])
     sums = sums.reshape(*when.shape, *sums.shape[1:])
     periods = np.searchsorted(when[:, 1], times[:-1])
@@ -101,7 +102,8 @@ def _mean_payoffs(counter: Pricer, payoffs: Floats) -> tuple[Floats, Floats]:
         found = np.where(seen, ratio(amount, count), payoffs.mean())
         return np.take_along_axis(found, last, axis=-1)
 
-    return mean(weights), mean(np.array([0.0, 2.0, 0.0]))
+    midpoint = np.array([0.0, 2.0, 0.0])  # all of the weight is on the middle node
+    return mean(weights), mean(midpoint)
 
 
 def nth_to_default(
@@ -129,7 +131,7 @@ def nth_to_default(
     counting = pool.replace(notional=np.ones(count), recovery=0.0, recovery_std=0.0)
     stack = tranches(np.arange(count + 1) / count)
     counter = Pricer.of(counting, stack, terms, None, copula, method)
-    triggered, annuity = counter.lost, counter.values[1]
+    triggered, (_, annuity) = counter.lost, counter.values
     payoffs = pool.notional / pool.total_notional * count * (1 - pool.recovery)
     rules = (payoffs[:1],) * 2 if (payoffs == payoffs[0]).all() else _mean_payoffs(counter, payoffs)
 

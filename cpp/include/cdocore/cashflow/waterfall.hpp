@@ -35,11 +35,11 @@ CDOCORE_NAMED_INDICES(
     recovered,  // what that par will recover, after the lag
     // The same for one unit of the loans bought later, by its age.
     bought_performing, bought_defaulted, bought_recovered,
-    // A further share of all bought loans that defaults in the period, and the share recovered.
+    // Only in a scenario: the share of all bought loans that defaults, and the share recovered.
     scenario_defaulted, scenario_recovered)
 
 /// The ledger has one row for each period, which starts with these columns. Python's `Entries`
-/// describes them, but for the two numerators of the coverage tests at the end.
+/// describes them, but for tested_par and tested_interest, the coverage tests' numerators.
 CDOCORE_NAMED_INDICES(column, collateral, defaults, interest_collected, principal_collected,
                       recoveries, sales, purchases, senior_fee, subordinated_fee, incentive_fee,
                       equity, diverted, running, tested_par, tested_interest)
@@ -78,11 +78,11 @@ struct DealTerms {
     std::size_t last_purchase; ///< the last period of reinvestment, or 0
     std::size_t bought_life;   ///< the age at which bought loans mature
     std::size_t first_call;    ///< past the last period if there is no call
-    double senior_fee;
-    double subordinated_fee;
-    double incentive_fee;
-    double hurdle_growth; ///< the factor by which the equity's hurdle grows in a period
-    double equity;        ///< what it invested
+    double senior_fee;         ///< for one period, as a share of the opening par
+    double subordinated_fee;   ///< the same
+    double incentive_fee;      ///< the share of the equity's cash above its hurdle
+    double hurdle_growth;      ///< the factor by which the equity's hurdle grows in a period
+    double equity;             ///< what it invested
     double purchase_price;
     double sale_price;
     double negligible; ///< amounts up to this are rounding
@@ -104,6 +104,7 @@ struct WaterfallOutput {
     Group* cash;     ///< periods x (each note, then the equity)
     Group* scratch;  ///< scratch_per_note x notes + 2 (periods + 1) + recovery_lag
 };
+/// A note's balance, interest due, deferred interest, interest paid and principal paid.
 constexpr std::size_t scratch_per_note = 5;
 
 } // namespace cdocore

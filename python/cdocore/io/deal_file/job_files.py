@@ -47,7 +47,7 @@ class JobFiles:
         return [self._document.file("lookup", value) for value in listed]
 
     def path(self, kind: str) -> Path | None:
-        """None where the key is absent, or gives numbers or the name of a bundled scale."""
+        """The path of this kind of file, or None if the job gives none, or a value in its place."""
         section, key = _KEYS[kind]
         value = self._document[section].get(key)
         if key == "scale" and value is not None:

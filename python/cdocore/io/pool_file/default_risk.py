@@ -148,7 +148,10 @@ class DefaultRisk:
         return found
 
     def _measured(self, columns: list[Column], needed: Flags, more: bool) -> list[_Part]:
-        """For those of the needed rows that have a figure. There may be `more` sources."""
+        """The default risk of those needed rows that have a figure in these columns.
+
+        With `more`, the other rows are left to a later source.
+        """
         table, first = self.table, columns[0]
         tenors = [column.heading.tenor or self.horizon for column in columns]
         gaps, fill = ~needed | more | (len(columns) > 1), filler(table, "pd")

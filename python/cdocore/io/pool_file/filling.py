@@ -63,7 +63,9 @@ def filled(
     read: Read | None = None,
     gaps: Flags | bool = False,
 ) -> Floats | None:
-    """None if neither a column nor a keyword gives it, and NaN only where there may be `gaps`.
+    """One value for each row, from the columns or else the keyword, or None if neither gives it.
+
+    A value is NaN only where there may be `gaps`.
 
     `read` takes a column, the rows in which it may have gaps, and the option that fills those.
     """

@@ -163,7 +163,10 @@ class PlausibilityChecks:
         )
 
     def _of_borrower(self, column: Column) -> str | None:
-        """In a file without obligors. A column with few values holds kinds of borrower instead."""
+        """A warning if no obligors were read, but this column seems to name them.
+
+        A column with few values holds kinds of borrower instead.
+        """
         if "obligor" in self._used or "obligor" not in column.heading.near:
             return None
         if not (~column.empty).sum() / 2 < len(column.distinct - {""}) < (~column.empty).sum():

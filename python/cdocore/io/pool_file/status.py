@@ -45,7 +45,10 @@ def _is_measured(column: Column) -> bool:
 
 
 def _days_overdue(column: Column, text: str) -> float:
-    """At least; ">90" and "90+" are past 90. A status of delinquency counts months."""
+    """The fewest days overdue that a cell implies.
+
+    ">90" and "90+" are past 90. A status of delinquency counts months.
+    """
     if not (match := re.search(r"\d+", text[:20])):
         return 0.0
     monthly = column.heading.has("month status") and not column.heading.has("day dpd")

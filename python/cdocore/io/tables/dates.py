@@ -57,7 +57,7 @@ def day_in(text: str, day_first: bool = True) -> datetime.date | None:
 
 
 def _day_first(texts: set[str]) -> bool | None:
-    """None if it matters, and nothing shows it. Dates with points have the day first."""
+    """Whether the dates put the day first, as those with points do, or None if that is unclear."""
     found = [match for text in texts if (match := _NUMERIC.match(text))]
     if any(int(match[1]) > 12 or match[2] == "." for match in found):
         return True

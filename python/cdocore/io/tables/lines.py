@@ -59,7 +59,10 @@ def _stripped(text: str) -> str:
 
 
 def split_columns(text: str, delimiter: str, width: int) -> list[Lines] | None:
-    """None if a line has another number of cells, or a cell holds a quote or a line break."""
+    """Splits plain delimited text into `width` columns.
+
+    It gives None if a line has another number of cells, or a cell holds a quote or a line break.
+    """
     data = np.frombuffer(bytearray(f"{text}\n", "utf-8"), np.uint8)
     parting = (data == _LINE_FEED) | (data == ord(delimiter))
     ends = np.flatnonzero(parting).astype(np.int32)

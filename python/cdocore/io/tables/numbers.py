@@ -58,7 +58,7 @@ def decimal_mark(columns: Iterable[str], delimiter: str, log: ReadingLog) -> str
 
 
 def _divisor(shape: str, decimal: str) -> float:
-    """That which the unit of a cell asks for, NaN if it has none, or _NO_NUMBER."""
+    """What a cell's unit divides it by: NaN without a unit, and `_NO_NUMBER` for other text."""
     money = _CURRENCY.search(shape)
     if money and ("1" not in shape[: money.start()] or "1" not in shape[money.end() :]):
         shape = shape[: money.start()].rstrip() + shape[money.end() :].lstrip()

@@ -29,7 +29,7 @@ class Fault:
 
 @dataclass
 class ReadingLog:
-    """It is shown by `check_pool`, by the commands and on their pages."""
+    """The choices and warnings of reading a file, which `check_pool` and the commands show."""
 
     #: Choices by the documented rules. The command line prints them.
     notes: list[str] = field(default_factory=list)

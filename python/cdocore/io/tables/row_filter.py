@@ -21,7 +21,7 @@ _OF_ROWS = (None, "date", "tenor", "currency")
 
 
 def _equal(column: Column, value: object) -> Flags:
-    """As texts in any letter case; failing that as dates, tenors or numbers."""
+    """Which cells equal the value: as text in any case, or else as dates, tenors or numbers."""
     text = plain(as_text(value))
     same = column.where(lambda cell: plain(cell) == text)
     day = day_in(text, column.heading.unit != "month-first")

@@ -93,7 +93,7 @@ def read_bytes(path: Path, limit: Limit = limits.FILE_BYTES) -> bytes:
 
 
 def decode(data: bytes, log: ReadingLog, encoding: str | None = None) -> str:
-    """With plain line ends. A guess at the encoding goes into the notes."""
+    """The text of these bytes, with plain line ends. A guess at the encoding goes into the log."""
     known = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     start = data[:200]
     if (

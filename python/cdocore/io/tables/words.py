@@ -60,7 +60,10 @@ class Dictionary:
         return self._known.get(token) or self._known.get(stem)
 
     def _parts(self, token: str) -> list[str] | None:
-        """Of words that were run together. Two letters are a word only in "id" and "pd"."""
+        """Splits words that were run together, or gives None if they are not known words.
+
+        Two letters are a word only in "id" and "pd".
+        """
         if word := self.word(token):
             return [word]
         for cut in range(min(len(token), 30) - 2, 1, -1):

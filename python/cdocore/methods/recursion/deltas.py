@@ -66,7 +66,7 @@ class DeltaPlan(PoolPlan):
             )
 
         def units(amounts: Floats) -> Floats:
-            """In steps. What is whole but for rounding becomes whole, so that it is not split."""
+            """The amounts in steps. One that is all but whole is rounded, and so is not split."""
             steps, nearest = amounts / step, np.round(amounts / step)
             return np.where(abs(steps - nearest) <= 1e-11 * nearest, nearest, steps)
 

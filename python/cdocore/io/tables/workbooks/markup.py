@@ -329,7 +329,7 @@ def _ods(read: Reader) -> dict[str, Looks]:
 
 
 def archive_looks(archive: zipfile.ZipFile) -> dict[str, Looks] | None:
-    """By the sheets' names. It is None for an xlsb file, which holds no XML to tell them."""
+    """Each sheet's `Looks` under its name, or None for an xlsb file, which holds no XML."""
     names = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
 
     def read(path: str) -> bytes:

@@ -25,20 +25,21 @@ from cdocore.model.arrays import Floats, distinct_rows, floats
 from cdocore.model.interrupts import interruptible
 
 #: The most routes that get components. Each gets at most two, and the core takes up to 255.
-_MOST_COMPONENTS = 48
+_MOST_ROUTES = 48
 _MOST_SIDE_RAYS = 24  # toward single parts of the pool, such as sectors
 _MOST_REFINED = 8  # loss levels whose cheapest route is found by an optimiser, which is slow
 _MOST_COST = 100.0  # at which a ladder of twists ends
 _RARE = 0.15  # a figure whose best route is likelier than this is left to plain sampling
 _SAME_RAY = 0.98  # the cosine, of about 11 degrees, from which a side ray repeats the main one
 _HARDLY_ANY = 0.01  # if no route is this likely, even one default is rare
+# `_cover` defines the rarity and the need of a route.
 _SERVED = 0.02  # the rarity up to which a figure's best route needs no component of its own
 _COVERED = 0.3  # the need below which no further component is added
 _COST_MARGIN = 4  # side rays go this far in cost beyond the main ray's value for the rarest figure
 _LEAST_TWIST = 0.01  # the cost up to which a twist is too slight to be offered
 #: A pool of more than `_LARGE` obligors is twisted only if the twist of some figure's best route
-#: costs at least `_LEAST_LARGE_TWIST`. There the states do nearly all, and a twisted path takes
-#: several times as long as a plain one.
+#: costs at least `_LEAST_LARGE_TWIST`. In so large a pool the factors all but decide the loss, and
+#: a twisted path takes several times as long as a plain one.
 _LARGE, _LEAST_LARGE_TWIST = 2000, 0.15
 
 
@@ -129,13 +130,15 @@ def _cover(tilting: Tilting, routes: Routes, log_values: Floats) -> list[int]:
     p, sizes = tilting.given(routes.states)
     twist_cost = routes.cost - routes.state_cost
     rarity = routes.cost.copy()
-    # A first default may be anyone's, so a twist by loss is only as good as it is for the smallest.
+    # A twist by loss favours large names, but the defaults of a route that counts names may be
+    # those of the smallest. So only the smallest name's loss is credited for each of them.
     smallest = np.where(sizes > 0, sizes, 1.0).min(axis=0)[routes.state]
     sure_loss = np.where(routes.per_name > 0, smallest * routes.defaults, routes.loss)
-    # If there are too many figures, only an even selection of them has its best route picked.
-    favourites = list(log_values[rare].argmax(axis=1)[:: 1 + rare.sum() // _MOST_COMPONENTS * 2])
+    # If there are too many figures, only an even selection of them has its best route picked. The
+    # stride is odd, so that it does not keep landing on the same kind of figure.
+    favourites = list(log_values[rare].argmax(axis=1)[:: 1 + rare.sum() // _MOST_ROUTES * 2])
     chosen: list[int] = []
-    while len(chosen) < _MOST_COMPONENTS:
+    while len(chosen) < _MOST_ROUTES:
         favourites = [k for k in favourites if rarity[k] > _SERVED]
         need = relevance + rarity
         if not favourites and need.max() < _COVERED:
@@ -189,7 +192,8 @@ def candidates(book: Book, focus: Focus, market_mean: float) -> list[Component]:
         return [plain, *shifts]
     sizes = Tilting(book, market_mean, sample=None).given(states)[1]
     raised = np.minimum(routes.per_loss[chosen] * sizes + routes.per_name[chosen], MOST_LOG_ODDS)
-    # Half precision keeps the last bits of the tuning out of the sample.
+    # The odds are rounded to half precision, so that a difference in the last bits of this search
+    # hardly ever changes which names default.
     twists = zip(states.T, floats(raised.T.astype(np.float16)), twist_cost[chosen], strict=True)
     twisted = [Component(z, _unit(z, rays[0]), odds) for z, odds, c in twists if c > _LEAST_TWIST]
     return [plain, *shifts, *twisted]
