@@ -48,7 +48,7 @@ _RANGES = {
 
 
 class _Terms(Saved):
-    """For frozen dataclasses whose numbers and truth values are checked by their names."""
+    """A base for frozen dataclasses whose numbers and truth values are checked by their names."""
 
     def _check(self, whose: str = "") -> None:
         for field in fields(self):  # type: ignore[arg-type]

@@ -23,7 +23,7 @@ class Scenarios:
         self._core = _core.Collateral(**waterfall.collateral.loans(slice(None)))
 
     def _flows(self, yearly: Floats, **fields: ArrayLike) -> Floats:
-        """From yearly default rates that broadcast to scenarios x periods.
+        """The collateral's flows, from yearly default rates that broadcast to scenarios x periods.
 
         Every loan is exposed to the rates, has no date of default and recovers its mean, unless
         `fields` replace those of ``LoanScenario`` in collateral.hpp.

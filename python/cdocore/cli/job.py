@@ -234,7 +234,7 @@ def _settings(name: str, section: dict[str, Any]) -> Blocks:
 def job_of(
     path: Path | None, output: OutputOptions, is_deal: bool = False, **groups: Mapping[str, Any]
 ) -> Iterator[Job]:
-    """On a deal file or a pool file. Each group of flags is named for its section."""
+    """Opens a job on a deal file or a pool file. Each group of flags is named for its section."""
     with reporting() as caught:
         log, flags, document = ReadingLog(), settings_of(**groups), Document()
         scheduler = flags.get("model", {}).pop("scheduler", None)  # no deal file may name one

@@ -53,7 +53,7 @@ class _Workbook:
         self.format = functools.cache(lambda **properties: self.book.add_format(properties))
 
     def sheet(self, title: str) -> Any:
-        """Its name is the start of the title, in the letters that Excel allows."""
+        """Adds a sheet. Its name is the start of the title, in the letters that Excel allows."""
         name = re.sub(r"[^\w %-]", "", re.split("[,:;]", title)[0])[:28].strip()
         taken = [sheet.name.casefold() for sheet in self.book.worksheets()]
         names = (name, *(f"{name} {k}" for k in range(2, len(taken) + 2)))

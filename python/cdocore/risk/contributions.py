@@ -157,7 +157,7 @@ def _coefficients(distribution: Distribution, focus: Focus, quantile: float) -> 
 
 
 def _by_group(sums: Floats, member: Integers, groups: int) -> Floats:
-    """From loans x replicates x measures to replicates x groups x measures."""
+    """Sums by group, from loans x replicates x measures to replicates x groups x measures."""
     order = np.argsort(member, kind="stable")
     starts = np.searchsorted(member[order], np.arange(groups))
     return np.stack([np.add.reduceat(part[order], starts) for part in sums.swapaxes(0, 1)])

@@ -31,8 +31,9 @@ class Result(Tabular):
         /,
         **known: Any,
     ) -> Self:
-        """From figures with a leading axis of variants, any numerical errors that these do not
-        show, and fields that have no error."""
+        """Builds a result from figures with a leading axis of variants, any numerical errors that
+        these do not show, and fields that have no error.
+        """
         every = {
             name: (None,) * 3 if v is None else _kinds(method, v) for name, v in variants.items()
         }

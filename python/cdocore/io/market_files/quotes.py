@@ -276,7 +276,10 @@ def _premiums(table: Table, attachments: Floats) -> tuple[Floats, Floats]:
 
 
 def _check_others(table: Table, lacking: list[str]) -> None:
-    """Where spreads or upfronts are lacking, any other column of numbers may hold them."""
+    """Checks the columns that were not used.
+
+    Where spreads or upfronts are lacking, any other column of numbers may hold them.
+    """
     for column in table.columns if lacking else ():
         heading = column.heading
         unknown = heading.role is None and not heading.chosen and column.name and not column.used

@@ -301,8 +301,11 @@ class DefaultRisk:
         gaps: Flags,
         recovery: Floats,
     ) -> list[_Part]:
-        """Without a rate, the spread at the horizon gives a flat hazard. A name that lacks that
-        one has its other spreads interpolated."""
+        """Turns spreads into flat hazards.
+
+        Without a rate, the spread at the horizon gives a flat hazard. A name that lacks that one
+        has its other spreads interpolated.
+        """
         table, several = self.table, len(columns) > 1
         if several and self.horizon not in tenors:
             raise InputError(

@@ -83,7 +83,10 @@ def _reported(table: Table) -> datetime.date | None:
 
 @np.errstate(all="ignore")  # absurd amounts are refused later
 def _size_columns(table: Table, given: dict[str, Any]) -> list[Column]:
-    """With a conversion factor, a commitment beside a balance is the limit and not the size."""
+    """The columns that give the loans' sizes.
+
+    With a conversion factor, a commitment beside a balance is the limit and not the size.
+    """
     limits = _commitments(table) if "ccf" in given or table.with_role("ccf") else []
     sizes = [column for column in table.with_role("notional") if column not in limits]
     shares = [c for c in sizes if c.heading.unit == "%" or c.heading.has("weight")]

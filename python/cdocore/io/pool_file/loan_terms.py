@@ -19,7 +19,10 @@ _KINDS |= dict.fromkeys(("fixed", "fix", *NO), 0.0)
 
 
 def _rates(column: Column, gaps: Flags, filler: str = "") -> Floats:
-    """No loan pays over 100% a year, so such numbers are percentages or basis points."""
+    """A column of yearly rates, as fractions.
+
+    No loan pays over 100% a year, so such numbers are percentages or basis points.
+    """
     sizes, unit = column.bare_sizes(), None
     if len(sizes) and np.median(sizes) > 1:
         unit = (

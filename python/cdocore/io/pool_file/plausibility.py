@@ -248,7 +248,10 @@ class PlausibilityChecks:
         return None
 
     def _of_equal_names(self) -> Iterator[str]:
-        """In a pool without notionals, any column of amounts may be them."""
+        """Warnings about unused columns that may hold the loans' sizes.
+
+        In a pool without notionals, any column of amounts may be them.
+        """
         numeric = [
             c for c in self._unused if c.heading.role in (None, "limit") and _fits(c, "notional")
         ]

@@ -219,7 +219,7 @@ def _pool(table: Table, horizon: float, given: dict[str, Any], spared: tuple[str
 
 
 def _of_day(table: Table, today: datetime.date | None) -> Table:
-    """Of a history that has the day from which all counts, that day's rows.
+    """The rows for the valuation date, if the table is a history that has that date.
 
     Most loans must have a row on that day. Otherwise the dates are of another kind, such as those
     on which the loans were made.

@@ -137,8 +137,9 @@ def years(
 
 
 def _likelier_unit(column: Column) -> str | None:
-    """For plain numbers that are unusual as years. Few loans run for more than 30 years, and a
-    "term" in whole numbers usually counts months."""
+    """The likelier unit of plain numbers that are unusual as years. Few loans run for more than 30
+    years, and a "term" in whole numbers usually counts months.
+    """
     sizes = column.bare_sizes()
     if (
         not len(sizes)

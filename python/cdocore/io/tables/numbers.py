@@ -69,8 +69,9 @@ def _divisor(shape: str, decimal: str) -> float:
 
 
 def parse(lines: str, decimal: str) -> tuple[Floats, Floats, set[str]]:
-    """Of a cell on each line: the numbers, NaN where there is none; the divisor that each cell's
-    own unit asks for, or NaN; and the currencies among them."""
+    """Reads a cell on each line. It returns the numbers, NaN where there is none; the divisor that
+    each cell's own unit asks for, or NaN; and the currencies among them.
+    """
     data = lines.replace("\u2212", "-").encode(errors="replace")
     kept = b"0123456789+-eE\n" + decimal.encode()
     if not data.translate(None, kept):

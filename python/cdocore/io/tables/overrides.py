@@ -50,7 +50,9 @@ def _listed(value: Any) -> list[Any]:
 
 
 def conditions(texts: Iterable[Any]) -> dict[str, list[str]]:
-    """From texts such as "Fund=A" or "Par>=100". Any sign but "=" stays at the end of the key."""
+    """The conditions of a filter, from texts such as "Fund=A" or "Par>=100". Any sign but "=" stays
+    at the end of the key.
+    """
     found: dict[str, list[str]] = {}
     for text in texts:
         if not (

@@ -85,7 +85,7 @@ def date_column(table: Table, anywhere: bool = False) -> Column | None:
 def one_day(
     table: Table, column: Column | None, as_of: datetime.date | None, keys: Sequence[Column] = ()
 ) -> Table:
-    """Of a history, the rows of that day; failing that, those of the latest day before it.
+    """A history's rows for that day; failing that, those of the latest day before it.
 
     In a history the `keys`, such as the tenors, come again for each day. Where they do not, the
     dates are of another kind, such as each tenor's maturity.

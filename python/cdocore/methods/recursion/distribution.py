@@ -45,7 +45,9 @@ class ExactDistribution(Distribution):
         losses: Floats,
         masses: Floats,
     ) -> Self:
-        """From losses beyond the smallest, and masses as (fine, coarse rule) x ... x losses."""
+        """Builds it from losses beyond the smallest, and masses as (fine, coarse rule) x ... x
+        losses.
+        """
         absent = np.zeros((*masses.shape[:-1], len(losses) - masses.shape[-1]))
         masses = np.concatenate([_normalised(masses), absent], axis=-1)
         if (np.diff(losses) <= 0).any():  # a list of outcomes, some of which may coincide

@@ -119,7 +119,9 @@ def common_step(sizes: Floats, span: float, most_points: int) -> float | None:
 
 
 class PoolPlan(Plan):
-    """For a plain pool. Its book has one obligor of each kind, which stands for its `copies`."""
+    """The plan for a plain pool. Its book has one obligor of each kind, which stands for its
+    `copies`.
+    """
 
     def __init__(self, book: Book) -> None:
         self.book, self.copies = self._grouped(book)

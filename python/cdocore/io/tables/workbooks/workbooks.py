@@ -147,7 +147,9 @@ def _read(data: bytes, log: ReadingLog) -> tuple[dict[str, _Grid], dict[str, Loo
 
 
 def _extent(grid: _Grid, looks: Looks) -> tuple[int, int]:
-    """Its rows and columns. Errors and formulas count as contents, but merged ranges do not."""
+    """A sheet's numbers of rows and columns. Errors and formulas count as contents, but merged
+    ranges do not.
+    """
     height = max([*map(len, grid.columns[:1]), *(area[2] for area in looks.texts)], default=0)
     return height, max([len(grid.columns), *(area[3] for area in looks.texts)])
 
