@@ -31,6 +31,8 @@ def page(result):
 def old(tmp_path, monkeypatch, page):
     """A file that is longer than the page, in a current folder where anybody may write."""
     monkeypatch.chdir(tmp_path)
+    # The page is made beforehand, as a user without privileges may be unable to read the package.
+    monkeypatch.setattr("cdocore.report.results.page_text", lambda *_: page.decode())
     tmp_path.chmod(0o777)
     Path("old.html").write_bytes(b"old" * len(page))
     yield Path("old.html")
