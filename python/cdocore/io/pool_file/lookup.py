@@ -41,10 +41,11 @@ def joined(table: Table, lookup: Table) -> Table:
         cells = [c.cells if c.heading.role in NOT_NUMBERS else c.portable() for c in others]
         names = list(zip(*(map(_key, key.cells) for key in keys), strict=True))
         rows = list(zip(names, zip(*cells, strict=True), strict=True))
-        if len(set(rows)) > len(set(names)):
-            twice = next(name for name, row in rows if dict(rows)[name] != row)
+        by_name = dict(rows)
+        if len(set(rows)) > len(by_name):
+            twice = next(name for name, row in rows if by_name[name] != row)
             require_once(lookup, names, repr(", ".join(twice)))
-        return dict(rows)
+        return by_name
 
     found = settled(lookup, entries)
     sought = list(zip(*(_sought(ours, theirs) for ours, theirs in pairs), strict=True))
