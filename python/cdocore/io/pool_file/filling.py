@@ -18,11 +18,15 @@ _RANGES = COLUMNS | {"ccf": checks.FRACTION}
 Read = Callable[[Column, Flags, str], Floats]
 
 
+def parts_of(table: Table) -> list[Table]:
+    """The file's own columns as a table, and then those of each lookup table."""
+    origins = dict.fromkeys(column.heading.origin for column in table.columns)
+    return [table.having(c for c in table.columns if c.heading.origin == o) for o in origins]
+
+
 def by_origin(table: Table, role: str) -> list[list[Column]]:
     """The columns in a role: the file's own, and then those of each lookup table."""
-    origins = dict.fromkeys(column.heading.origin for column in table.columns)
-    parts = (table.having(c for c in table.columns if c.heading.origin == o) for o in origins)
-    return [found for part in parts if (found := part.with_role(role))]
+    return [found for part in parts_of(table) if (found := part.with_role(role))]
 
 
 def sources(table: Table, role: str, prefer: str = "") -> list[Column]:

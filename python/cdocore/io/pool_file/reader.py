@@ -11,7 +11,7 @@ import numpy as np
 from cdocore.io.pool_file import status
 from cdocore.io.pool_file.default_risk import DefaultRisk, agency_of
 from cdocore.io.pool_file.exposure import live_loans
-from cdocore.io.pool_file.filling import EXAMPLES, filled, filler, per_row, sources
+from cdocore.io.pool_file.filling import EXAMPLES, filled, filler, parts_of, per_row, sources
 from cdocore.io.pool_file.loan_terms import TERM_ROLES, loan_terms
 from cdocore.io.pool_file.lookup import joined
 from cdocore.io.pool_file.plausibility import PlausibilityChecks
@@ -195,9 +195,9 @@ def _pool(table: Table, horizon: float, given: dict[str, Any], spared: tuple[str
     found: dict[str, Any] = {**sizes, **_names(table), **_figures(table, given)}
     found |= loan_terms(table, given)
     found |= {k: per_row(table, given[k]) for k in given.keys() & {"floating"} - found.keys()}
-    missing = [name for name in ("recovery", "correlation") if name not in found]
     found |= _dependence(table, given)
-    missing = [name for name in missing if name == "recovery" or not found.keys() & _WAYS]
+    is_set = {"recovery": "recovery" in found, "correlation": bool(found.keys() & _WAYS)}
+    missing = [name for name in is_set if not is_set[name]]
     found |= {name: np.full(len(table), EXAMPLES[name]) for name in missing}
     table.log.missing[:] = missing
 
@@ -248,8 +248,7 @@ def _names(table: Table) -> dict[str, Labels]:
 def _figures(table: Table, given: dict[str, Any]) -> dict[str, Floats]:
     """Recoveries, and correlations unless the user sets the dependence in another way."""
     agency, recoveries = agency_of(given.get("scale")), []
-    origins = dict.fromkeys(column.heading.origin for column in table.columns)
-    for part in (table.having(c for c in table.columns if c.heading.origin == o) for o in origins):
+    for part in parts_of(table):
         both = [column for role in ("recovery", "lgd") if (column := part.only(role, agency))]
         both.sort(key=lambda column: (not column.heading.chosen, column.heading.rank == WORDED))
         recoveries += both[:1]
