@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -112,9 +111,6 @@ class _LimitDistribution(Distribution):
     @cached_property
     def _portfolio(self) -> _core.Portfolio:
         return self.book.core()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_portfolio"}
 
     def _pool_losses(self, scores: Floats) -> Floats:
         """Scores x inner pools; a plain pool is its own only one."""
